@@ -1,0 +1,50 @@
+import manifest from './package.json' with { type: 'json' };
+
+const core = '^libs/filters/src/';
+const packages = (...names) => `(^|/)node_modules/(${names.join('|')})/`;
+
+const rules = [
+  {
+    name: 'definition-and-scope-know-no-sql-or-http',
+    from: { path: `${core}(definition|scope)/` },
+    to: { path: [`${core}(orm|postgres|nest)/`, packages('@nestjs', '@mikro-orm/(sql|postgresql|nestjs)')] },
+  },
+  {
+    name: 'orm-knows-no-nest-and-no-built-in-filter',
+    from: { path: `${core}orm/` },
+    to: {
+      path: [`${core}(nest|tenancy|soft-delete)/`, packages('@nestjs', '@mikro-orm/nestjs', 'nestjs-cls')],
+    },
+  },
+  {
+    name: 'core-imports-only-its-peers',
+    from: { path: core },
+    to: {
+      pathNot: [core, packages(...Object.keys(manifest.peerDependencies))],
+      dependencyTypesNot: ['core'],
+    },
+  },
+  {
+    name: 'programs-import-only-the-package-name',
+    from: { path: '^(apps|bench|migrations|docs)/' },
+    to: { path: '^libs/', dependencyTypesNot: ['aliased-tsconfig-paths'] },
+  },
+  {
+    name: 'no-cycles',
+    from: {},
+    // Entities that relate to each other have to import each other.
+    to: { circular: true, via: { pathNot: '\\.entity\\.ts$' } },
+  },
+  { name: 'no-unresolved-imports', from: {}, to: { couldNotResolve: true } },
+];
+
+/** @type {import('dependency-cruiser').IConfiguration} */
+export default {
+  forbidden: rules.map((rule) => ({ ...rule, severity: 'error' })),
+  options: {
+    doNotFollow: { path: 'node_modules' },
+    tsConfig: { fileName: 'tsconfig.json' },
+    tsPreCompilationDeps: true,
+    enhancedResolveOptions: { exportsFields: ['exports'], conditionNames: ['import', 'node', 'default'] },
+  },
+};

@@ -1,0 +1,66 @@
+// Checks the package as users get it: installs it outside the checkout, then compiles and runs the
+// programs in test/package against it.
+import { execFileSync } from 'node:child_process';
+import { cpSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import manifest from '../package.json' with { type: 'json' };
+import { createDatabase } from '../test/support/database.ts';
+import { startPostgres } from './postgres.mjs';
+
+const PROGRAMS = ['nest', 'standard-decorators'];
+const APPLICATION_PACKAGES = [
+  ...Object.keys(manifest.peerDependencies),
+  '@mikro-orm/decorators',
+  '@nestjs/platform-express',
+  '@types/node',
+  'typescript',
+];
+
+const run = (command, args, options) => execFileSync(command, args, { stdio: 'inherit', ...options });
+
+/**
+ * @param {'module' | 'commonjs'} type
+ * @param {string} source where npm gets the library from
+ */
+async function checkApplication(type, source) {
+  console.log(`Checking a "${type}" application with ${source}`);
+  const cwd = mkdtempSync(join(workspace, `${type}-`));
+  const dependencies = Object.fromEntries(
+    APPLICATION_PACKAGES.map((name) => [name, manifest.devDependencies[name]]),
+  );
+  dependencies[manifest.name] = source;
+  writeFileSync(join(cwd, 'package.json'), JSON.stringify({ private: true, type, dependencies }));
+  cpSync('test/package', cwd, { recursive: true });
+  run('npm', ['install', '--prefer-offline', '--no-audit', '--no-fund', '--loglevel=error'], { cwd });
+
+  const database = await createDatabase();
+  try {
+    const env = { ...process.env, DATABASE_URL: database.clientUrl };
+    for (const program of PROGRAMS) {
+      run(process.execPath, ['node_modules/typescript/bin/tsc', '-p', program], { cwd });
+      run(process.execPath, [`${program}/build/main.js`], { cwd, env });
+    }
+  } finally {
+    await database.drop();
+  }
+}
+
+const workspace = mkdtempSync(join(tmpdir(), 'filters-package-'));
+process.once('exit', () => rmSync(workspace, { recursive: true, force: true }));
+for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.once(signal, () => process.exit(1));
+
+const tarball = join(workspace, `${manifest.name}-${manifest.version}.tgz`);
+run('npm', ['pack', '--loglevel=error', '--pack-destination', workspace]);
+run('publint', ['--strict', tarball]);
+// There is no CommonJS build: require() loads the ESM one, as the "commonjs" application shows.
+run('attw', ['--profile', 'esm-only', tarball]);
+
+const postgres = await startPostgres();
+process.env.TEST_SERVER_URL = postgres.url;
+await checkApplication('module', `file:${tarball}`);
+await checkApplication('commonjs', `file:${tarball}`);
+// This one sees the last commit, not the working tree.
+await checkApplication('module', `git+${pathToFileURL('.git').href}`);
+await postgres.stop();
