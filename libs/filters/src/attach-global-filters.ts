@@ -1,0 +1,53 @@
+import type { MikroORM } from '@mikro-orm/core';
+import { Logger } from '@nestjs/common';
+import type { FilterDefinition } from './definition/define-filter.js';
+import { FilterRegistry } from './definition/filter-registry.js';
+import { GlobalFilterError } from './definition/global-filter.error.js';
+import { GlobalFilters } from './global-filters.service.js';
+import { attach } from './orm/attach.js';
+import { Engine } from './orm/engine.js';
+import type { Orm } from './orm/internals.js';
+import type { Bypass } from './scope/bypass.js';
+import { ScopeStore } from './scope/scope-store.js';
+
+export interface GlobalFiltersOptions {
+  readonly filters: readonly FilterDefinition[];
+  /** Told each time a protected filter is turned off. If it throws, the filter stays on. Default: Nest's logger. */
+  readonly onBypass?: (bypass: Bypass) => void;
+}
+
+/** Any MikroORM instance, whatever its entity types. */
+export type AnyOrm = Pick<MikroORM, 'getMetadata' | 'close'>;
+
+/** @internal */
+export interface Attachment {
+  readonly engine: Engine;
+  readonly service: GlobalFilters;
+  readonly onBypass: (bypass: Bypass) => void;
+}
+
+/** Makes the filters hold on an ORM outside Nest, as in a seeder or a script. */
+export function attachGlobalFilters(orm: AnyOrm, options: GlobalFiltersOptions): GlobalFilters {
+  return createAttachment(orm, options).service;
+}
+
+/** @internal */
+export function createAttachment(orm: AnyOrm, options: GlobalFiltersOptions): Attachment {
+  const { filters, onBypass = logBypass } = options;
+  if (!Array.isArray(filters)) {
+    throw new GlobalFilterError(
+      'INVALID_CONFIGURATION',
+      'The `filters` option must be an array of definitions.',
+    );
+  }
+  const registry = new FilterRegistry();
+  (filters as FilterDefinition[]).forEach((filter) => registry.add(filter));
+  const engine = new Engine(orm as unknown as Orm, registry, new ScopeStore(), onBypass);
+  attach(engine);
+  return { engine, onBypass, service: new GlobalFilters(engine, onBypass) };
+}
+
+function logBypass({ filter, reason, place }: Bypass): void {
+  // Quoted, so that a reason cannot forge a line of the log.
+  new Logger('GlobalFilters').warn(`Filter '${filter}' turned off at ${place}: ${JSON.stringify(reason)}`);
+}

@@ -1,0 +1,56 @@
+import { checkDefinition, type FilterDefinition } from './define-filter.js';
+import { GlobalFilterError } from './global-filter.error.js';
+
+/** The filters of one ORM, by name. */
+export class FilterRegistry {
+  private readonly byName = new Map<string, FilterDefinition>();
+
+  add(definition: FilterDefinition, entity?: string): void {
+    checkDefinition(definition);
+    const filter = definition.name;
+    if (this.byName.has(filter)) {
+      throw new GlobalFilterError(
+        'DUPLICATE_FILTER',
+        `Filter '${filter}' is defined twice${entity ? `, once on ${entity}` : ''}. ` +
+          'Rename one, or define it once in `filters` and refer to it by name.',
+        { filter, entity },
+      );
+    }
+    this.byName.set(filter, definition);
+  }
+
+  find(name: string): FilterDefinition | undefined {
+    return this.byName.get(name);
+  }
+
+  get(name: string, entity?: string): FilterDefinition {
+    const definition = this.byName.get(name);
+    if (!definition) {
+      throw unknownFilter(name, [...this.byName.keys()], entity);
+    }
+    return definition;
+  }
+
+  all(): FilterDefinition[] {
+    return [...this.byName.values()];
+  }
+
+  /** Whether the filter also holds for the rows that other filters' conditions reach. */
+  isolates(definition: FilterDefinition): boolean {
+    return definition.role === 'tenant';
+  }
+
+  /** The filter that `runAsTenant` sets. */
+  tenant(): FilterDefinition | undefined {
+    return this.all().find((definition) => definition.role === 'tenant');
+  }
+}
+
+export function unknownFilter(name: string, known: readonly string[], place?: string): GlobalFilterError {
+  return new GlobalFilterError(
+    'UNKNOWN_FILTER',
+    `Unknown filter ${JSON.stringify(name)}${place ? ` on ${place}` : ''}. ` +
+      `Add it to the \`filters\` option, or use one of: ${known.join(', ') || '(none)'}.`,
+    { filter: name, entity: place },
+  );
+}

@@ -1,0 +1,57 @@
+export type GlobalFilterErrorCode =
+  | 'DUPLICATE_FILTER'
+  | 'INVALID_CONDITION'
+  | 'INVALID_CONFIGURATION'
+  | 'INVALID_PARAMETER'
+  | 'INVALID_TENANT'
+  | 'MISSING_PROPERTY'
+  | 'MISSING_TENANT'
+  | 'NO_CONTEXT'
+  | 'NOT_ATTACHED'
+  | 'SCOPE_CHANGED'
+  | 'THROUGH_CYCLE'
+  | 'UNDECLARED_ENTITY'
+  | 'UNKNOWN_FILTER';
+
+export interface ErrorDetails {
+  readonly entity?: string;
+  readonly filter?: string;
+  /** Set where the client is the cause: the status, and a message that is safe to send to it. */
+  readonly client?: { readonly status: number; readonly message: string };
+  readonly cause?: unknown;
+}
+
+/** Every error of this library. Messages never hold a tenant id or a row's data. */
+export class GlobalFilterError extends Error {
+  override readonly name: string = 'GlobalFilterError';
+  readonly entity: string | undefined;
+  readonly filter: string | undefined;
+  /** 4xx where the client is the cause, otherwise 500. */
+  readonly status: number;
+  /** What a response may say. `message` is for the developer. */
+  readonly publicMessage: string;
+
+  constructor(
+    readonly code: GlobalFilterErrorCode,
+    message: string,
+    details: ErrorDetails = {},
+  ) {
+    super(message, 'cause' in details ? { cause: details.cause } : undefined);
+    this.entity = details.entity;
+    this.filter = details.filter;
+    this.status = details.client?.status ?? 500;
+    this.publicMessage = details.client?.message ?? 'Internal server error';
+  }
+}
+
+/** Adds the entity and filter to an error that was raised where they were not known. */
+export function locate(error: unknown, entity: string, filter: string): unknown {
+  if (!(error instanceof GlobalFilterError) || error.entity !== undefined) {
+    return error;
+  }
+  return new GlobalFilterError(error.code, `Cannot apply filter '${filter}' to ${entity}. ${error.message}`, {
+    entity,
+    filter,
+    client: { status: error.status, message: error.publicMessage },
+  });
+}

@@ -1,0 +1,135 @@
+import type { EntityName } from '@mikro-orm/core';
+import type { FilterDefinition, ParamSources } from './definition/define-filter.js';
+import type { FilterName, ParamsOf, TenantId } from './definition/filter-names.js';
+import { GlobalFilterError } from './definition/global-filter.error.js';
+import { explain, type Explanation } from './explain.js';
+import type { Engine } from './orm/engine.js';
+import { withOwnEntityManager } from './orm/own-entity-manager.js';
+import { type BypassListener, reportBypass } from './scope/bypass.js';
+import { FilterStates } from './scope/filter-states.js';
+import { Overrides } from './scope/overrides.js';
+import { FilterSwitches } from './scope/switches.js';
+import { requireTenantId } from './scope/tenant-id.js';
+
+export interface BlockOptions {
+  readonly disable?: readonly FilterName[];
+  readonly enable?: readonly FilterName[];
+  readonly params?: { readonly [Name in FilterName]?: ParamSources<ParamsOf<Name>> };
+}
+
+/** Switches and inspects the filters of one ORM. Its own switches last for the current request or block. */
+export class GlobalFilters extends FilterSwitches {
+  /** The same switches for the whole application. */
+  readonly defaults: FilterSwitches;
+  readonly #engine: Engine;
+  readonly #onBypass: BypassListener;
+
+  /** @internal */
+  constructor(engine: Engine, onBypass: BypassListener) {
+    const { registry, scopes } = engine;
+    super({ registry, onBypass, label: 'filters', change: (update) => scopes.change(update) });
+    this.defaults = new FilterSwitches({
+      registry,
+      onBypass,
+      label: 'filters.defaults',
+      change: (update) => (scopes.defaults = update(scopes.defaults)),
+    });
+    this.#engine = engine;
+    this.#onBypass = onBypass;
+  }
+
+  /** Undefined where there is none, and inside `runAcrossTenants`. */
+  get tenantId(): TenantId | undefined {
+    const filter = this.#engine.registry.tenant();
+    try {
+      return filter && (this.#states().params(filter).tenantId as TenantId);
+    } catch (error) {
+      if (error instanceof GlobalFilterError && error.code === 'MISSING_TENANT') {
+        return undefined;
+      }
+      throw error;
+    }
+  }
+
+  isEnabled(name: FilterName): boolean {
+    return this.#states().decide(this.#engine.registry.get(name)).enabled;
+  }
+
+  /** The values that a query would use now. */
+  params<Name extends FilterName>(name: Name): Readonly<ParamsOf<Name>> {
+    return this.#states().params(this.#engine.registry.get(name)) as ParamsOf<Name>;
+  }
+
+  /** Which filters hold for an entity now, why, with which values and which SQL. */
+  explain(entity: EntityName<object>): Explanation {
+    return explain(this.#engine, entity);
+  }
+
+  /** Changes filters for this block only. */
+  async run<Result>(options: BlockOptions, work: () => Result): Promise<Awaited<Result>> {
+    const { registry, scopes } = this.#engine;
+    const { disable = [], enable = [], params = {}, ...unknown } = options;
+    const contradicted = disable.find((name) => enable.includes(name));
+    if (contradicted !== undefined || Object.keys(unknown).length > 0) {
+      throw new GlobalFilterError(
+        'INVALID_PARAMETER',
+        contradicted === undefined
+          ? `filters.run() takes disable, enable and params, not ${Object.keys(unknown).join(', ')}.`
+          : `filters.run() cannot both disable and enable '${contradicted}'.`,
+      );
+    }
+    const disabled = disable.map((name) => registry.get(name));
+    let overrides = Overrides.none.toggle(disabled, false).toggle(
+      enable.map((name) => registry.get(name)),
+      true,
+    );
+    for (const [name, values] of Object.entries(params)) {
+      overrides = overrides.withParams(registry.get(name), values);
+    }
+    reportBypass(this.#onBypass, disabled, 'filters.run()');
+    return await scopes.runBlock(overrides, work);
+  }
+
+  /** Runs the block as one tenant, with an identity map of its own, inside the open transaction if any. */
+  async runAsTenant<Result>(tenantId: TenantId, work: () => Result): Promise<Awaited<Result>> {
+    const filter = this.#tenantFilter();
+    const params = { tenantId: requireTenantId(tenantId) };
+    return this.#runApart(Overrides.none.toggle([filter], true).withParams(filter, params), work);
+  }
+
+  /** Runs the block with the tenant filter off. The reason goes to `onBypass`. */
+  async runAcrossTenants<Result>(reason: string, work: () => Result): Promise<Awaited<Result>> {
+    const filter = this.#tenantFilter();
+    if (typeof reason !== 'string' || reason.trim() === '') {
+      throw new GlobalFilterError(
+        'INVALID_PARAMETER',
+        'runAcrossTenants() needs a reason, for the audit trail.',
+      );
+    }
+    reportBypass(this.#onBypass, [filter], reason);
+    return this.#runApart(
+      Overrides.none.toggle([filter], false).withParams(filter, { tenantId: null }),
+      work,
+    );
+  }
+
+  #runApart<Result>(overrides: Overrides, work: () => Result): Promise<Awaited<Result>> {
+    const { scopes, orm } = this.#engine;
+    return scopes.runBlock(overrides, () => withOwnEntityManager(orm.em, work));
+  }
+
+  #states(): FilterStates {
+    return FilterStates.now(this.#engine.scopes);
+  }
+
+  #tenantFilter(): FilterDefinition {
+    const filter = this.#engine.registry.tenant();
+    if (!filter) {
+      throw new GlobalFilterError(
+        'UNKNOWN_FILTER',
+        'There is no tenant filter. Add tenantFilter() to `filters`.',
+      );
+    }
+    return filter;
+  }
+}

@@ -1,0 +1,15 @@
+export { attachGlobalFilters, type GlobalFiltersOptions } from './attach-global-filters.js';
+export { activeFilter } from './definition/active-filter.js';
+export { defineFilter, type FilterContext, type FilterDefinition } from './definition/define-filter.js';
+export type { FilterName, GlobalFilterParams, TenantId } from './definition/filter-names.js';
+export { GlobalFilterError, type GlobalFilterErrorCode } from './definition/global-filter.error.js';
+export type { Explanation } from './explain.js';
+export { GlobalFilter, WithoutGlobalFilter } from './global-filter.decorator.js';
+export { GlobalFilters } from './global-filters.service.js';
+export { GlobalFiltersModule } from './nest/global-filters.module.js';
+export { DisableFilters, EnableFilters } from './nest/route-filters.decorator.js';
+export { getGlobalFiltersToken, InjectGlobalFilters } from './nest/tokens.js';
+export type { Bypass } from './scope/bypass.js';
+export { softDeleteFilter } from './soft-delete/soft-delete-filter.js';
+export { fromClaim } from './tenancy/resolvers.js';
+export { tenantFilter } from './tenancy/tenant-filter.js';

@@ -1,0 +1,57 @@
+import { MikroORM } from '@mikro-orm/core';
+import { getMikroORMToken } from '@mikro-orm/nestjs';
+import { type DynamicModule, type FactoryProvider, Module, type ModuleMetadata } from '@nestjs/common';
+import { type AnyOrm, createAttachment, type GlobalFiltersOptions } from '../attach-global-filters.js';
+import type { GlobalFilters } from '../global-filters.service.js';
+import { RequestScopes, RequestScopesModule } from './request-scopes.module.js';
+import { getGlobalFiltersToken } from './tokens.js';
+
+interface Named {
+  /** The `contextName` of the MikroOrmModule, where an application has several. */
+  readonly contextName?: string;
+}
+
+export interface GlobalFiltersModuleOptions extends GlobalFiltersOptions, Named {}
+
+export interface GlobalFiltersModuleAsyncOptions extends Named {
+  readonly imports?: ModuleMetadata['imports'];
+  readonly inject?: FactoryProvider['inject'];
+  readonly useFactory: (...dependencies: never[]) => GlobalFiltersOptions | Promise<GlobalFiltersOptions>;
+}
+
+const OPTIONS = Symbol('GlobalFiltersOptions');
+
+@Module({})
+export class GlobalFiltersModule {
+  static forRoot({ contextName, ...options }: GlobalFiltersModuleOptions): DynamicModule {
+    return GlobalFiltersModule.forRootAsync({ contextName, useFactory: () => options });
+  }
+
+  static forRootAsync({
+    contextName,
+    imports = [],
+    inject,
+    useFactory,
+  }: GlobalFiltersModuleAsyncOptions): DynamicModule {
+    const service: FactoryProvider<GlobalFilters> = {
+      provide: getGlobalFiltersToken(contextName),
+      inject: [contextName ? getMikroORMToken(contextName) : MikroORM, OPTIONS, RequestScopes],
+      // Nest makes every provider before it runs any lifecycle hook, so filters hold by then.
+      useFactory: (orm: AnyOrm, options: GlobalFiltersOptions, requests: RequestScopes) => {
+        const attachment = createAttachment(orm, options);
+        requests.attachments.push(attachment);
+        return attachment.service;
+      },
+    };
+    return {
+      module: GlobalFiltersModule,
+      global: true,
+      imports: [RequestScopesModule, ...imports],
+      providers: [
+        { provide: OPTIONS, inject, useFactory: useFactory as FactoryProvider['useFactory'] },
+        service,
+      ],
+      exports: [service.provide],
+    };
+  }
+}

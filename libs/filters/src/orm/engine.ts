@@ -1,0 +1,101 @@
+import type { FilterRegistry } from '../definition/filter-registry.js';
+import { type BypassListener, reportBypass } from '../scope/bypass.js';
+import { FilterStates } from '../scope/filter-states.js';
+import { Overrides } from '../scope/overrides.js';
+import { queryOverrides } from '../scope/query-overrides.js';
+import type { ScopeStore } from '../scope/scope-store.js';
+import { Ledger } from './identity/ledger.js';
+import { type Builder, driverOf, type Em, type Meta, type Orm } from './internals.js';
+import { Catalogue } from './model/catalogue.js';
+import { type Operation, Operations, type Reading } from './operation.js';
+import { ConditionCompiler } from './predicate/condition-sql.js';
+import { SqlText } from './predicate/sql-text.js';
+import { View, type ViewTools } from './predicate/view.js';
+import { Placeholders } from './statement/placeholder.js';
+
+/** What the hooks on one ORM share. */
+export class Engine implements ViewTools {
+  readonly catalogue: Catalogue;
+  readonly text: SqlText;
+  readonly conditions: ConditionCompiler;
+  readonly placeholders = new Placeholders();
+  readonly operations = new Operations();
+  /** Builders that compile a filter's own condition, and so must not filter their own table. */
+  readonly bareBuilders = new WeakSet<Builder>();
+  /** The names of MikroORM's own filters, which share the `filters` option with ours. */
+  readonly ormFilterNames = new Set<string>();
+  private readonly ledgers = new WeakMap<Em, Ledger>();
+
+  constructor(
+    readonly orm: Orm,
+    readonly registry: FilterRegistry,
+    readonly scopes: ScopeStore,
+    private readonly onBypass: BypassListener,
+  ) {
+    this.catalogue = new Catalogue(orm.getMetadata(), registry);
+    this.text = new SqlText(orm.driver);
+    this.conditions = new ConditionCompiler(orm.driver, this.text, (meta, alias) => {
+      const builder = this.createBuilder(meta, alias);
+      this.bareBuilders.add(builder);
+      return builder;
+    });
+  }
+
+  createBuilder(meta: Meta, alias: string): Builder {
+    return driverOf(this.orm).createQueryBuilder(meta.class, undefined, 'read', true, undefined, alias);
+  }
+
+  /** The running operation's view, or else the current scope's. */
+  view(): View {
+    return this.operations.current()?.view ?? this.scopeView();
+  }
+
+  scopeView(): View {
+    return new View(this, FilterStates.now(this.scopes));
+  }
+
+  /** Reads a query's `filters` option, and reports the protected filters that it turns off. */
+  readOption(option: unknown): Overrides {
+    if (option === undefined) {
+      return Overrides.none;
+    }
+    const overrides = queryOverrides(option, this.registry, (name) => this.ormFilterNames.has(name));
+    const outer = this.operations.current()?.view.states;
+    const turnedOff = this.registry
+      .all()
+      .filter((filter) => overrides.toggles.get(filter.name) === false)
+      .filter((filter) => outer?.switched(filter).enabled ?? true);
+    reportBypass(this.onBypass, turnedOff, 'query option');
+    return overrides;
+  }
+
+  /** Starts an operation, or continues the running one where MikroORM calls itself. */
+  begin(em: Em | undefined, option: unknown, reading?: Reading): Operation {
+    const outer = this.operations.current();
+    // Relations are loaded in the view of the call that asked for them, whatever MikroORM passes on.
+    const view = outer?.relations ? outer.view : this.view().forQuery(this.readOption(option));
+    return { ...outer, view, em: em ?? outer?.em, reading };
+  }
+
+  ledgerOf(em: Em): Ledger {
+    let ledger = this.ledgers.get(em);
+    if (!ledger) {
+      ledger = new Ledger(this.catalogue);
+      this.ledgers.set(em, ledger);
+    }
+    return ledger;
+  }
+
+  /** For a fork that shares its parent's entities. */
+  shareLedger(parent: Em, fork: Em): void {
+    this.ledgers.set(fork, this.ledgerOf(parent));
+  }
+
+  /** Tells the running operation's ledger that rows changed. Without columns, rows came or went. */
+  noteWrite(meta: Meta, columns?: readonly string[]): void {
+    const em = this.operations.current()?.em;
+    if (em) {
+      this.ledgerOf(em).noteWrite(meta, columns);
+    }
+  }
+}

@@ -1,0 +1,215 @@
+import { type EntityFactory, type EntityName, helper } from '@mikro-orm/core';
+import type { Engine } from './engine.js';
+import { type BatchLoader, batchPerView } from './identity/dataloader.js';
+import { hidingsOf, originalOf } from './identity/hidden-relations.js';
+import { watchFactory } from './identity/hydration.js';
+import { lazyRelationGuard } from './identity/lazy-relations.js';
+import { watchLoader } from './identity/population.js';
+import { sweep } from './identity/sweep.js';
+import { type CallOptions, type Em, type Entity, intercept, type Loader, type Meta } from './internals.js';
+import { type Operation, startReading } from './operation.js';
+import { scopedStream } from './statement/scoped-stream.js';
+
+type Method = (this: Em, ...args: unknown[]) => unknown;
+type Methods = Record<string, Method>;
+
+/** The methods that send SQL, each with the position of its options. */
+const READS = { find: 2, findOne: 2, populate: 2 };
+const OTHERS = {
+  findAndCount: 2,
+  count: 2,
+  countBy: 2,
+  lock: 2,
+  nativeUpdate: 3,
+  nativeDelete: 2,
+  insert: 2,
+  insertMany: 2,
+  upsert: 2,
+  upsertMany: 2,
+  clone: 3,
+};
+
+/** Gives the function that makes an EntityManager, and all its forks, run each call as one operation. */
+export function entityManagerGuard(engine: Engine): (em: Em) => void {
+  const { operations } = engine;
+  const Base = engine.orm.em.constructor as new (...args: unknown[]) => Em;
+  const base = Base.prototype as Methods;
+  const guardRelation = lazyRelationGuard(engine);
+  const quietEventManagers = new WeakSet<object>();
+  const batchLoaders = new WeakMap<BatchLoader, BatchLoader>();
+  const refreshing = new WeakSet<Entity>();
+
+  const Guarded = class extends Base {
+    constructor(...args: unknown[]) {
+      super(...args);
+      watch(this);
+    }
+  };
+  Object.defineProperty(Guarded, 'name', { value: Base.name });
+
+  function override(name: string, method: Method): void {
+    Object.defineProperty(Guarded.prototype, name, { value: method, writable: true, configurable: true });
+  }
+
+  function begin(em: Em, options: unknown, reads: boolean): Operation {
+    const { filters } = (options ?? {}) as CallOptions;
+    return engine.begin(em.getContext(false), filters, reads ? startReading() : undefined);
+  }
+
+  async function settle({ em, view, reading }: Operation): Promise<void> {
+    if (em && reading) {
+      await sweep(engine, em, view, reading.touched);
+      reading.touched.clear();
+    }
+  }
+
+  for (const [name, position] of Object.entries(OTHERS)) {
+    override(name, async function (...args) {
+      return operations.run(begin(this, args[position], false), () => base[name].apply(this, args));
+    });
+  }
+
+  for (const [name, position] of Object.entries(READS)) {
+    override(name, async function (...args) {
+      const operation = begin(this, args[position], true);
+      const { em, view, reading, relations } = operation;
+      const result = await operations.run(operation, () => base[name].apply(this, args));
+      for (const entity of [result ?? []].flat() as Entity[]) {
+        reading?.touched.add(entity);
+        if (em && name !== 'populate' && !relations && helper(entity)?.__managed) {
+          engine.ledgerOf(em).see(view, entity, true);
+        }
+      }
+      await settle(operation);
+      return result;
+    });
+  }
+
+  override('stream', function (...args) {
+    const rows = base.stream.apply(this, args) as AsyncIterator<unknown>;
+    return scopedStream(engine, () => begin(this, args[1], true), rows);
+  });
+
+  override('refresh', async function (entity, options) {
+    const operation = begin(this, options, true);
+    const { em, view } = operation;
+    const entry = engine.catalogue.find(helper(entity as Entity).__meta);
+    // MikroORM detaches what it cannot reload, and unlinks it everywhere. A hidden row is not gone.
+    if (entry && view.signature(entry, true) !== '') {
+      refreshing.add(entity as Entity);
+    }
+    try {
+      const result = await operations.run(operation, () => base.refresh.call(this, entity, options));
+      if (result) {
+        operation.reading?.touched.add(entity as Entity);
+        await settle(operation);
+      } else if (em) {
+        engine.ledgerOf(em).unsee(entity as Entity);
+      }
+      return result;
+    } finally {
+      refreshing.delete(entity as Entity);
+    }
+  });
+
+  // Decides whether `findOne` may answer from the identity map.
+  override('shouldRefresh', function (meta, found, options) {
+    const entity = found as Entity;
+    const view = engine.view();
+    const ledger = engine.ledgerOf(this);
+    const relations = (meta as Meta).properties;
+    return (
+      base.shouldRefresh.call(this, meta, entity, options) ||
+      !ledger.hasSeen(view, entity, !operations.current()?.relations) ||
+      [...(hidingsOf(entity) ?? [])].some(
+        ([name, { stamp }]) =>
+          !relations[name] || stamp !== ledger.stampOfRelation(view, entity, relations[name]),
+      )
+    );
+  });
+
+  // The cache takes everything that the results lead to.
+  override('storeCache', async function (config, ...rest) {
+    const operation = operations.current();
+    if (operation && (config ?? this.config.get('resultCache').global)) {
+      await settle(operation);
+    }
+    return base.storeCache.call(this, config, ...rest);
+  });
+
+  override('getDataLoader', async function (type) {
+    const shared = (await base.getDataLoader.call(this, type)) as BatchLoader;
+    if (!batchLoaders.has(shared)) {
+      batchLoaders.set(shared, batchPerView(engine, shared));
+    }
+    return batchLoaders.get(shared);
+  });
+
+  override('getReference', function (...args) {
+    const reference = base.getReference.apply(this, args);
+    if (engine.catalogue.isFiltered(args[0] as EntityName)) {
+      guardRelation(reference);
+    }
+    return reference;
+  });
+
+  override('fork', function (given) {
+    const options = given as { clear?: boolean; disableContextResolution?: boolean } | undefined;
+    const fork = base.fork.call(this, options) as Em;
+    adopt(fork);
+    if (options?.clear === false) {
+      engine.shareLedger(options.disableContextResolution ? this : this.getContext(false), fork);
+    }
+    return fork;
+  });
+
+  override('addFilter', function (options) {
+    engine.ormFilterNames.add((options as { name: string }).name);
+    return base.addFilter.call(this, options);
+  });
+
+  function watch(em: Em): void {
+    // These getters resolve the ambient context first, which is not the EntityManager at hand.
+    const itself = { getContext: () => em } as unknown as Em;
+    watchFactory(engine, em, base.getEntityFactory.call(itself) as EntityFactory, guardRelation);
+    watchLoader(engine, em, base.getEntityLoader.call(itself) as Loader, guardRelation);
+    watchUnitOfWork(em);
+    const events = em.getEventManager() as unknown as { dispatchEvent(...args: unknown[]): unknown };
+    if (!quietEventManagers.has(events)) {
+      quietEventManagers.add(events);
+      intercept(events, 'dispatchEvent', (dispatch, ...args) => operations.outside(() => dispatch(...args)));
+    }
+  }
+
+  function watchUnitOfWork(em: Em): void {
+    const unit = em.getUnitOfWork(false) as unknown as {
+      commit(): Promise<void>;
+      register(entity: Entity, ...rest: unknown[]): Entity;
+      unsetIdentity(entity: Entity): void;
+      getIdentityMap(): { store(entity: Entity): void };
+    };
+    // Loaded entities were already let through, so only protected filters limit their flush.
+    intercept(unit, 'commit', (commit) =>
+      operations.run({ em, view: engine.scopeView().only((filter) => !!filter.protected) }, commit),
+    );
+    intercept(unit, 'unsetIdentity', (unset, entity) => (refreshing.has(entity) ? undefined : unset(entity)));
+    intercept(unit.getIdentityMap(), 'store', (store, entity) => store(originalOf(entity)));
+    // Entities made with `new` never pass the factory.
+    intercept(unit, 'register', (register, entity, ...rest) => {
+      if (operations.current() && !operations.current()?.reading) {
+        const relations = engine.catalogue.find(helper(entity).__meta)?.filteredRelations ?? [];
+        relations.forEach(({ name }) => guardRelation(entity[name]));
+      }
+      return register(entity, ...rest);
+    });
+  }
+
+  function adopt(em: Em): void {
+    if (!(em instanceof Guarded)) {
+      watch(Object.setPrototypeOf(em, Guarded.prototype) as Em);
+    }
+  }
+
+  engine.orm.config.set('entityManager', Guarded as never);
+  return adopt;
+}

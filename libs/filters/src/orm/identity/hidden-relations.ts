@@ -1,0 +1,126 @@
+import { helper, Reference, ReferenceKind } from '@mikro-orm/core';
+import type { Em, Entity, Property } from '../internals.js';
+import { holdsForeignKey } from '../model/relations.js';
+import type { View } from '../predicate/view.js';
+import type { Stamp } from './ledger.js';
+
+/** A to-one that reads as null because its row was hidden. */
+export interface Hiding {
+  readonly value: unknown;
+  readonly snapshot: unknown;
+  readonly stamp: Stamp;
+  readonly view: View;
+}
+
+const hidings = new WeakMap<Entity, Map<Property['name'], Hiding>>();
+const standIns = new WeakMap<Entity, Entity>();
+
+export function targetOf(owner: Entity, relation: Property): Entity | undefined {
+  const target: unknown = Reference.unwrapReference(owner[relation.name] as Entity);
+  return typeof target === 'object' && target !== null && '__helper' in target ? target : undefined;
+}
+
+/** Whether it has a row. An entity that is only persisted so far is the caller's own. */
+export function isStored(entity: Entity): boolean {
+  return !!helper(entity).__managed;
+}
+
+export function hidingsOf(owner: Entity): Map<string, Hiding> | undefined {
+  return hidings.get(owner);
+}
+
+/** Goes round the property's setter, which would unlink the other side or remove it as an orphan. */
+export function setSilently(owner: Entity, name: string, value: unknown): void {
+  const data = helper(owner).__data as Entity;
+  if (Object.hasOwn(data, name)) {
+    data[name] = value;
+  } else {
+    owner[name] = value;
+  }
+}
+
+/** Makes a to-one read as null, in the snapshot too, so that a flush leaves its foreign key alone. */
+export function hide(em: Em, owner: Entity, relation: Property, stamp: Stamp, view: View): void {
+  const snapshot = helper(owner).__originalEntityData as Entity | undefined;
+  if (!snapshot || !canBeNull(em, owner, relation)) {
+    unload(em, owner, relation);
+    return;
+  }
+  restoreStandIn(owner, relation);
+  const records = hidings.get(owner) ?? new Map<string, Hiding>();
+  const { name } = relation;
+  hidings.set(
+    owner,
+    records.set(name, { value: owner[name] ?? undefined, snapshot: snapshot[name], stamp, view }),
+  );
+  const nothing = em.config.get('forceUndefined') ? undefined : null;
+  setSilently(owner, name, nothing);
+  if (holdsForeignKey(relation)) {
+    snapshot[name] = nothing;
+  }
+}
+
+/** Undoes `hide`, unless the property has been given another value since. */
+export function reveal(owner: Entity, name: string): void {
+  const hiding = hidings.get(owner)?.get(name);
+  hidings.get(owner)?.delete(name);
+  const snapshot = helper(owner).__originalEntityData as Entity | undefined;
+  if (hiding && snapshot && owner[name] == null && snapshot[name] == null) {
+    setSilently(owner, name, hiding.value);
+    snapshot[name] = hiding.snapshot;
+  }
+}
+
+/** A key that identifies its owner, lives in an embeddable or waits to be flushed has to stay. */
+function canBeNull(em: Em, owner: Entity, relation: Property): boolean {
+  if (relation.primary || relation.embedded || relation.mapToPk) {
+    return false;
+  }
+  const { __meta: meta, __originalEntityData: snapshot } = helper(owner);
+  const comparator = em.getComparator();
+  return (
+    !holdsForeignKey(relation) ||
+    !(relation.name in comparator.diffEntities(meta.class, snapshot ?? {}, comparator.prepareEntity(owner)))
+  );
+}
+
+/**
+ * Swaps a loaded, hidden target for a reference that holds only its key, as a new EntityManager would give.
+ * The identity map keeps the loaded one, which the caller may still hold.
+ */
+export function unload(em: Em, owner: Entity, relation: Property): void {
+  const target = targetOf(owner, relation);
+  if (!target || !helper(target).__initialized) {
+    return;
+  }
+  const wrapped = helper(target);
+  const standIn = em
+    .fork({ disableContextResolution: true })
+    .getReference(wrapped.__meta.class, wrapped.getPrimaryKey() as never, {
+      schema: wrapped.__schema,
+    }) as Entity;
+  if (relation.targetKey) {
+    standIn[relation.targetKey] = target[relation.targetKey];
+    helper(standIn).__originalEntityData = em.getComparator().prepareEntity(standIn);
+  }
+  helper(standIn).__em = wrapped.__em;
+  standIns.set(standIn, target);
+  setSilently(owner, relation.name, relation.ref ? Reference.create(standIn) : standIn);
+}
+
+/** The entity of the identity map that this one stands in for, or else itself. */
+export function originalOf(entity: Entity): Entity {
+  return standIns.get(entity) ?? entity;
+}
+
+export function restoreStandIn(owner: Entity, relation: Property): void {
+  const target = targetOf(owner, relation);
+  const original = target && standIns.get(target);
+  if (original) {
+    setSilently(owner, relation.name, relation.ref ? Reference.create(original) : original);
+  }
+}
+
+export function isOneToOne(relation: Property): boolean {
+  return relation.kind === ReferenceKind.ONE_TO_ONE;
+}

@@ -1,0 +1,131 @@
+import { type EntityFactory, helper, Utils } from '@mikro-orm/core';
+import type { Engine } from '../engine.js';
+import { driverOf, type Em, type Entity, intercept, type Meta, type Property } from '../internals.js';
+import { holdsForeignKey, isToMany, isToOne } from '../model/relations.js';
+import type { Operation } from '../operation.js';
+import { collectionOf, stampContents } from './collections.js';
+import {
+  hide,
+  hidingsOf,
+  isOneToOne,
+  isStored,
+  restoreStandIn,
+  setSilently,
+  targetOf,
+} from './hidden-relations.js';
+
+export type RelationGuard = (value: unknown) => void;
+
+// A string key, since MikroORM copies nested rows without their symbols.
+const EMPTY_JOINS = '__emptyJoins';
+
+/** A join that finds no row wipes the owner's foreign key from its data. Keep the key, and note the join. */
+export function keepKeysOfEmptyJoins(engine: Engine): void {
+  intercept(driverOf(engine.orm), 'mapJoinedProps', (map, row, meta, hints, ...rest) => {
+    const relations = hints.length > 0 && engine.catalogue.find(meta)?.filteredRelations;
+    if (!relations || !engine.operations.current()?.reading) {
+      return map(row, meta, hints, ...rest);
+    }
+    const keys = relations.map((relation) => row[relation.name]);
+    map(row, meta, hints, ...rest);
+    relations.forEach((relation, index) => {
+      if (isToOne(relation) && row[relation.name] === null && keys[index] !== null) {
+        row[relation.name] = keys[index] ?? null;
+        row[EMPTY_JOINS] = [...((row[EMPTY_JOINS] as string[] | undefined) ?? []), relation.name];
+      }
+    });
+  });
+}
+
+/** Hydrating a one-to-one through its setter would unlink a hidden row, and the next flush would save that. */
+export function protectOneToOnes(engine: Engine): void {
+  const hydrator = engine.orm.config.getHydrator(engine.orm.getMetadata()) as unknown as {
+    hydrate(entity: Entity, meta: Meta, data: Entity, ...rest: unknown[]): void;
+  };
+  intercept(hydrator, 'hydrate', (hydrate, entity, meta, data, ...rest) => {
+    for (const relation of engine.catalogue.find(meta)?.filteredRelations ?? []) {
+      const target = isOneToOne(relation) && data[relation.name] !== undefined && targetOf(entity, relation);
+      if (target && data[relation.name] === null && engine.operations.current()?.reading) {
+        setSilently(entity, relation.name, null);
+      } else if (target) {
+        restoreStandIn(entity, relation);
+      }
+    }
+    hydrate(entity, meta, data, ...rest);
+  });
+}
+
+/** Notes in the ledger what each read puts into this EntityManager. */
+export function watchFactory(engine: Engine, em: Em, ormFactory: EntityFactory, guard: RelationGuard): void {
+  const factory = ormFactory as unknown as {
+    create(entity: unknown, data: Entity, options?: { initialized?: boolean; newEntity?: boolean }): Entity;
+  };
+  intercept(factory, 'create', (create, entityName, given, options) => {
+    const emptyJoins = given?.[EMPTY_JOINS] as string[] | undefined;
+    const data = emptyJoins ? without(given, EMPTY_JOINS) : given;
+    const entity = create(entityName, data, options);
+    if (options?.initialized === false || Utils.isEntity(given, true)) {
+      return entity;
+    }
+    const relations = engine.catalogue.find(entity.constructor as Meta['class'])?.filteredRelations ?? [];
+    const operation = engine.operations.current();
+    if (operation?.reading && !options?.newEntity && !helper(entity).__meta.virtual) {
+      operation.reading.touched.add(entity);
+      if (operation.reading.trusted) {
+        engine.ledgerOf(em).see(operation.view, entity);
+      }
+      for (const relation of relations) {
+        noteRelation(operation, entity, relation, data[relation.name], !!emptyJoins?.includes(relation.name));
+      }
+    }
+    for (const relation of relations) {
+      guard(entity[relation.name]);
+    }
+    return entity;
+  });
+
+  function noteRelation(
+    operation: Operation,
+    owner: Entity,
+    relation: Property,
+    value: unknown,
+    empty: boolean,
+  ): void {
+    const { view, reading } = operation;
+    const ledger = engine.ledgerOf(em);
+    if (isToMany(relation)) {
+      const collection = Array.isArray(value) && reading?.trusted && collectionOf(owner, relation);
+      if (collection) {
+        stampContents(collection, ledger.stampOfRelation(view, owner, relation));
+      }
+      return;
+    }
+    const target = targetOf(owner, relation);
+    // A row that one populate meets twice gets its key back the second time.
+    const hiddenByThisRead = target && hidingsOf(owner)?.get(relation.name)?.view === view;
+    if (
+      (empty || hiddenByThisRead) &&
+      (!target || (isStored(target) && !isAttachedByUser(target, relation)))
+    ) {
+      hide(em, owner, relation, ledger.stampOfRelation(view, owner, relation), view);
+    } else if (target && value !== undefined) {
+      hidingsOf(owner)?.delete(relation.name);
+      if (!holdsForeignKey(relation) && reading?.trusted) {
+        ledger.see(view, target);
+      }
+    }
+  }
+
+  function isAttachedByUser(target: Entity, relation: Property): boolean {
+    const wrapped = helper(target);
+    const snapshot = wrapped.__originalEntityData as Entity | undefined;
+    return !holdsForeignKey(relation) && wrapped.__initialized && snapshot?.[relation.mappedBy] == null;
+  }
+}
+
+function without(data: Entity, key: string): Entity {
+  // A polymorphic row carries its class as a `constructor` that is not enumerable.
+  const copy = Object.defineProperties({}, Object.getOwnPropertyDescriptors(data)) as Entity;
+  Reflect.deleteProperty(copy, key);
+  return copy;
+}

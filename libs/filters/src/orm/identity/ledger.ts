@@ -1,0 +1,101 @@
+import { ReferenceKind } from '@mikro-orm/core';
+import type { Entity, Meta, Property } from '../internals.js';
+import type { Catalogue, Entry } from '../model/catalogue.js';
+import { targetsOf } from '../model/relations.js';
+import type { View } from '../predicate/view.js';
+
+/** Stands for one set of conditions, until a write makes them give other rows. Holds the entities that met them. */
+export type Stamp = WeakSet<object>;
+
+// A parameter such as the current time makes a new stamp for every query.
+const MAX_STAMPS = 1000;
+
+/** Remembers under which conditions one identity map's entities and relations were read. */
+export class Ledger {
+  /** Zero while everything was read under the same conditions, so that nothing can be out of date. */
+  epoch = 0;
+  /** The epoch in which everything that an entity leads to was last checked. */
+  readonly swept = new WeakMap<Entity, number>();
+  private readonly stamps = new Map<string, Stamp>();
+  private readonly latest = new Map<Entry, string>();
+
+  constructor(private readonly catalogue: Catalogue) {}
+
+  /** `asRoot` also counts the filters that do not hold on relations. */
+  hasSeen(view: View, entity: Entity, asRoot = false): boolean {
+    return this.stampOfEntity(view, entity, asRoot)?.has(entity) ?? true;
+  }
+
+  see(view: View, entity: Entity, asRoot = false): void {
+    this.stampOfEntity(view, entity, asRoot)?.add(entity);
+  }
+
+  unsee(entity: Entity): void {
+    this.stamps.forEach((stamp) => stamp.delete(entity));
+    this.epoch++;
+  }
+
+  /** What the contents of a relation depend on. */
+  stampOfRelation(view: View, owner: Entity, relation: Property): Stamp {
+    const involved = targetsOf(relation).map((target) => this.rootOf(target.class));
+    if (relation.kind === ReferenceKind.MANY_TO_MANY) {
+      involved.push(this.rootOf(relation.pivotEntity), this.rootOf(owner.constructor));
+    }
+    return this.stamp(involved.map((entry) => (entry ? this.signature(view, entry) : '')).join('\n'));
+  }
+
+  /** Notices whether this view differs from the one in which anything was last read. */
+  compare(view: View): void {
+    for (const entry of this.latest.keys()) {
+      this.signature(view, entry);
+    }
+  }
+
+  /** Drops the stamps whose SQL names a changed column, or reads a table whose rows came or went. */
+  noteWrite(meta: Meta, columns: readonly string[] | undefined): void {
+    const names = columns ?? [`"${meta.tableName}"`];
+    const stale = [...this.stamps.keys()].filter((key) => names.some((name) => key.includes(name)));
+    stale.forEach((key) => this.stamps.delete(key));
+    if (stale.length > 0 || (!columns && this.catalogue.isFiltered(meta.root))) {
+      this.epoch++;
+    }
+  }
+
+  private stampOfEntity(view: View, entity: Entity, asRoot: boolean): Stamp | undefined {
+    const entry = this.rootOf(entity.constructor);
+    if (!entry?.filters.size) {
+      return undefined;
+    }
+    // Even an empty signature is noted, since it differs from the next view's.
+    const related = this.signature(view, entry);
+    const signature = asRoot ? view.signature(entry, true) : related;
+    return signature === '' ? undefined : this.stamp(signature);
+  }
+
+  private signature(view: View, entry: Entry): string {
+    const signature = view.signature(entry, false);
+    const previous = this.latest.get(entry);
+    if (previous !== signature) {
+      this.latest.set(entry, signature);
+      this.epoch += previous === undefined ? 0 : 1;
+    }
+    return signature;
+  }
+
+  private stamp(key: string): Stamp {
+    let stamp = this.stamps.get(key);
+    if (!stamp) {
+      if (this.stamps.size >= MAX_STAMPS) {
+        this.stamps.delete(this.stamps.keys().next().value as string);
+      }
+      stamp = new WeakSet();
+      this.stamps.set(key, stamp);
+    }
+    return stamp;
+  }
+
+  private rootOf(entityClass: unknown): Entry | undefined {
+    const entry = this.catalogue.find(entityClass as Meta['class']);
+    return entry?.meta.root.inheritanceType ? this.catalogue.find(entry.meta.root) : entry;
+  }
+}

@@ -1,0 +1,141 @@
+import { helper, Utils } from '@mikro-orm/core';
+import type { Engine } from '../engine.js';
+import {
+  type CallOptions,
+  type Em,
+  type Entity,
+  intercept,
+  type Loader,
+  type Property,
+} from '../internals.js';
+import { holdsForeignKey, isToMany, isToOne } from '../model/relations.js';
+import type { View } from '../predicate/view.js';
+import { collectionOf, isStale, setChangesAside, stampContents } from './collections.js';
+import { hide, hidingsOf, isStored, restoreStandIn, reveal, targetOf } from './hidden-relations.js';
+import type { RelationGuard } from './hydration.js';
+import { verify } from './sweep.js';
+
+type Load = () => Promise<Entity[]>;
+
+/** MikroORM populates only what is not loaded yet. This also redoes what was loaded in another view. */
+export function watchLoader(engine: Engine, em: Em, loader: Loader, guard: RelationGuard): void {
+  const isFiltered = (owner: Entity, name: string): boolean =>
+    !!engine.catalogue
+      .find(helper(owner).__meta)
+      ?.filteredRelations.some((relation) => relation.name === name);
+
+  intercept(loader, 'populateMany', (populate, entity, owners, hint, options) => {
+    const [name, ref] = hint.field.split(':', 2);
+    const relation = engine.orm.getMetadata().get(entity).properties[name] as Property;
+    const operation = {
+      ...(engine.operations.current() ?? engine.begin(em, options.filters)),
+      relations: true,
+    };
+    const load: Load = () => populate(entity, owners, hint, options);
+    return engine.operations.run(operation, async () => {
+      const filtered = engine.catalogue.find(entity)
+        ? isFiltered(owners[0], name)
+        : engine.catalogue.isFiltered(relation.targetMeta);
+      if (!filtered || relation.mapToPk || (ref && !isToMany(relation))) {
+        return load();
+      }
+      owners.forEach((owner) => helper(owner).__meta.embeddable || operation.reading?.touched.add(owner));
+      const populated = await (isToMany(relation)
+        ? populateToMany(operation.view, owners, relation, options, ref, load)
+        : populateToOne(operation.view, owners, relation, options, load));
+      owners.forEach((owner) => guard(owner[name]));
+      return populated;
+    });
+  });
+
+  intercept(loader, 'filterCollections', (select, owners, name, options, ref) => {
+    const selected = select(owners, name, options, ref);
+    if (selected.length === owners.length || !isFiltered(owners[0], name)) {
+      return selected;
+    }
+    const view = engine.view();
+    const unloaded = new Set(selected);
+    return owners.filter((owner) => unloaded.has(owner) || hasStaleCollection(view, owner, name));
+  });
+
+  // With no condition, MikroORM sets a missing to-one to null through its setter, which can remove the row.
+  intercept(loader, 'findChildren', (find, owners, relation, hint, options, ref) => {
+    const hides =
+      isToOne(relation) && engine.catalogue.isFiltered(relation.targetMeta) && Utils.isEmpty(options.where);
+    return find(owners, relation, hint, hides ? { ...options, where: { $and: [] } } : options, ref);
+  });
+
+  function hasStaleCollection(view: View, owner: Entity, name: string): boolean {
+    const relation = helper(owner).__meta.properties[name] as Property;
+    const collection = collectionOf(owner, relation);
+    return !!collection && isStale(collection, engine.ledgerOf(em).stampOfRelation(view, owner, relation));
+  }
+
+  async function populateToMany(
+    view: View,
+    owners: Entity[],
+    relation: Property,
+    options: CallOptions,
+    ref: string | undefined,
+    load: Load,
+  ): Promise<Entity[]> {
+    const reloading = loader.filterCollections(owners, relation.name, options, ref);
+    const putBack = reloading
+      .filter((owner) => hasStaleCollection(view, owner, relation.name))
+      .flatMap((owner) => collectionOf(owner, relation) ?? [])
+      .map(setChangesAside);
+    try {
+      const items = await load();
+      for (const owner of reloading) {
+        const collection = collectionOf(owner, relation);
+        if (collection) {
+          stampContents(collection, engine.ledgerOf(em).stampOfRelation(view, owner, relation));
+        }
+      }
+      return items;
+    } finally {
+      putBack.forEach((restore) => restore());
+    }
+  }
+
+  async function populateToOne(
+    view: View,
+    owners: Entity[],
+    relation: Property,
+    options: CallOptions,
+    load: Load,
+  ): Promise<Entity[]> {
+    const ledger = engine.ledgerOf(em);
+    const stamp = ledger.stampOfRelation(view, owners[0], relation);
+    for (const owner of owners) {
+      const hiding = hidingsOf(owner)?.get(relation.name);
+      if (hiding && (hiding.stamp !== stamp || options.refresh)) {
+        reveal(owner, relation.name);
+      }
+      restoreStandIn(owner, relation);
+    }
+    const populated = await load();
+    // Without a condition of the caller's, a target that is still unloaded was asked for and not found.
+    const askedForAll = Utils.isEmpty(options.where);
+    const doubtful = owners
+      .flatMap<Entity>((owner) => targetOf(owner, relation) ?? [])
+      .filter((target) => isStored(target) && !ledger.hasSeen(view, target));
+    await verify(
+      engine,
+      em,
+      view,
+      doubtful.filter((target) => helper(target).__initialized || !askedForAll),
+    );
+    for (const owner of owners) {
+      const target = targetOf(owner, relation);
+      const isMissing = target
+        ? isStored(target) &&
+          (!ledger.hasSeen(view, target) || (askedForAll && !helper(target).__initialized))
+        : owner[relation.name] === undefined && !holdsForeignKey(relation) && askedForAll;
+      if (isMissing) {
+        hide(em, owner, relation, stamp, view);
+      }
+    }
+    return [...populated, ...doubtful.filter((target) => ledger.hasSeen(view, target))];
+  }
+}

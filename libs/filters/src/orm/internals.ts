@@ -1,0 +1,139 @@
+// MikroORM's members that are private, or typed too generically to override, as this folder uses them.
+import type {
+  Dictionary,
+  EntityMetadata,
+  EntityName,
+  EntityProperty,
+  MetadataStorage,
+  PopulateOptions,
+} from '@mikro-orm/core';
+import type {
+  AbstractSqlDriver,
+  JoinOptions,
+  JoinType,
+  NativeQueryBuilder,
+  QBState,
+  QueryType,
+  SqlEntityManager,
+} from '@mikro-orm/postgresql';
+
+export type Entity = Dictionary<unknown>;
+export type Meta = EntityMetadata<Entity>;
+export type Property = EntityProperty<Entity>;
+export type Hint = PopulateOptions<Entity>;
+export type Em = SqlEntityManager;
+
+export interface Sql {
+  sql: string;
+  params: readonly unknown[];
+}
+
+export interface Orm {
+  readonly em: Em;
+  readonly driver: AbstractSqlDriver;
+  readonly config: Em['config'];
+  getMetadata(): MetadataStorage;
+  discoverEntity(...args: unknown[]): void;
+}
+
+export interface CallOptions {
+  readonly filters?: unknown;
+  readonly refresh?: boolean;
+  readonly [option: string]: unknown;
+}
+
+export interface BuilderHelper {
+  createJoinExpression(join: JoinOptions, joins: unknown, schema?: string, schemaOverride?: string): Sql;
+  _appendQueryCondition(type: QueryType, condition: unknown, operator?: string): Sql;
+  splitField(field: string): [alias: string, field: string];
+}
+
+export type Native = Omit<NativeQueryBuilder, 'compile'> & {
+  options: { where?: Sql };
+  compile(): Sql;
+};
+
+export interface Builder {
+  readonly em?: Em;
+  readonly alias: string;
+  readonly type: QueryType;
+  readonly state: QBState<Entity>;
+  readonly helper: BuilderHelper;
+  readonly mainAlias: { meta: Meta; subQuery?: unknown; rawTableName?: string };
+  applyFilters(option?: unknown): Promise<void>;
+  clone(...args: unknown[]): Builder;
+  execute(...args: unknown[]): Promise<unknown>;
+  getFormattedQuery(): string;
+  getNativeQuery(processVirtualEntity?: boolean): Native;
+  getQuery(): string;
+  getResultList(limit?: number): Promise<Entity[]>;
+  joinReference(
+    field: unknown,
+    alias: string,
+    condition: unknown,
+    type: JoinType,
+    path?: string,
+    ...rest: unknown[]
+  ): unknown;
+  select(fields: unknown): Builder;
+  stream(options?: { mapResults?: boolean; rawResults?: boolean }): AsyncIterableIterator<unknown>;
+  toQuery(): Sql;
+  where(condition: unknown): Builder;
+  withSchema(schema: string | undefined): Builder;
+}
+
+export interface Driver {
+  createQueryBuilder(entity: EntityName, ...rest: unknown[]): Builder;
+  find(entity: EntityName, where: unknown, options?: CallOptions): Promise<Entity[]>;
+  count(entity: EntityName, where: unknown, options?: CallOptions): Promise<number>;
+  loadFromPivotTable(...args: unknown[]): Promise<unknown>;
+  syncCollections(...args: unknown[]): Promise<void>;
+  nativeInsertMany(entity: EntityName, rows: Entity[], ...rest: unknown[]): Promise<unknown>;
+  nativeUpdateMany(
+    entity: EntityName,
+    where: unknown[],
+    rows: Entity[],
+    ...rest: unknown[]
+  ): Promise<unknown>;
+  renderPartialIndexWhere(...args: unknown[]): string;
+  getFieldsForJoinedLoad(
+    builder: Builder,
+    meta: Meta,
+    options: { populate?: Hint[]; parentTableAlias: string },
+  ): unknown[];
+  mapJoinedProps(row: Entity, meta: Meta, hints: Hint[], ...rest: unknown[]): void;
+  readonly connection: Connection;
+  readonly replicas: Connection[];
+}
+
+export interface Connection {
+  prepareQuery(query: unknown, params?: unknown): { query: string; params: unknown[]; formatted: string };
+}
+
+export interface Loader {
+  populateMany(entity: EntityName, owners: Entity[], hint: Hint, options: CallOptions): Promise<Entity[]>;
+  findChildren(
+    owners: Entity[],
+    property: Property,
+    hint: Hint,
+    options: CallOptions,
+    ref: boolean,
+  ): Promise<unknown>;
+  filterCollections(owners: Entity[], field: string, options: CallOptions, ref?: unknown): Entity[];
+}
+
+type Method = (...args: never[]) => unknown;
+
+/** Replaces a method on one object, never on a prototype that other ORMs share. */
+export function intercept<Target extends Record<Key, Method>, Key extends string>(
+  target: Target,
+  key: Key,
+  around: (original: Target[Key], ...args: Parameters<Target[Key]>) => ReturnType<Target[Key]>,
+): void {
+  const original = (target[key] as Method).bind(target) as Target[Key];
+  target[key] = ((...args: Parameters<Target[Key]>) => around(original, ...args)) as Target[Key];
+}
+
+export function driverOf(orm: Pick<Orm, 'driver'>): Driver {
+  return orm.driver as unknown as Driver;
+}

@@ -1,0 +1,71 @@
+import { type EntityName, type MetadataStorage, Utils } from '@mikro-orm/core';
+import type { FilterDefinition } from '../../definition/define-filter.js';
+import type { FilterRegistry } from '../../definition/filter-registry.js';
+import { GlobalFilterError } from '../../definition/global-filter.error.js';
+import type { Meta } from '../internals.js';
+import { type Binding, isListed, mistake } from './bindings.js';
+import { targetsOf } from './relations.js';
+
+interface Bound {
+  readonly meta: Meta;
+  readonly lineage: readonly object[];
+  readonly bindings: ReadonlyMap<FilterDefinition, Binding>;
+}
+
+interface Model {
+  readonly metadata: MetadataStorage;
+  readonly registry: FilterRegistry;
+  readonly entries: readonly Bound[];
+  get(entity: Meta): Bound;
+}
+
+/** The mistakes that only show across entities. */
+export function checkModel(model: Model): void {
+  model.registry.all().forEach((filter) => checkListedEntities(model, filter));
+  for (const { meta, bindings } of model.entries) {
+    bindings.forEach((binding) => checkThrough(model, binding, []));
+    checkRelationOptions(model, meta);
+  }
+}
+
+function checkListedEntities(model: Model, { name, entities }: FilterDefinition): void {
+  for (const entity of typeof entities === 'function' ? [] : (entities ?? [])) {
+    if (!model.entries.some(({ lineage }) => isListed(entity, lineage))) {
+      throw new GlobalFilterError(
+        'INVALID_CONFIGURATION',
+        `Filter '${name}' lists ${Utils.className(entity as EntityName)} in \`entities\`, ` +
+          'but this ORM has no such entity. List the class or schema that the ORM discovers.',
+        { filter: name },
+      );
+    }
+  }
+}
+
+function checkThrough(model: Model, binding: Binding, trail: readonly Binding[]): void {
+  const { filter, meta, through } = binding;
+  if (trail.includes(binding)) {
+    const path = [...trail, binding].map((step) => step.meta.className).join(' -> ');
+    const fault = `\`through\` goes round in a circle (${path}). Give one of them the property itself.`;
+    throw mistake('THROUGH_CYCLE', meta, filter, fault);
+  }
+  for (const target of through ? targetsOf(through) : []) {
+    const next = model.get(target).bindings.get(filter);
+    if (!next) {
+      const fault = `it goes through ${target.className}, which does not have this filter. Add it there.`;
+      throw mistake('INVALID_CONFIGURATION', meta, filter, fault);
+    }
+    checkThrough(model, next, [...trail, binding]);
+  }
+}
+
+/** MikroORM passes a relation's `filters` on under some loading strategies only, so they could not be honoured. */
+function checkRelationOptions(model: Model, meta: Meta): void {
+  for (const { name, filters } of meta.relations) {
+    const names = Array.isArray(filters) ? filters : Object.keys(filters ?? {});
+    const filter = model.registry.all().find((definition) => names.includes(definition.name));
+    if (filter) {
+      const fault = `the relation '${name}' cannot switch it. Use \`onRelations\`, or switch it per query.`;
+      throw mistake('INVALID_CONFIGURATION', meta, filter, fault);
+    }
+  }
+}

@@ -1,0 +1,44 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import type { Em, Entity } from './internals.js';
+import type { View } from './predicate/view.js';
+
+/** One call into the ORM, with all the statements that it takes. They share one view. */
+export interface Operation {
+  readonly view: View;
+  /** The EntityManager whose identity map takes the results. */
+  readonly em: Em | undefined;
+  /** It loads relations of the caller's results, rather than the results themselves. */
+  readonly relations?: boolean;
+  /** It reads a pivot entity as the links of a many-to-many relation. */
+  readonly links?: boolean;
+  /** Set while rows become entities. */
+  readonly reading?: Reading;
+}
+
+export interface Reading {
+  /** Every entity that comes out of it passed this view's filters. */
+  readonly trusted: boolean;
+  /** The entities that it returned, filled or populated. */
+  readonly touched: Set<Entity>;
+}
+
+export function startReading(trusted = true): Reading {
+  return { trusted, touched: new Set() };
+}
+
+export class Operations {
+  private readonly storage = new AsyncLocalStorage<Operation | undefined>();
+
+  current(): Operation | undefined {
+    return this.storage.getStore();
+  }
+
+  run<Result>(operation: Operation | undefined, work: () => Result): Result {
+    return this.storage.run(operation, work);
+  }
+
+  /** Users' hooks run outside, so that one query's `filters` never reach another. */
+  outside<Result>(work: () => Result): Result {
+    return this.current() ? this.run(undefined, work) : work();
+  }
+}

@@ -1,0 +1,208 @@
+import { createHash } from 'node:crypto';
+import type { FilterDefinition } from '../../definition/define-filter.js';
+import { locate } from '../../definition/global-filter.error.js';
+import type { FilterStates } from '../../scope/filter-states.js';
+import { Overrides } from '../../scope/overrides.js';
+import type { Meta } from '../internals.js';
+import type { Binding } from '../model/bindings.js';
+import type { Catalogue, Entry } from '../model/catalogue.js';
+import { type ForeignKey, foreignKeysOf, tableHolding } from '../model/relations.js';
+import type { Placeholders, Site } from '../statement/placeholder.js';
+import { checkCondition, type Condition, type ConditionCompiler } from './condition-sql.js';
+import { allOf, anyOf, type SqlText, type Table } from './sql-text.js';
+
+export interface ViewTools {
+  readonly catalogue: Catalogue;
+  readonly text: SqlText;
+  readonly conditions: ConditionCompiler;
+  readonly placeholders: Placeholders;
+}
+
+export type Selection = (filter: FilterDefinition) => boolean;
+
+const ANY_TABLE: Table = { alias: '_', schema: undefined, depth: 0 };
+const UNRESOLVED = 'unresolved';
+
+/** The database as one query sees it: for each table, the SQL that keeps the hidden rows out. */
+export class View {
+  private readonly conditions = new Map<Binding, Condition>();
+  private readonly signatures = new Map<number, string>();
+  private hash?: string;
+
+  constructor(
+    private readonly tools: ViewTools,
+    readonly states: FilterStates,
+    private readonly selects: Selection = () => true,
+  ) {}
+
+  forQuery(overrides: Overrides): View {
+    return overrides === Overrides.none
+      ? this
+      : new View(this.tools, this.states.forQuery(overrides), this.selects);
+  }
+
+  /** The same scope with only some of its filters. */
+  only(selects: Selection): View {
+    return new View(this.tools, this.states, selects);
+  }
+
+  /** Fills in a statement's placeholders. */
+  bind(sql: string, escape: (predicate: string) => string = (predicate) => predicate): string {
+    return this.tools.placeholders.fill(sql, (site, overrides) => escape(this.forQuery(overrides).at(site)));
+  }
+
+  predicate(entry: Entry, table: Table, root: boolean): string {
+    const holding = [...entry.filters].filter((filter) => root || filter.onRelations !== false);
+    return allOf(holding.map((filter) => this.filterPredicate(filter, entry, table)));
+  }
+
+  filterPredicate(filter: FilterDefinition, entry: Entry, table: Table): string {
+    try {
+      const holds = this.selects(filter) && this.states.decide(filter).enabled;
+      return holds ? this.acrossSubtypes(filter, entry, table) : '';
+    } catch (error) {
+      throw locate(error, entry.meta.className, filter.name);
+    }
+  }
+
+  /** Equal for two views that show the same rows of this entity. Empty where none is hidden. */
+  signature(entry: Entry, root: boolean): string {
+    const key = root ? ~entry.id : entry.id;
+    let signature = this.signatures.get(key);
+    if (signature === undefined) {
+      signature = attempt(() => this.predicate(entry, ANY_TABLE, root));
+      this.signatures.set(key, signature);
+    }
+    return signature;
+  }
+
+  /** Equal for two views that show the same rows of every entity. */
+  fingerprint(): string {
+    const describe = (binding: Binding): string =>
+      attempt(() => {
+        const { filter } = binding;
+        return this.selects(filter) && this.states.decide(filter).enabled
+          ? `on ${this.own(binding, ANY_TABLE)}`
+          : '';
+      });
+    this.hash ??= createHash('sha256')
+      .update(JSON.stringify(this.tools.catalogue.samples.map(describe)))
+      .digest('base64url');
+    return this.hash;
+  }
+
+  private at({ entity, alias, root, schema, ends = [] }: Site): string {
+    const entry = this.tools.catalogue.entries[entity];
+    const table = { alias, schema, depth: 0 };
+    const links = ends.map((index) => this.linkEnd(entry.linkEnds[index], table));
+    return allOf([this.predicate(entry, table, root), ...links]);
+  }
+
+  private linkEnd(end: ForeignKey, table: Table): string {
+    const { catalogue, text } = this.tools;
+    const target = catalogue.get(end.target);
+    if (this.signature(target, false) === '') {
+      return '';
+    }
+    const visible = text.exists(table, end, (to) => this.predicate(target, to, false));
+    const { discriminator } = end;
+    return discriminator
+      ? anyOf([
+          `${text.column(table, discriminator.column)} <> ${text.literal(discriminator.value)}`,
+          visible,
+        ])
+      : visible;
+  }
+
+  /** A subtype may add, rebind or drop a filter, and its rows obey that through its supertype's queries too. */
+  private acrossSubtypes(filter: FilterDefinition, entry: Entry, table: Table): string {
+    const binding = entry.bindings.get(filter);
+    const own = binding ? this.own(binding, table) : '';
+    if (entry.subtypes.length === 0) {
+      return own;
+    }
+    const deviants = deviatingSubtypes(filter, entry, binding);
+    const { text } = this.tools;
+    const isA = (subtype: Entry): string => this.isA(entry.meta, table, subtype);
+    return allOf([
+      anyOf([own, ...deviants.map(isA)]),
+      ...deviants
+        .filter((subtype) => subtype.filters.has(filter))
+        .map((subtype) =>
+          anyOf([
+            `not (${isA(subtype)})`,
+            text.onPartOf(entry.meta, table, subtype.meta, (part) =>
+              this.acrossSubtypes(filter, subtype, part),
+            ),
+          ]),
+        ),
+    ]);
+  }
+
+  private isA(meta: Meta, table: Table, subtype: Entry): string {
+    const { text } = this.tools;
+    if (meta.root.inheritanceType === 'tpt') {
+      return text.onPartOf(meta, table, subtype.meta, () => '');
+    }
+    const valuesOf = (entry: Entry): unknown[] => [
+      entry.meta.discriminatorValue,
+      ...entry.subtypes.flatMap(valuesOf),
+    ];
+    const values = valuesOf(subtype).filter((value) => value !== undefined);
+    const [column] = meta.root.properties[meta.root.discriminatorColumn as string].fieldNames;
+    return values.length > 0 ? `${text.column(table, column)} in (${text.literal(values)})` : 'false';
+  }
+
+  private own(binding: Binding, table: Table): string {
+    const { catalogue, conditions, placeholders, text } = this.tools;
+    const { filter, meta, through } = binding;
+    if (through) {
+      const reaches = (from: Table, key: ForeignKey): string =>
+        allOf([
+          key.discriminator
+            ? `${text.column(from, key.discriminator.column)} = ${text.literal(key.discriminator.value)}`
+            : '',
+          text.exists(from, key, (to) => this.acrossSubtypes(filter, catalogue.get(key.target), to)),
+        ]);
+      return text.onPartOf(meta, table, tableHolding(meta, through), (part) =>
+        anyOf(foreignKeysOf(through).map((key) => reaches(part, key))),
+      );
+    }
+    const sql = conditions.compile(meta, this.conditionOf(binding), table);
+    // Rows that a condition reaches are seen under isolating filters only, so cycles end.
+    return sql.includes(placeholders.prefix)
+      ? this.only((other) => other !== filter && catalogue.registry.isolates(other)).bind(sql)
+      : sql;
+  }
+
+  private conditionOf(binding: Binding): Condition {
+    let condition = this.conditions.get(binding);
+    if (!condition) {
+      const { filter, target } = binding;
+      const params = this.states.params(filter);
+      condition = checkCondition(
+        typeof filter.where === 'function' ? filter.where(params, target) : filter.where,
+      );
+      this.conditions.set(binding, condition);
+    }
+    return condition;
+  }
+}
+
+function deviatingSubtypes(filter: FilterDefinition, entry: Entry, binding: Binding | undefined): Entry[] {
+  return entry.subtypes.flatMap((subtype) => {
+    const other = subtype.bindings.get(filter);
+    const same =
+      other?.target.property === binding?.target.property && other?.through?.name === binding?.through?.name;
+    return same ? deviatingSubtypes(filter, subtype, binding) : [subtype];
+  });
+}
+
+/** A filter that cannot be resolved fails the queries that need it, not those that only look at it. */
+function attempt(describe: () => string): string {
+  try {
+    return describe();
+  } catch {
+    return UNRESOLVED;
+  }
+}

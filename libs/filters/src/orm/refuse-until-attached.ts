@@ -1,0 +1,94 @@
+import { inspect } from 'node:util';
+import type { EntityName } from '@mikro-orm/core';
+import { classChain, declaredOn } from '../definition/declarations.js';
+import { GlobalFilterError } from '../definition/global-filter.error.js';
+import { type Builder, type Driver, type Em, intercept, type Meta } from './internals.js';
+import { exemptSchemaSql, isWritingSchema } from './schema-sql.js';
+
+const watchedDrivers = new WeakSet<object>();
+const attachedDrivers = new WeakSet<object>();
+const inspectors = new WeakMap<object, unknown>();
+
+export function markAttached(driver: object): void {
+  if (attachedDrivers.has(driver)) {
+    throw new GlobalFilterError(
+      'INVALID_CONFIGURATION',
+      'Global filters are already attached to this ORM. Give all its filters in one place.',
+    );
+  }
+  attachedDrivers.add(driver);
+}
+
+/**
+ * Makes every ORM that discovers this entity refuse it until filters are attached.
+ *
+ * MikroORM offers no discovery hook to a decorator, and its own filters miss builders. But right after it
+ * gives a prototype its `__config`, it reads the prototype's custom inspector, which this accessor notices.
+ */
+export function refuseUntilAttached(prototype: object): void {
+  const present = Object.getOwnPropertyDescriptor(prototype, inspect.custom);
+  if (present?.get) {
+    return;
+  }
+  inspectors.set(prototype, present?.value);
+  Object.defineProperty(prototype, inspect.custom, {
+    configurable: true,
+    get(this: { __config?: Em['config'] }): unknown {
+      if (Object.hasOwn(this, '__config') && this.__config) {
+        watch(this.__config.getDriver());
+      }
+      return inspectors.get(this) ?? (Object.getPrototypeOf(this) as Record<symbol, unknown>)[inspect.custom];
+    },
+    set(this: object, inspector: unknown): void {
+      inspectors.set(this, inspector);
+    },
+  });
+}
+
+function watch(ormDriver: ReturnType<Em['config']['getDriver']>): void {
+  if (watchedDrivers.has(ormDriver) || !('createQueryBuilder' in ormDriver)) {
+    return;
+  }
+  watchedDrivers.add(ormDriver);
+  const driver = ormDriver as unknown as Driver;
+  const refuse = (entity: EntityName | undefined): void => {
+    const meta = entity && !attachedDrivers.has(driver) && ormDriver.getMetadata().find(entity);
+    if (meta && isDecorated(meta as Meta)) {
+      throw new GlobalFilterError(
+        'NOT_ATTACHED',
+        `${meta.className} has global filters, but none are attached to this ORM. ` +
+          'Import GlobalFiltersModule, or call attachGlobalFilters(orm, options) before the first query.',
+        { entity: meta.className },
+      );
+    }
+  };
+  const guard = (builder: Builder): Builder => {
+    intercept(builder, 'clone', (clone, ...args) => guard(clone(...args)));
+    intercept(builder, 'getNativeQuery', (build, ...args) => {
+      const native = build(...args);
+      Object.values(builder.state.aliases).forEach((alias) => refuse(alias.meta?.class));
+      return native;
+    });
+    return builder;
+  };
+  intercept(driver, 'createQueryBuilder', (create, ...args) =>
+    attachedDrivers.has(driver) || isWritingSchema() ? create(...args) : guard(create(...args)),
+  );
+  intercept(driver, 'nativeInsertMany', async (insert, entity, ...rest) => {
+    refuse(entity);
+    return insert(entity, ...rest);
+  });
+  intercept(driver, 'nativeUpdateMany', async (update, entity, ...rest) => {
+    refuse(entity);
+    return update(entity, ...rest);
+  });
+  exemptSchemaSql(driver, ormDriver.getMetadata());
+}
+
+function isDecorated(meta: Meta): boolean {
+  const subtypes = Object.values(meta.root.discriminatorMap ?? {});
+  return [meta.class, ...subtypes].some((entityClass) => {
+    const declarations = classChain(entityClass).flatMap(declaredOn);
+    return declarations.some(({ name }) => !declarations.find((nearest) => nearest.name === name)?.optOut);
+  });
+}

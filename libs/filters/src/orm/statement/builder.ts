@@ -1,0 +1,221 @@
+import { type JoinOptions, JoinType, QueryBuilder as OrmBuilder, QueryType } from '@mikro-orm/postgresql';
+import { Overrides } from '../../scope/overrides.js';
+import type { Engine } from '../engine.js';
+import { sweep } from '../identity/sweep.js';
+import { type Builder, type Entity, intercept, type Native, type Property, type Sql } from '../internals.js';
+import { isToOne } from '../model/relations.js';
+import { type Operation, type Reading, startReading } from '../operation.js';
+import { encode } from './placeholder.js';
+import { scopedStream } from './scoped-stream.js';
+import { joinSite, mainSite } from './sites.js';
+
+export interface GuardedBuilder extends Builder {
+  /** What `applyFilters` set. */
+  _overrides?: Overrides;
+  /** It is the subquery of a `$some`, `$none`, `$every` or `$size`. */
+  _isRelation?: boolean;
+  /** The `alias.relation` paths for which a populate hint names the join type. */
+  _explicitJoins?: Set<string>;
+}
+
+let embedding = 0;
+
+/** While this runs, `getFormattedQuery` keeps its placeholders, since its text becomes part of a statement. */
+export function whileEmbedding<Result>(build: () => Result): Result {
+  embedding++;
+  try {
+    return build();
+  } finally {
+    embedding--;
+  }
+}
+
+/** Gives the function that makes a builder put a placeholder wherever a filtered table appears. */
+export function builderGuard(engine: Engine): (builder: Builder) => Builder {
+  const { placeholders, operations } = engine;
+  const marked = new WeakSet<Native>();
+
+  class QueryBuilder extends (OrmBuilder as unknown as new () => GuardedBuilder) {
+    override getNativeQuery(processVirtualEntity?: boolean): Native {
+      markJoins(this);
+      const native = whileEmbedding(() => super.getNativeQuery(processVirtualEntity));
+      if (!marked.has(native) && !this.state.unionQuery) {
+        marked.add(native);
+        // A limit per parent wraps the query in another, so its placeholder goes in before that.
+        if (!this.state.partitionLimit) {
+          markMainTable(this, native);
+        }
+        carryOverrides(this, native);
+      }
+      return native;
+    }
+
+    wrapPartitionLimitSubQuery(inner: Native): Native {
+      markMainTable(this, inner);
+      const base = OrmBuilder.prototype as unknown as QueryBuilder;
+      return base.wrapPartitionLimitSubQuery.call(this, inner);
+    }
+
+    /** MikroORM joins a required to-one with an inner join, which would hide the owner of a hidden row. */
+    override joinReference(
+      field: unknown,
+      alias: string,
+      condition: unknown,
+      type: JoinType,
+      path?: string,
+      ...rest: unknown[]
+    ): unknown {
+      const chosenByOrm = type === JoinType.innerJoin && path !== undefined && typeof field === 'string';
+      const outer = chosenByOrm && !this._explicitJoins?.has(field) && leadsToFilteredRow(this, field);
+      return super.joinReference(field, alias, condition, outer ? JoinType.leftJoin : type, path, ...rest);
+    }
+
+    override clone(...args: unknown[]): Builder {
+      const copy: GuardedBuilder = guard(super.clone(...args));
+      // Only collection operators pass the second argument.
+      copy._isRelation = args.length > 1 || this._isRelation;
+      copy._overrides = args[0] === true ? undefined : this._overrides;
+      return copy;
+    }
+
+    override async applyFilters(option?: unknown): Promise<void> {
+      const overrides = (this._overrides ?? Overrides.none).merge(engine.readOption(option));
+      encode(overrides);
+      this._overrides = overrides === Overrides.none ? undefined : overrides;
+      await super.applyFilters(option);
+    }
+
+    override getQuery(): string {
+      const { sql, params } = this.toQuery();
+      return viewOf(this).bind(sql, params.length > 0 ? escapeQuestionMarks : undefined);
+    }
+
+    override getFormattedQuery(): string {
+      const sql = super.getFormattedQuery();
+      return embedding > 0 ? sql : viewOf(this).bind(sql);
+    }
+
+    override async execute(...args: unknown[]): Promise<unknown> {
+      const outer = operations.current();
+      const operation = outer && !this._overrides ? outer : begin(this, outer?.reading);
+      const run = async (): Promise<unknown> => {
+        const result = await super.execute(...args);
+        noteWrite(this);
+        return result;
+      };
+      return operation === outer ? run() : operations.run(operation, run);
+    }
+
+    override async getResultList(limit?: number): Promise<Entity[]> {
+      const operation = begin(this, startReading(readsOnlyTables(this)));
+      return operations.run(operation, async () => {
+        const entities = await super.getResultList(limit);
+        if (operation.em && operation.reading?.trusted) {
+          await sweep(engine, operation.em, operation.view, operation.reading.touched);
+        }
+        return entities;
+      });
+    }
+
+    override stream(options?: {
+      mapResults?: boolean;
+      rawResults?: boolean;
+    }): AsyncIterableIterator<unknown> {
+      if (operations.current()) {
+        return super.stream(options);
+      }
+      const hydrates = !options?.rawResults && options?.mapResults !== false;
+      const start = (): Operation => begin(this, hydrates ? startReading(readsOnlyTables(this)) : undefined);
+      return scopedStream(engine, start, super.stream(options));
+    }
+  }
+
+  function guard(builder: Builder): Builder {
+    return Object.setPrototypeOf(builder, QueryBuilder.prototype) as Builder;
+  }
+
+  function viewOf(builder: GuardedBuilder): Operation['view'] {
+    return engine.view().forQuery(builder._overrides ?? Overrides.none);
+  }
+
+  function begin(builder: GuardedBuilder, reading: Reading | undefined): Operation {
+    return { ...engine.begin(builder.em?.getContext(false), undefined, reading), view: viewOf(builder) };
+  }
+
+  function markMainTable(builder: GuardedBuilder, native: Native): void {
+    const root = !builder._isRelation && !operations.current()?.relations;
+    const site = engine.bareBuilders.has(builder) ? undefined : mainSite(engine, builder, root);
+    if (site) {
+      const { sql, params } = narrow(
+        native.options.where ?? { sql: '', params: [] },
+        placeholders.write(site),
+      );
+      native.where(sql, params as unknown[]);
+    }
+  }
+
+  function markJoins(builder: Builder): void {
+    const { helper } = builder;
+    if (Object.hasOwn(helper, 'createJoinExpression')) {
+      return;
+    }
+    intercept(helper, 'createJoinExpression', (create, join: JoinOptions, ...rest) => {
+      const site = joinSite(engine, builder, join);
+      if (!site) {
+        return create(join, ...rest);
+      }
+      const own = { ...join, cond: { ...join.cond } };
+      intercept(helper, '_appendQueryCondition', (append, type, condition, operator) => {
+        const compiled = append(type, condition, operator);
+        return condition === own.cond ? narrow(compiled, placeholders.write(site)) : compiled;
+      });
+      return create(own, ...rest);
+    });
+  }
+
+  function carryOverrides({ _overrides: overrides }: GuardedBuilder, native: Native): void {
+    if (overrides) {
+      const { compile } = Object.getPrototypeOf(native) as { compile: (this: Native) => Sql };
+      native.compile = function (this: Native): Sql {
+        const { sql, params } = compile.call(this);
+        return { sql: placeholders.addOverrides(sql, overrides), params };
+      };
+    }
+  }
+
+  function leadsToFilteredRow(builder: Builder, field: string): boolean {
+    const [alias, name] = builder.helper.splitField(field);
+    const relation = builder.state.aliases[alias]?.meta.properties[name] as Property | undefined;
+    return !!relation && isToOne(relation) && engine.catalogue.isFiltered(relation.targetMeta);
+  }
+
+  function noteWrite({ type, mainAlias, state }: Builder): void {
+    if (![QueryType.SELECT, QueryType.COUNT].includes(type)) {
+      const rows = [state.data ?? {}].flat() as Entity[];
+      if (type === QueryType.UPDATE || state.onConflict) {
+        engine.noteWrite(mainAlias.meta, Object.keys(rows[0] ?? {}));
+      }
+      if (type !== QueryType.UPDATE) {
+        engine.noteWrite(mainAlias.meta);
+      }
+    }
+  }
+
+  return guard;
+}
+
+/** The parentheses keep an `or` in the caller's raw SQL from widening the filter. */
+function narrow({ sql, params }: Sql, placeholder: string): Sql {
+  return { sql: sql.trim() ? `(${sql}) and ${placeholder}` : placeholder, params };
+}
+
+/** Rows from a subquery, union or CTE may have been read under other settings than the builder's. */
+function readsOnlyTables({ mainAlias, state }: Builder): boolean {
+  const derived = mainAlias.subQuery ?? mainAlias.rawTableName ?? state.unionQuery;
+  return !derived && !Object.values(state.joins).some((join) => join.subquery);
+}
+
+/** Keeps a value's question marks from being taken for parameters. */
+export function escapeQuestionMarks(sql: string): string {
+  return sql.replaceAll('?', '\\?');
+}

@@ -1,0 +1,98 @@
+import type { Engine } from '../engine.js';
+import {
+  type CallOptions,
+  type Connection,
+  driverOf,
+  type Em,
+  type Entity,
+  intercept,
+  type Meta,
+} from '../internals.js';
+import { exemptSchemaSql, isWritingSchema } from '../schema-sql.js';
+import { builderGuard, escapeQuestionMarks, type GuardedBuilder, whileEmbedding } from './builder.js';
+
+/** Puts placeholders into every builder of this ORM, and fills them in as statements leave. */
+export function guardDriver(engine: Engine, adopt: (em: Em) => void): void {
+  const { operations, orm } = engine;
+  const driver = driverOf(orm);
+  const guard = builderGuard(engine);
+
+  [driver.connection, ...driver.replicas].forEach((connection) => bindOnSend(engine, connection));
+  exemptSchemaSql(driver, orm.getMetadata());
+
+  intercept(driver, 'createQueryBuilder', (create, ...args) => {
+    const builder = create(...args);
+    if (builder.em) {
+      adopt(builder.em.getContext(false));
+    }
+    return isWritingSchema() ? builder : guard(builder);
+  });
+
+  intercept(driver, 'getFieldsForJoinedLoad', (collect, builder: GuardedBuilder, meta, options) => {
+    for (const { field, joinType } of options.populate ?? []) {
+      if (joinType) {
+        (builder._explicitJoins ??= new Set()).add(`${options.parentTableAlias}.${field.split(':')[0]}`);
+      }
+    }
+    return collect(builder, meta, options);
+  });
+
+  const platform = orm.driver.getPlatform() as unknown as {
+    getThroughRelationFormula(...args: unknown[]): string;
+  };
+  intercept(platform, 'getThroughRelationFormula', (build, ...args) =>
+    operations.run({ ...engine.begin(undefined, undefined), relations: true }, () =>
+      whileEmbedding(() => build(...args)),
+    ),
+  );
+
+  // A fork made before attaching reaches the driver without an operation, once.
+  const within = <Result>(options: CallOptions | undefined, work: () => Result): Result =>
+    operations.current() ? work() : operations.run(engine.begin(options?.em as Em, options?.filters), work);
+  intercept(driver, 'find', async (find, entity, where, options) =>
+    within(options, () => find(entity, where, options)),
+  );
+  intercept(driver, 'count', async (count, entity, where, options) =>
+    within(options, () => count(entity, where, options)),
+  );
+
+  const asLinks = <Result>(work: () => Result): Result => {
+    const operation = operations.current() ?? engine.begin(undefined, undefined);
+    return operations.run({ ...operation, relations: true, links: true }, work);
+  };
+  intercept(driver, 'loadFromPivotTable', (load, ...args) => asLinks(() => load(...args)));
+  intercept(driver, 'syncCollections', (sync, ...args) => asLinks(() => sync(...args)));
+
+  intercept(driver, 'nativeInsertMany', async (insert, entity, ...rest) => {
+    const result = await insert(entity, ...rest);
+    engine.noteWrite(engine.catalogue.get(entity).meta);
+    return result;
+  });
+  intercept(driver, 'nativeUpdateMany', async (update, entity, where, rows, ...rest) => {
+    const result = await update(entity, where, rows, ...rest);
+    const { meta } = engine.catalogue.get(entity);
+    engine.noteWrite(meta, columnsOf(meta, rows));
+    return result;
+  });
+}
+
+function columnsOf(meta: Meta, rows: readonly Entity[]): string[] {
+  const names = new Set(rows.flatMap((row) => Object.keys(row)));
+  return [...names].flatMap(
+    (name) => (meta.properties[name] ?? meta.root.properties[name])?.fieldNames ?? name,
+  );
+}
+
+function bindOnSend(engine: Engine, connection: Connection): void {
+  const { prefix } = engine.placeholders;
+  intercept(connection, 'prepareQuery', (prepare, query, params = []) => {
+    // Binding first lets `onQuery` and the logger see the real SQL.
+    const early = typeof query === 'string' && Array.isArray(params) && query.includes(prefix);
+    const escape = early && params.length > 0 ? escapeQuestionMarks : undefined;
+    const prepared = prepare(early ? engine.view().bind(query, escape) : query, params);
+    // A subquery can also arrive as a parameter.
+    return prepared.formatted.includes(prefix)
+      ? { ...prepared, formatted: engine.view().bind(prepared.formatted) }
+      : prepared;
+  });
+}

@@ -1,0 +1,99 @@
+import { randomBytes } from 'node:crypto';
+import { QueryHelper, Utils } from '@mikro-orm/core';
+import { GlobalFilterError } from '../../definition/global-filter.error.js';
+import { Overrides } from '../../scope/overrides.js';
+import type { Entity } from '../internals.js';
+
+/** One place where a filtered table appears in a statement. */
+export interface Site {
+  /** The entity's id in the catalogue. */
+  readonly entity: number;
+  readonly alias: string;
+  readonly root: boolean;
+  readonly schema?: string;
+  /** For a pivot table: which of its link ends must lead to a visible row. */
+  readonly ends?: readonly number[];
+}
+
+/**
+ * A builder does not put a filter's condition into its SQL, but a placeholder that is filled in when the
+ * statement is sent. So SQL that MikroORM compiles early or keeps (subqueries, unions, CTEs) holds no scope.
+ * PostgreSQL rejects an unfilled placeholder as an unknown column, and users' text cannot guess its prefix.
+ */
+export class Placeholders {
+  readonly prefix = `global_filters_${randomBytes(12).toString('hex')}_`;
+  private readonly pattern = new RegExp(`( where | and )?${this.prefix}([0-9a-f_]+)`, 'g');
+
+  write(site: Site): string {
+    return this.prefix + toHex(JSON.stringify(site));
+  }
+
+  /** Makes a builder's own `applyFilters` travel with its SQL into other statements. */
+  addOverrides(sql: string, overrides: Overrides): string {
+    return sql.replaceAll(this.prefix, `${this.prefix}${toHex(encode(overrides))}_`);
+  }
+
+  fill(sql: string, predicate: (site: Site, overrides: Overrides) => string): string {
+    return sql.replace(this.pattern, (_, keyword: string | undefined, payload: string) => {
+      const parts = payload.split('_').map(fromHex);
+      const site = JSON.parse(parts.pop() ?? '') as Site;
+      const overrides = parts.map(decode).reduce((wider, narrower) => wider.merge(narrower), Overrides.none);
+      const condition = predicate(site, overrides);
+      return keyword ? condition && keyword + condition : condition || 'true';
+    });
+  }
+}
+
+const toHex = (text: string): string => Buffer.from(text).toString('hex');
+const fromHex = (hex: string): string => Buffer.from(hex, 'hex').toString();
+
+export function encode({ toggles, params }: Overrides): string {
+  return JSON.stringify([[...toggles], [...params].map(([name, values]) => [name, pack(values, name)])]);
+}
+
+function decode(text: string): Overrides {
+  const [toggles, params] = JSON.parse(text) as [[string, boolean][], [string, Packed][]];
+  const values = params.map(([name, packed]) => [name, unpack(packed) as Record<string, unknown>] as const);
+  return new Overrides(new Map(toggles), new Map(values));
+}
+
+type Packed = [type: string, value: unknown];
+
+function pack(value: unknown, filter: string): Packed {
+  if (Utils.isEntity<Entity>(value, true)) {
+    return pack(QueryHelper.processParams(value), filter);
+  }
+  if (value === null || ['string', 'boolean'].includes(typeof value) || Number.isFinite(value)) {
+    return ['json', value];
+  }
+  if (typeof value === 'bigint' || value instanceof Date) {
+    return typeof value === 'bigint' ? ['bigint', String(value)] : ['date', value.getTime()];
+  }
+  if (Array.isArray(value)) {
+    return ['array', value.map((item) => pack(item, filter))];
+  }
+  if (Utils.isPlainObject(value)) {
+    return ['object', Object.entries(value as object).map(([key, item]) => [key, pack(item, filter)])];
+  }
+  throw new GlobalFilterError(
+    'INVALID_PARAMETER',
+    `In applyFilters, the parameters of '${filter}' must be scalars, dates, entities, or arrays and objects ` +
+      'of those. Pass anything else with filters.run({ params }, ...).',
+    { filter },
+  );
+}
+
+function unpack([type, value]: Packed): unknown {
+  switch (type) {
+    case 'bigint':
+      return BigInt(value as string);
+    case 'date':
+      return new Date(value as number);
+    case 'array':
+      return (value as Packed[]).map(unpack);
+    case 'object':
+      return Object.fromEntries((value as [string, Packed][]).map(([key, item]) => [key, unpack(item)]));
+    default:
+      return value;
+  }
+}

@@ -1,0 +1,39 @@
+import { GlobalFilterError } from '../../definition/global-filter.error.js';
+import { clsStore } from '../../scope/scope-store.js';
+import type { Engine } from '../engine.js';
+import type { Operation } from '../operation.js';
+
+/** Binds a stream to the scope that asks for its first row, and refuses to go on in one that sees other rows. */
+export async function* scopedStream<Row>(
+  engine: Engine,
+  begin: () => Operation,
+  rows: AsyncIterator<Row>,
+): AsyncGenerator<Row> {
+  const operation = begin();
+  const { scopes, operations } = engine;
+  const expected = engine.scopeView().fingerprint();
+  let checked = { scope: scopes.current(), defaults: scopes.defaults, store: clsStore() };
+  try {
+    for (;;) {
+      const next = await operations.run(operation, () => rows.next());
+      operation.reading?.touched.clear();
+      if (next.done) {
+        return;
+      }
+      yield next.value;
+      const now = { scope: scopes.current(), defaults: scopes.defaults, store: clsStore() };
+      const moved =
+        now.scope !== checked.scope || now.defaults !== checked.defaults || now.store !== checked.store;
+      // A piped stream is pulled from socket events, which have no context, and so no scope to leak into.
+      if (moved && now.store && engine.scopeView().fingerprint() !== expected) {
+        throw new GlobalFilterError(
+          'SCOPE_CHANGED',
+          'This stream was started under other filters. Read it to its end in the scope that started it.',
+        );
+      }
+      checked = now;
+    }
+  } finally {
+    await rows.return?.();
+  }
+}

@@ -1,0 +1,50 @@
+import type { FilterDefinition, Params } from '../definition/define-filter.js';
+import { GlobalFilterError } from '../definition/global-filter.error.js';
+
+/** One immutable layer of settings: which filters it switches, and which parameters it sets. */
+export class Overrides {
+  static readonly none = new Overrides(new Map(), new Map());
+
+  constructor(
+    readonly toggles: ReadonlyMap<string, boolean>,
+    readonly params: ReadonlyMap<string, Params>,
+  ) {}
+
+  toggle(filters: readonly FilterDefinition[], enabled: boolean): Overrides {
+    const toggles = new Map(this.toggles);
+    for (const { name } of filters) {
+      toggles.set(name, enabled);
+    }
+    return new Overrides(toggles, this.params);
+  }
+
+  withParams(filter: FilterDefinition, values: unknown): Overrides {
+    checkParamNames(filter, values);
+    return this.merge(new Overrides(new Map(), new Map([[filter.name, { ...values }]])));
+  }
+
+  merge(narrower: Overrides): Overrides {
+    if (narrower === Overrides.none || this === Overrides.none) {
+      return narrower === Overrides.none ? this : narrower;
+    }
+    const params = new Map(this.params);
+    for (const [name, values] of narrower.params) {
+      params.set(name, { ...params.get(name), ...values });
+    }
+    return new Overrides(new Map([...this.toggles, ...narrower.toggles]), params);
+  }
+}
+
+/** A misspelt parameter would leave the old value in force without a word. */
+function checkParamNames({ name, params }: FilterDefinition, values: unknown): asserts values is Params {
+  const refuse = (fault: string): never => {
+    throw new GlobalFilterError('INVALID_PARAMETER', `Filter '${name}' ${fault}.`, { filter: name });
+  };
+  if (typeof values !== 'object' || values === null || Array.isArray(values) || values instanceof Promise) {
+    return refuse('takes its parameters as an object');
+  }
+  const unknown = params && Object.keys(values).find((key) => !Object.hasOwn(params, key));
+  if (unknown !== undefined) {
+    refuse(`has no parameter ${JSON.stringify(unknown)}. It has: ${Object.keys(params ?? {}).join(', ')}`);
+  }
+}

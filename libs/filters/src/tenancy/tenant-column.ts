@@ -1,0 +1,42 @@
+import { BigIntType, type EntityProperty, UuidType } from '@mikro-orm/core';
+import type { TenantId } from '../definition/filter-names.js';
+import { invalidTenant, requireTenantId } from '../scope/tenant-id.js';
+
+const UUID = /^[0-9a-f]{8}-[0-9a-f]{4}-[0-9a-f]{4}-[0-9a-f]{4}-[0-9a-f]{12}$/i;
+const INTEGER_BITS: Readonly<Record<string, number>> = {
+  smallint: 16,
+  int2: 16,
+  smallserial: 16,
+  int: 32,
+  int4: 32,
+  integer: 32,
+  serial: 32,
+  bigint: 64,
+  int8: 64,
+  bigserial: 64,
+};
+
+/** The id as the column holds it, so that `7` and `'7'` are one tenant and a bad id never reaches SQL. */
+export function forColumn(tenantId: unknown, property: EntityProperty | undefined): TenantId {
+  const id = requireTenantId(tenantId);
+  const { customType } = property ?? {};
+  if (customType && !(customType instanceof BigIntType || customType instanceof UuidType)) {
+    return id;
+  }
+  const text = String(id);
+  const columnType = property?.columnTypes[0]?.toLowerCase() ?? '';
+  if (columnType === 'uuid') {
+    if (!UUID.test(text)) {
+      throw invalidTenant('is not a uuid');
+    }
+    return text.toLowerCase();
+  }
+  const bits = INTEGER_BITS[columnType];
+  if (bits === undefined) {
+    return text;
+  }
+  if (!/^-?\d+$/.test(text) || BigInt.asIntN(bits, BigInt(text)) !== BigInt(text)) {
+    throw invalidTenant(`is not a ${bits}-bit integer`);
+  }
+  return bits === 64 ? BigInt(text) : Number(text);
+}
