@@ -1,0 +1,56 @@
+import { EntityManager } from '@mikro-orm/postgresql';
+import { Injectable } from '@nestjs/common';
+import { GlobalFilters } from 'nestjs-mikro-orm-filters';
+import { Account } from '../auth/account.entity.js';
+import { hashPassword } from '../auth/passwords.js';
+import { Organisation } from '../organisations/organisation.entity.js';
+import { Project } from '../projects/project.entity.js';
+import { Comment } from '../tasks/comment.entity.js';
+import { Tag } from '../tasks/tag.entity.js';
+import { Task } from '../tasks/task.entity.js';
+import { SAMPLE_PASSWORD, type SampleOrganisation, sampleOrganisations } from './sample-data.js';
+
+@Injectable()
+export class Seeder {
+  constructor(
+    private readonly em: EntityManager,
+    private readonly filters: GlobalFilters,
+  ) {}
+
+  /** Adds the sample organisations that are missing, and leaves the others as they are. */
+  async seed(): Promise<void> {
+    for (const sample of sampleOrganisations) {
+      // Outside a request there is no token, so the block names its tenant.
+      await this.filters.runAsTenant(sample.id, async () => {
+        if (await this.em.findOne(Organisation, sample.id)) return;
+        await this.create(sample);
+        await this.em.flush();
+      });
+    }
+  }
+
+  private async create(sample: SampleOrganisation): Promise<void> {
+    const { em } = this;
+    const organisation = em.create(Organisation, { id: sample.id, name: sample.name });
+    const allTags = sample.tags.map((name) => em.create(Tag, { organisation, name }));
+
+    const accounts = new Map<string, Account>();
+    for (const role of sample.roles) {
+      const email = `${role}@${sample.id}.example`;
+      const passwordHash = await hashPassword(SAMPLE_PASSWORD);
+      accounts.set(role, em.create(Account, { organisation, role, email, passwordHash }));
+    }
+
+    for (const { tasks, ...projectFields } of sample.projects) {
+      const project = em.create(Project, { ...projectFields, organisation });
+      for (const { author: role, tags = [], comments = [], ...taskFields } of tasks) {
+        const author = accounts.get(role);
+        if (!author) throw new Error(`The sample organisation ${sample.id} has no ${role}.`);
+
+        const task = em.create(Task, { ...taskFields, organisation, project, author });
+        task.tags.set(allTags.filter((tag) => tags.includes(tag.name)));
+        for (const comment of comments) em.create(Comment, { ...comment, task, author });
+      }
+    }
+  }
+}

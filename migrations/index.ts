@@ -1,0 +1,4 @@
+import { Migration20261221034410_CreateTaskTracker } from './Migration20261221034410_CreateTaskTracker.js';
+
+/** Oldest first. Add each file that `npm run mikro-orm -- migration:create` writes. */
+export const migrationsList = [Migration20261221034410_CreateTaskTracker];
