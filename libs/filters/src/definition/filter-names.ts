@@ -4,7 +4,6 @@ export type TenantId = string | number | bigint;
  * Augment this interface to have filter names and parameters checked by the compiler:
  * `declare module 'nestjs-mikro-orm-filters' { interface GlobalFilterParams { ownNotes: { userId: number } } }`
  */
-// eslint-disable-next-line @typescript-eslint/no-empty-object-type -- users add the members
 export interface GlobalFilterParams {}
 
 interface BuiltInParams {

@@ -3,7 +3,7 @@ import { JoinType, raw } from '@mikro-orm/postgresql';
 import { GlobalFilterError } from '../definition/global-filter.error.js';
 import type { Engine } from './engine.js';
 import { entityManagerGuard } from './entity-manager.js';
-import { keepKeysOfEmptyJoins, protectOneToOnes } from './identity/hydration.js';
+import { guardHydrator, keepKeysOfEmptyJoins } from './identity/hydration.js';
 import { scopeResultCache } from './identity/result-cache.js';
 import { intercept } from './internals.js';
 import { mistake } from './model/bindings.js';
@@ -23,7 +23,7 @@ export function attach(engine: Engine): void {
   adopt(orm.em);
   guardDriver(engine, adopt);
   keepKeysOfEmptyJoins(engine);
-  protectOneToOnes(engine);
+  guardHydrator(engine);
   scopeResultCache(engine);
   intercept(orm, 'discoverEntity', (discover, ...args) => {
     discover(...args);

@@ -1,13 +1,14 @@
 import { type EntityFactory, type EntityName, helper } from '@mikro-orm/core';
 import type { Engine } from './engine.js';
 import { type BatchLoader, batchPerView } from './identity/dataloader.js';
-import { hidingsOf, originalOf } from './identity/hidden-relations.js';
+import { hidingsOf, originalOf, withKeysShown } from './identity/hidden-relations.js';
 import { watchFactory } from './identity/hydration.js';
 import { lazyRelationGuard } from './identity/lazy-relations.js';
 import { watchLoader } from './identity/population.js';
 import { sweep } from './identity/sweep.js';
 import { type CallOptions, type Em, type Entity, intercept, type Loader, type Meta } from './internals.js';
 import { type Operation, startReading } from './operation.js';
+import { contextOfOwnOrm } from './own-entity-manager.js';
 import { scopedStream } from './statement/scoped-stream.js';
 
 type Method = (this: Em, ...args: unknown[]) => unknown;
@@ -65,7 +66,7 @@ export function entityManagerGuard(engine: Engine): (em: Em) => void {
 
   for (const [name, position] of Object.entries(OTHERS)) {
     override(name, async function (...args) {
-      return operations.run(begin(this, args[position], false), () => base[name].apply(this, args));
+      return await operations.run(begin(this, args[position], false), () => base[name].apply(this, args));
     });
   }
 
@@ -129,12 +130,13 @@ export function entityManagerGuard(engine: Engine): (em: Em) => void {
   });
 
   // The cache takes everything that the results lead to.
-  override('storeCache', async function (config, ...rest) {
+  override('storeCache', async function (config, key, data) {
     const operation = operations.current();
-    if (operation && (config ?? this.config.get('resultCache').global)) {
-      await settle(operation);
+    if (!operation?.em || typeof data !== 'function' || !(config ?? this.config.get('resultCache').global)) {
+      return base.storeCache.call(this, config, key, data);
     }
-    return base.storeCache.call(this, config, ...rest);
+    await settle(operation);
+    return base.storeCache.call(this, config, key, withKeysShown(operation.em, data as () => unknown));
   });
 
   override('getDataLoader', async function (type) {
@@ -161,6 +163,11 @@ export function entityManagerGuard(engine: Engine): (em: Em) => void {
       engine.shareLedger(options.disableContextResolution ? this : this.getContext(false), fork);
     }
     return fork;
+  });
+
+  override('getContext', function (validate = true) {
+    const context = base.getContext.call(this, validate) as Em;
+    return context.config === this.config ? context : contextOfOwnOrm(this, !!validate);
   });
 
   override('addFilter', function (options) {

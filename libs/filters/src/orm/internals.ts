@@ -95,6 +95,7 @@ export interface Driver {
     rows: Entity[],
     ...rest: unknown[]
   ): Promise<unknown>;
+  convertException(error: Error): Error;
   renderPartialIndexWhere(...args: unknown[]): string;
   getFieldsForJoinedLoad(
     builder: Builder,

@@ -1,11 +1,6 @@
-import { type EntityManager, RequestContext, TransactionContext } from '@mikro-orm/core';
+import { randomUUID } from 'node:crypto';
+import { type EntityManager, RequestContext, TransactionContext, ValidationError } from '@mikro-orm/core';
 import type { Em } from './internals.js';
-
-/** A request context with a fork for this ORM, which keeps those of other ORMs. */
-function contextWith(fork: Em): RequestContext {
-  const forks = new Map<string, EntityManager>(RequestContext.currentRequestContext()?.map);
-  return new RequestContext(forks.set(fork.name, fork));
-}
 
 const { storage } = RequestContext as unknown as {
   storage: {
@@ -14,21 +9,49 @@ const { storage } = RequestContext as unknown as {
   };
 };
 
+// MikroORM finds the ambient EntityManager by context name, which two applications in one process share.
+const uniqueNames = new WeakMap<object, string>();
+
+function uniqueName(em: EntityManager): string {
+  const name = uniqueNames.get(em.config) ?? randomUUID();
+  uniqueNames.set(em.config, name);
+  return name;
+}
+
+/** What `getContext` gives where the ambient EntityManager turns out to be another ORM's. */
+export function contextOfOwnOrm(em: Em, validate: boolean): EntityManager {
+  const own = RequestContext.getEntityManager(uniqueName(em)) ?? em;
+  if (validate && own.global && !em.config.get('allowGlobalContext')) {
+    throw ValidationError.cannotUseGlobalContext();
+  }
+  return own;
+}
+
+/** A request context with a fork for this ORM, which keeps those of other ORMs. */
+function contextWith(fork: Em): RequestContext {
+  const forks = new Map<string, EntityManager>(RequestContext.currentRequestContext()?.map);
+  const displaced = forks.get(fork.name);
+  if (displaced) {
+    forks.set(uniqueName(displaced), displaced);
+  }
+  return new RequestContext(forks.set(fork.name, fork).set(uniqueName(fork), fork));
+}
+
 /** Runs the work with an empty identity map, inside the open transaction if there is one. */
-export async function withOwnEntityManager<Result>(em: Em, work: () => Result): Promise<Awaited<Result>> {
+export function withOwnEntityManager<Result>(em: Em, work: () => Result): Promise<Awaited<Result>> {
+  const inTransaction = em.isInTransaction();
   const fork = em.fork({ useContext: true, keepTransactionContext: true });
   const run = async (): Promise<Awaited<Result>> => {
     const result = await work();
     // A transaction flushes only its own EntityManager at its end, and would lose this one's changes.
-    if (fork.isInTransaction() && inTransaction) {
+    if (inTransaction && fork.isInTransaction()) {
       await fork.flush();
     }
     return result;
   };
-  const inTransaction = em.isInTransaction();
   return storage.run(contextWith(fork), () =>
     em.getContext(false) === fork ? run() : TransactionContext.create(fork, run),
-  ) as Promise<Awaited<Result>>;
+  );
 }
 
 /** Gives the rest of this request an EntityManager of its own, unless a middleware has. */

@@ -1,3 +1,4 @@
+import { Utils } from '@mikro-orm/core';
 import type { FilterDefinition, Params } from '../definition/define-filter.js';
 import { GlobalFilterError } from '../definition/global-filter.error.js';
 
@@ -20,7 +21,7 @@ export class Overrides {
 
   withParams(filter: FilterDefinition, values: unknown): Overrides {
     checkParamNames(filter, values);
-    return this.merge(new Overrides(new Map(), new Map([[filter.name, { ...values }]])));
+    return this.merge(new Overrides(new Map(), new Map([[filter.name, frozenCopy(values) as Params]])));
   }
 
   merge(narrower: Overrides): Overrides {
@@ -47,4 +48,15 @@ function checkParamNames({ name, params }: FilterDefinition, values: unknown): a
   if (unknown !== undefined) {
     refuse(`has no parameter ${JSON.stringify(unknown)}. It has: ${Object.keys(params ?? {}).join(', ')}`);
   }
+}
+
+function frozenCopy(value: unknown, root = true): unknown {
+  if (Array.isArray(value)) {
+    return Object.freeze(value.map((item) => frozenCopy(item, false)));
+  }
+  if (root || Utils.isPlainObject(value)) {
+    const entries = Object.entries(value as object).map(([key, item]) => [key, frozenCopy(item, false)]);
+    return Object.freeze({ ...(value as object), ...Object.fromEntries(entries) });
+  }
+  return value instanceof Date ? new Date(value) : value;
 }

@@ -41,7 +41,7 @@ export function setSilently(owner: Entity, name: string, value: unknown): void {
 
 /** Makes a to-one read as null, in the snapshot too, so that a flush leaves its foreign key alone. */
 export function hide(em: Em, owner: Entity, relation: Property, stamp: Stamp, view: View): void {
-  const snapshot = helper(owner).__originalEntityData as Entity | undefined;
+  const snapshot = helper(owner).__originalEntityData;
   if (!snapshot || !canBeNull(em, owner, relation)) {
     unload(em, owner, relation);
     return;
@@ -64,10 +64,33 @@ export function hide(em: Em, owner: Entity, relation: Property, stamp: Stamp, vi
 export function reveal(owner: Entity, name: string): void {
   const hiding = hidings.get(owner)?.get(name);
   hidings.get(owner)?.delete(name);
-  const snapshot = helper(owner).__originalEntityData as Entity | undefined;
+  const snapshot = helper(owner).__originalEntityData;
   if (hiding && snapshot && owner[name] == null && snapshot[name] == null) {
     setSilently(owner, name, hiding.value);
     snapshot[name] = hiding.snapshot;
+  }
+}
+
+/** Runs the work with hidden to-ones as bare keys, so that a cached copy can serve a wider view later. */
+export function withKeysShown<Result>(em: Em, work: () => Result): Result {
+  const owners = em.getUnitOfWork(false).getIdentityMap().values() as Entity[];
+  const shown = owners.flatMap((owner) =>
+    [...(hidings.get(owner) ?? [])]
+      .map(([name, hiding]) => ({
+        owner,
+        hiding,
+        relation: helper(owner).__meta.properties[name] as Property,
+      }))
+      .filter(({ relation }) => holdsForeignKey(relation) && owner[relation.name] == null),
+  );
+  for (const { owner, relation } of shown) {
+    reveal(owner, relation.name);
+    unload(em, owner, relation);
+  }
+  try {
+    return work();
+  } finally {
+    shown.forEach(({ owner, relation, hiding }) => hide(em, owner, relation, hiding.stamp, hiding.view));
   }
 }
 

@@ -3,7 +3,7 @@ import type { Engine } from '../engine.js';
 import { driverOf, type Em, type Entity, intercept, type Meta, type Property } from '../internals.js';
 import { holdsForeignKey, isToMany, isToOne } from '../model/relations.js';
 import type { Operation } from '../operation.js';
-import { collectionOf, stampContents } from './collections.js';
+import { collectionOf, setChangesAside, stampContents } from './collections.js';
 import {
   hide,
   hidingsOf,
@@ -37,21 +37,30 @@ export function keepKeysOfEmptyJoins(engine: Engine): void {
   });
 }
 
-/** Hydrating a one-to-one through its setter would unlink a hidden row, and the next flush would save that. */
-export function protectOneToOnes(engine: Engine): void {
+/** Keeps a read from changing what the next flush writes. */
+export function guardHydrator(engine: Engine): void {
   const hydrator = engine.orm.config.getHydrator(engine.orm.getMetadata()) as unknown as {
     hydrate(entity: Entity, meta: Meta, data: Entity, ...rest: unknown[]): void;
   };
   intercept(hydrator, 'hydrate', (hydrate, entity, meta, data, ...rest) => {
+    const putBack: (() => void)[] = [];
     for (const relation of engine.catalogue.find(meta)?.filteredRelations ?? []) {
-      const target = isOneToOne(relation) && data[relation.name] !== undefined && targetOf(entity, relation);
-      if (target && data[relation.name] === null && engine.operations.current()?.reading) {
+      const value = data[relation.name];
+      if (value === undefined || !entity[relation.name] || !engine.operations.current()?.reading) {
+        continue;
+      }
+      const collection = collectionOf(entity, relation);
+      if (collection?.isDirty() && isStored(entity)) {
+        putBack.push(setChangesAside(collection));
+      } else if (isOneToOne(relation) && value === null) {
+        // The setter would unlink the hidden row, or remove it as an orphan.
         setSilently(entity, relation.name, null);
-      } else if (target) {
+      } else if (isOneToOne(relation)) {
         restoreStandIn(entity, relation);
       }
     }
     hydrate(entity, meta, data, ...rest);
+    putBack.forEach((restore) => restore());
   });
 }
 
@@ -89,7 +98,7 @@ export function watchFactory(engine: Engine, em: Em, ormFactory: EntityFactory, 
     owner: Entity,
     relation: Property,
     value: unknown,
-    empty: boolean,
+    emptyJoin: boolean,
   ): void {
     const { view, reading } = operation;
     const ledger = engine.ledgerOf(em);
@@ -101,6 +110,7 @@ export function watchFactory(engine: Engine, em: Em, ormFactory: EntityFactory, 
       return;
     }
     const target = targetOf(owner, relation);
+    const empty = emptyJoin || (value === null && !holdsForeignKey(relation));
     // A row that one populate meets twice gets its key back the second time.
     const hiddenByThisRead = target && hidingsOf(owner)?.get(relation.name)?.view === view;
     if (
@@ -118,7 +128,7 @@ export function watchFactory(engine: Engine, em: Em, ormFactory: EntityFactory, 
 
   function isAttachedByUser(target: Entity, relation: Property): boolean {
     const wrapped = helper(target);
-    const snapshot = wrapped.__originalEntityData as Entity | undefined;
+    const snapshot = wrapped.__originalEntityData;
     return !holdsForeignKey(relation) && wrapped.__initialized && snapshot?.[relation.mappedBy] == null;
   }
 }

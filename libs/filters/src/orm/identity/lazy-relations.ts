@@ -5,7 +5,7 @@ import { type Operation, startReading } from '../operation.js';
 import { countStamps, isStale, type Items, setChangesAside, stampContents } from './collections.js';
 import { isStored, originalOf } from './hidden-relations.js';
 import type { Stamp } from './ledger.js';
-import { sweep, verify } from './sweep.js';
+import { isHidden, sweep, verify } from './sweep.js';
 
 interface CollectionMethods {
   load(options?: CallOptions): Promise<unknown>;
@@ -128,14 +128,14 @@ export function lazyRelationGuard(engine: Engine): (value: unknown) => void {
       const work = async ({ em, view }: RelationOperation): Promise<Entity | null> => {
         if (helper(target).__initialized && isStored(target)) {
           await verify(engine, em, view, [target]);
-          if (!engine.ledgerOf(em).hasSeen(view, target)) {
+          if (isHidden(engine, em, view, target)) {
             return null;
           }
           this.set(target);
         }
         const loaded = await load();
-        // The dataloader gives the bare reference back where it found no row.
-        if (!loaded || !helper(loaded).__initialized) {
+        // The dataloader gives the reference back where it found no row, even if another view has filled it.
+        if (!loaded || !helper(loaded).__initialized || isHidden(engine, em, view, loaded)) {
           return null;
         }
         await sweep(engine, em, view, [loaded]);

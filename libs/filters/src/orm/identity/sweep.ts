@@ -14,12 +14,15 @@ interface Link {
 
 const KEYS_PER_QUERY = 5000;
 
+/** Only final once `verify` has run, or a query has asked for the entity. */
+export function isHidden(engine: Engine, em: Em, view: View, entity: Entity): boolean {
+  return isStored(entity) && !engine.ledgerOf(em).hasSeen(view, entity);
+}
+
 /** Asks the database which of these entities the view shows, and notes the answer in the ledger. */
 export async function verify(engine: Engine, em: Em, view: View, entities: readonly Entity[]): Promise<void> {
   const ledger = engine.ledgerOf(em);
-  const doubtful = [...new Set(entities)].filter(
-    (entity) => isStored(entity) && !ledger.hasSeen(view, entity),
-  );
+  const doubtful = [...new Set(entities)].filter((entity) => isHidden(engine, em, view, entity));
   const groups = Map.groupBy(
     doubtful,
     (entity) => `${helper(entity).__meta.root._id}:${helper(entity).__schema}`,
@@ -32,7 +35,7 @@ export async function verify(engine: Engine, em: Em, view: View, entities: reado
       const batch = keyed.slice(start, start + KEYS_PER_QUERY);
       const keys = batch.map((entity) => {
         const key = helper(entity).getPrimaryKey(true);
-        return Utils.isPlainObject(key) ? Utils.getCompositeKeyValue(key as Entity, meta) : key;
+        return Utils.isPlainObject(key) ? Utils.getCompositeKeyValue(key, meta) : key;
       });
       const rows = await engine.operations.run({ view, em, relations: true }, () =>
         driverOf(engine.orm).find(
@@ -57,6 +60,7 @@ export async function sweep(engine: Engine, em: Em, view: View, results: Iterabl
   const ledger = engine.ledgerOf(em);
   ledger.compare(view);
   const { epoch } = ledger;
+  const hides = (entity: Entity): boolean => isHidden(engine, em, view, entity);
   const visited = new Set<Entity>();
   let frontier = epoch === 0 ? [] : [...results];
   while (frontier.length > 0) {
@@ -64,20 +68,16 @@ export async function sweep(engine: Engine, em: Em, view: View, results: Iterabl
     const links = frontier.flatMap(loadedLinks);
     const exposed = links.map((link) => exposedBy(link));
     await verify(engine, em, view, exposed.flat());
-    links.forEach((link, index) => cut(link, exposed[index].filter(isHidden)));
+    links.forEach((link, index) => cut(link, exposed[index].filter(hides)));
     frontier = [...new Set(links.flatMap(({ targets }) => targets))].filter(
       (target) =>
         helper(target).__initialized &&
-        !isHidden(target) &&
+        !hides(target) &&
         !visited.has(target) &&
         ledger.swept.get(target) !== epoch,
     );
   }
   visited.forEach((entity) => ledger.swept.set(entity, epoch));
-
-  function isHidden(entity: Entity): boolean {
-    return isStored(entity) && !ledger.hasSeen(view, entity);
-  }
 
   /** An unloaded target gives away only its key, which is no secret where the owner's own row holds it. */
   function exposedBy({ owner, relation, targets }: Link): readonly Entity[] {

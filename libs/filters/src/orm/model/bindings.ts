@@ -29,7 +29,7 @@ export function mistake(
 /** The entity's class and all that it extends, nearest first. */
 export function lineageOf(meta: Meta, metadata: MetadataStorage): object[] {
   const parent = meta.extends && metadata.find(meta.extends);
-  const declared = parent && parent !== meta ? lineageOf(parent as Meta, metadata) : [];
+  const declared = parent && parent !== meta ? lineageOf(parent, metadata) : [];
   return [...new Set([...classChain(meta.class), ...declared])];
 }
 

@@ -22,7 +22,7 @@ export function checkCondition(condition: unknown): Condition {
     );
   }
   checkValues(condition, 'where');
-  return condition as Condition;
+  return condition;
 }
 
 function checkValues(value: unknown, path: string): void {

@@ -5,7 +5,7 @@ import { sweep } from '../identity/sweep.js';
 import { type Builder, type Entity, intercept, type Native, type Property, type Sql } from '../internals.js';
 import { isToOne } from '../model/relations.js';
 import { type Operation, type Reading, startReading } from '../operation.js';
-import { encode } from './placeholder.js';
+import { encode, escapeQuestionMarks } from './placeholder.js';
 import { scopedStream } from './scoped-stream.js';
 import { joinSite, mainSite } from './sites.js';
 
@@ -213,9 +213,4 @@ function narrow({ sql, params }: Sql, placeholder: string): Sql {
 function readsOnlyTables({ mainAlias, state }: Builder): boolean {
   const derived = mainAlias.subQuery ?? mainAlias.rawTableName ?? state.unionQuery;
   return !derived && !Object.values(state.joins).some((join) => join.subquery);
-}
-
-/** Keeps a value's question marks from being taken for parameters. */
-export function escapeQuestionMarks(sql: string): string {
-  return sql.replaceAll('?', '\\?');
 }

@@ -1,15 +1,8 @@
 import type { Engine } from '../engine.js';
-import {
-  type CallOptions,
-  type Connection,
-  driverOf,
-  type Em,
-  type Entity,
-  intercept,
-  type Meta,
-} from '../internals.js';
+import { type CallOptions, driverOf, type Em, type Entity, intercept, type Meta } from '../internals.js';
 import { exemptSchemaSql, isWritingSchema } from '../schema-sql.js';
-import { builderGuard, escapeQuestionMarks, type GuardedBuilder, whileEmbedding } from './builder.js';
+import { bindOnSend } from './bind-on-send.js';
+import { builderGuard, type GuardedBuilder, whileEmbedding } from './builder.js';
 
 /** Puts placeholders into every builder of this ORM, and fills them in as statements leave. */
 export function guardDriver(engine: Engine, adopt: (em: Em) => void): void {
@@ -17,7 +10,7 @@ export function guardDriver(engine: Engine, adopt: (em: Em) => void): void {
   const driver = driverOf(orm);
   const guard = builderGuard(engine);
 
-  [driver.connection, ...driver.replicas].forEach((connection) => bindOnSend(engine, connection));
+  bindOnSend(engine);
   exemptSchemaSql(driver, orm.getMetadata());
 
   intercept(driver, 'createQueryBuilder', (create, ...args) => {
@@ -81,18 +74,4 @@ function columnsOf(meta: Meta, rows: readonly Entity[]): string[] {
   return [...names].flatMap(
     (name) => (meta.properties[name] ?? meta.root.properties[name])?.fieldNames ?? name,
   );
-}
-
-function bindOnSend(engine: Engine, connection: Connection): void {
-  const { prefix } = engine.placeholders;
-  intercept(connection, 'prepareQuery', (prepare, query, params = []) => {
-    // Binding first lets `onQuery` and the logger see the real SQL.
-    const early = typeof query === 'string' && Array.isArray(params) && query.includes(prefix);
-    const escape = early && params.length > 0 ? escapeQuestionMarks : undefined;
-    const prepared = prepare(early ? engine.view().bind(query, escape) : query, params);
-    // A subquery can also arrive as a parameter.
-    return prepared.formatted.includes(prefix)
-      ? { ...prepared, formatted: engine.view().bind(prepared.formatted) }
-      : prepared;
-  });
 }

@@ -97,3 +97,8 @@ function unpack([type, value]: Packed): unknown {
       return value;
   }
 }
+
+/** Keeps a value's question marks from being taken for parameters. */
+export function escapeQuestionMarks(sql: string): string {
+  return sql.replaceAll('?', '\\?');
+}
