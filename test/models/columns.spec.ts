@@ -65,7 +65,7 @@ const tenantColumns = [
 describe.each(tenantColumns)(
   'a tenant column that is $kind',
   ({ column, tenant, stored: [own, foreign] }) => {
-    const Note = new EntitySchema<any>({
+    const Note: EntitySchema = new EntitySchema<any>({
       name: 'Note',
       tableName: 'Odd Notes',
       properties: {

@@ -19,7 +19,9 @@ class Entry {
 @Entity()
 class Report extends TenantRow {
   @ManyToOne(() => Account) account!: Rel<Account>;
-  @ManyToMany(() => Account) sources = new Collection<Account>(this);
+  // MikroORM joins a pivot table in the schema of its target.
+  @ManyToMany({ entity: () => Account, pivotTable: 'billing.report_sources' }) sources =
+    new Collection<Account>(this);
 }
 
 describe.each([undefined, 'app'])('named schemas, with the default schema %s', (schema) => {
@@ -30,7 +32,7 @@ describe.each([undefined, 'app'])('named schemas, with the default schema %s', (
     seed: `
       ${oneOfEach('billing.account')}
       ${pointingAtEach(`${home}.report`, 'account_id')}
-      insert into ${home}.report_sources (report_id, account_id) select 'toOwn', id from billing.account;
+      insert into billing.report_sources (report_id, account_id) select 'toOwn', id from billing.account;
       insert into audit.entry (id, account_id) values ('own', 'own'), ('foreign', 'foreign');`,
   });
 
