@@ -1,4 +1,5 @@
 import type { EntityName } from '@mikro-orm/core';
+import type { EntityType } from './definition/define-filter.js';
 import { GlobalFilterError } from './definition/global-filter.error.js';
 import type { Engine } from './orm/engine.js';
 import { allOf } from './orm/predicate/sql-text.js';
@@ -20,7 +21,7 @@ export interface Explanation {
   readonly filters: readonly FilterExplanation[];
 }
 
-export function explain(engine: Engine, entity: EntityName<object>): Explanation {
+export function explain(engine: Engine, entity: EntityType): Explanation {
   const entry = engine.catalogue.get(entity as EntityName);
   const view = engine.scopeView();
   const table = { alias: entry.meta.tableName, schema: engine.orm.em.schema, depth: 0 };

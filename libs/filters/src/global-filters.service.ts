@@ -1,5 +1,4 @@
-import type { EntityName } from '@mikro-orm/core';
-import type { FilterDefinition, ParamSources } from './definition/define-filter.js';
+import type { EntityType, FilterDefinition, ParamSources } from './definition/define-filter.js';
 import type { FilterName, ParamsOf, TenantId } from './definition/filter-names.js';
 import { GlobalFilterError } from './definition/global-filter.error.js';
 import { explain, type Explanation } from './explain.js';
@@ -61,7 +60,7 @@ export class GlobalFilters extends FilterSwitches {
   }
 
   /** Which filters hold for an entity now, why, with which values and which SQL. */
-  explain(entity: EntityName<object>): Explanation {
+  explain(entity: EntityType): Explanation {
     return explain(this.#engine, entity);
   }
 

@@ -1,6 +1,9 @@
-import type { EntityMetadata, EntityName, EntityProperty } from '@mikro-orm/core';
+import type { EntityMetadata, EntityProperty } from '@mikro-orm/core';
 import type { ClsService } from 'nestjs-cls';
 import { GlobalFilterError } from './global-filter.error.js';
+
+/** An entity's class, or its `defineEntity` or `EntitySchema` value. */
+export type EntityType = { readonly prototype: object } | { readonly meta: object };
 
 /** The transport's own request object. */
 export interface FilterRequest {
@@ -46,9 +49,9 @@ export interface CommonFilterOptions {
   /** The property that the condition reads. An entity may name another in its decorator. */
   readonly property?: string;
   /** Entities that get the filter without a decorator. */
-  readonly entities?: readonly EntityName<object>[] | ((meta: EntityMetadata) => boolean);
+  readonly entities?: readonly EntityType[] | ((meta: EntityMetadata) => boolean);
   /** Entities that opt out without a decorator. */
-  readonly except?: readonly EntityName<object>[];
+  readonly except?: readonly EntityType[];
   /** `false` keeps the filter off until it is enabled. */
   readonly enabled?: boolean;
   /** Asked for every query. Only `false` turns the filter off. */

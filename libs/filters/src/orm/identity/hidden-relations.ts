@@ -1,6 +1,6 @@
 import { helper, Reference, ReferenceKind } from '@mikro-orm/core';
 import type { Em, Entity, Property } from '../internals.js';
-import { holdsForeignKey } from '../model/relations.js';
+import { holdsForeignKey, slotOf, valueOf } from '../model/relations.js';
 import type { View } from '../predicate/view.js';
 import type { Stamp } from './ledger.js';
 
@@ -16,7 +16,7 @@ const hidings = new WeakMap<Entity, Map<Property['name'], Hiding>>();
 const standIns = new WeakMap<Entity, Entity>();
 
 export function targetOf(owner: Entity, relation: Property): Entity | undefined {
-  const target: unknown = Reference.unwrapReference(owner[relation.name] as Entity);
+  const target: unknown = Reference.unwrapReference(valueOf(owner, relation) as Entity);
   return typeof target === 'object' && target !== null && '__helper' in target ? target : undefined;
 }
 
@@ -30,12 +30,13 @@ export function hidingsOf(owner: Entity): Map<string, Hiding> | undefined {
 }
 
 /** Goes round the property's setter, which would unlink the other side or remove it as an orphan. */
-export function setSilently(owner: Entity, name: string, value: unknown): void {
-  const data = helper(owner).__data as Entity;
-  if (Object.hasOwn(data, name)) {
-    data[name] = value;
-  } else {
-    owner[name] = value;
+export function setSilently(owner: Entity, relation: Property, value: unknown): void {
+  const [holder, key] = slotOf(owner, relation);
+  const data = holder && helper(holder)?.__data;
+  if (data && Object.hasOwn(data, key)) {
+    data[key] = value;
+  } else if (holder) {
+    holder[key] = value;
   }
 }
 
@@ -51,22 +52,28 @@ export function hide(em: Em, owner: Entity, relation: Property, stamp: Stamp, vi
   const { name } = relation;
   hidings.set(
     owner,
-    records.set(name, { value: owner[name] ?? undefined, snapshot: snapshot[name], stamp, view }),
+    records.set(name, {
+      value: valueOf(owner, relation) ?? undefined,
+      snapshot: snapshot[name],
+      stamp,
+      view,
+    }),
   );
   const nothing = em.config.get('forceUndefined') ? undefined : null;
-  setSilently(owner, name, nothing);
+  setSilently(owner, relation, nothing);
   if (holdsForeignKey(relation)) {
     snapshot[name] = nothing;
   }
 }
 
 /** Undoes `hide`, unless the property has been given another value since. */
-export function reveal(owner: Entity, name: string): void {
+export function reveal(owner: Entity, relation: Property): void {
+  const { name } = relation;
   const hiding = hidings.get(owner)?.get(name);
   hidings.get(owner)?.delete(name);
   const snapshot = helper(owner).__originalEntityData;
-  if (hiding && snapshot && owner[name] == null && snapshot[name] == null) {
-    setSilently(owner, name, hiding.value);
+  if (hiding && snapshot && valueOf(owner, relation) == null && snapshot[name] == null) {
+    setSilently(owner, relation, hiding.value);
     snapshot[name] = hiding.snapshot;
   }
 }
@@ -81,10 +88,10 @@ export function withKeysShown<Result>(em: Em, work: () => Result): Result {
         hiding,
         relation: helper(owner).__meta.properties[name] as Property,
       }))
-      .filter(({ relation }) => holdsForeignKey(relation) && owner[relation.name] == null),
+      .filter(({ relation }) => holdsForeignKey(relation) && valueOf(owner, relation) == null),
   );
   for (const { owner, relation } of shown) {
-    reveal(owner, relation.name);
+    reveal(owner, relation);
     unload(em, owner, relation);
   }
   try {
@@ -94,9 +101,9 @@ export function withKeysShown<Result>(em: Em, work: () => Result): Result {
   }
 }
 
-/** A key that identifies its owner, lives in an embeddable or waits to be flushed has to stay. */
+/** A key that identifies its owner, lives in a JSON column or waits to be flushed has to stay. */
 function canBeNull(em: Em, owner: Entity, relation: Property): boolean {
-  if (relation.primary || relation.embedded || relation.mapToPk) {
+  if (relation.primary || relation.object || relation.mapToPk) {
     return false;
   }
   const { __meta: meta, __originalEntityData: snapshot } = helper(owner);
@@ -128,7 +135,7 @@ export function unload(em: Em, owner: Entity, relation: Property): void {
   }
   helper(standIn).__em = wrapped.__em;
   standIns.set(standIn, target);
-  setSilently(owner, relation.name, relation.ref ? Reference.create(standIn) : standIn);
+  setSilently(owner, relation, relation.ref ? Reference.create(standIn) : standIn);
 }
 
 /** The entity of the identity map that this one stands in for, or else itself. */
@@ -140,7 +147,7 @@ export function restoreStandIn(owner: Entity, relation: Property): void {
   const target = targetOf(owner, relation);
   const original = target && standIns.get(target);
   if (original) {
-    setSilently(owner, relation.name, relation.ref ? Reference.create(original) : original);
+    setSilently(owner, relation, relation.ref ? Reference.create(original) : original);
   }
 }
 

@@ -54,7 +54,7 @@ export function guardHydrator(engine: Engine): void {
         putBack.push(setChangesAside(collection));
       } else if (isOneToOne(relation) && value === null) {
         // The setter would unlink the hidden row, or remove it as an orphan.
-        setSilently(entity, relation.name, null);
+        setSilently(entity, relation, null);
       } else if (isOneToOne(relation)) {
         restoreStandIn(entity, relation);
       }

@@ -33,6 +33,14 @@ export function watchLoader(engine: Engine, em: Em, loader: Loader, guard: Relat
     };
     const load: Load = () => populate(entity, owners, hint, options);
     return engine.operations.run(operation, async () => {
+      // A relation in an embeddable is loaded on the embeddable, and then checked on its entity.
+      for (const inner of relation.embeddedProps
+        ? (engine.catalogue.find(entity)?.filteredRelations ?? [])
+        : []) {
+        if (inner.embedded && isToOne(inner) && hint.children?.length) {
+          owners.forEach((owner) => undoHiding(operation.view, owner, inner, options));
+        }
+      }
       const filtered = engine.catalogue.find(entity)
         ? isFiltered(owners[0], name)
         : engine.catalogue.isFiltered(relation.targetMeta);
@@ -64,6 +72,17 @@ export function watchLoader(engine: Engine, em: Em, loader: Loader, guard: Relat
       isToOne(relation) && engine.catalogue.isFiltered(relation.targetMeta) && Utils.isEmpty(options.where);
     return find(owners, relation, hint, hides ? { ...options, where: { $and: [] } } : options, ref);
   });
+
+  function undoHiding(view: View, owner: Entity, relation: Property, options: CallOptions): void {
+    const hiding = hidingsOf(owner)?.get(relation.name);
+    if (
+      hiding &&
+      (options.refresh || hiding.stamp !== engine.ledgerOf(em).stampOfRelation(view, owner, relation))
+    ) {
+      reveal(owner, relation);
+    }
+    restoreStandIn(owner, relation);
+  }
 
   function hasStaleCollection(view: View, owner: Entity, name: string): boolean {
     const relation = helper(owner).__meta.properties[name] as Property;
@@ -107,16 +126,10 @@ export function watchLoader(engine: Engine, em: Em, loader: Loader, guard: Relat
   ): Promise<Entity[]> {
     const ledger = engine.ledgerOf(em);
     const stamp = ledger.stampOfRelation(view, owners[0], relation);
-    for (const owner of owners) {
-      const hiding = hidingsOf(owner)?.get(relation.name);
-      if (hiding && (hiding.stamp !== stamp || options.refresh)) {
-        reveal(owner, relation.name);
-      }
-      restoreStandIn(owner, relation);
-    }
+    owners.forEach((owner) => undoHiding(view, owner, relation, options));
     const populated = await load();
     // Without a condition of the caller's, a target that is still unloaded was asked for and not found.
-    const askedForAll = Utils.isEmpty(options.where);
+    const askedForAll = Utils.isEmpty(options.where) && !relation.embedded;
     const doubtful = owners
       .flatMap<Entity>((owner) => targetOf(owner, relation) ?? [])
       .filter((target) => isStored(target) && !ledger.hasSeen(view, target));

@@ -1,6 +1,6 @@
-import { EntitySchema, type EntityName, type MetadataStorage, ReferenceKind } from '@mikro-orm/core';
+import { EntitySchema, type MetadataStorage, ReferenceKind } from '@mikro-orm/core';
 import { classChain, type Declaration, declaredOn } from '../../definition/declarations.js';
-import type { FilterDefinition, FilterTarget } from '../../definition/define-filter.js';
+import type { EntityType, FilterDefinition, FilterTarget } from '../../definition/define-filter.js';
 import type { FilterRegistry } from '../../definition/filter-registry.js';
 import { GlobalFilterError, type GlobalFilterErrorCode } from '../../definition/global-filter.error.js';
 import type { Meta, Property } from '../internals.js';
@@ -33,7 +33,7 @@ export function lineageOf(meta: Meta, metadata: MetadataStorage): object[] {
   return [...new Set([...classChain(meta.class), ...declared])];
 }
 
-export function isListed(entity: EntityName<object>, lineage: readonly object[]): boolean {
+export function isListed(entity: EntityType, lineage: readonly object[]): boolean {
   const listed: unknown = EntitySchema.is(entity) ? entity.meta.class : entity;
   return lineage.some((entityClass) => entityClass === listed);
 }

@@ -1,5 +1,5 @@
-import { ReferenceKind } from '@mikro-orm/core';
-import type { Meta, Property } from '../internals.js';
+import { helper, ReferenceKind } from '@mikro-orm/core';
+import type { Entity, Meta, Property } from '../internals.js';
 
 export function isToOne({ kind }: Property): boolean {
   return kind === ReferenceKind.MANY_TO_ONE || kind === ReferenceKind.ONE_TO_ONE;
@@ -82,4 +82,19 @@ export function isGeneratedPivot(meta: Meta): boolean {
     meta.className.endsWith(meta.tableName) &&
     meta.relations.some(({ name }) => /_(owner|inverse)$/.test(name))
   );
+}
+
+/** Where an entity keeps a property's value: in itself, or in one of its embeddables. */
+export function slotOf(entity: Entity, property: Property): [holder: Entity | undefined, key: string] {
+  if (!property.embedded) {
+    return [entity, property.name];
+  }
+  const [parent, key] = property.embedded;
+  const [holder, parentKey] = slotOf(entity, helper(entity).__meta.properties[parent] as Property);
+  return [holder?.[parentKey] as Entity | undefined, key];
+}
+
+export function valueOf(entity: Entity, property: Property): unknown {
+  const [holder, key] = slotOf(entity, property);
+  return holder?.[key];
 }
