@@ -1,4 +1,4 @@
-import { type EntityManager, type EntityMetadata, MikroORM } from '@mikro-orm/postgresql';
+import { type EntityManager, MikroORM } from '@mikro-orm/postgresql';
 import { attachGlobalFilters, softDeleteFilter, tenantFilter } from 'nestjs-mikro-orm-filters';
 import { TENANT } from './database.js';
 import { defineEntities, type Entities } from './entities.js';
@@ -41,7 +41,7 @@ async function mikroOrmFilters(url: string): Promise<Contender> {
 
 async function thisLibrary(url: string): Promise<Contender> {
   const contender = await plain('this library', url, defineEntities());
-  const entities = (meta: EntityMetadata): boolean => 'tenantId' in meta.properties;
+  const entities = [contender.Project, contender.Task];
   const filters = attachGlobalFilters(contender.orm, {
     filters: [tenantFilter({ entities }), softDeleteFilter({ entities })],
   });
