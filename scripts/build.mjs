@@ -4,6 +4,7 @@
 import { spawnSync } from 'node:child_process';
 import { rmSync } from 'node:fs';
 
+const LIBRARY = 'libs/filters/tsconfig.lib.json';
 /** @type {Record<string, string>} */
 const PROGRAMS = { demo: 'apps/demo/tsconfig.app.json', bench: 'bench/tsconfig.build.json' };
 
@@ -18,7 +19,11 @@ function compile(outDir, ...args) {
   if (status !== 0) process.exit(status ?? 1);
 }
 
-compile('dist', '-p', 'libs/filters/tsconfig.lib.json');
-
 const [program] = process.argv.slice(2);
-if (program) compile(`build/${program}`, '-p', PROGRAMS[program]);
+if (program) {
+  // Checking types is most of the wait, and `npm run typecheck` does it.
+  compile('dist', '-p', LIBRARY, '--noCheck');
+  compile(`build/${program}`, '-p', PROGRAMS[program], '--noCheck');
+} else {
+  compile('dist', '-p', LIBRARY);
+}
