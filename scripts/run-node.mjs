@@ -1,6 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { constants } from 'node:os';
+import { clearInterval, setInterval } from 'node:timers';
 
 const parent = process.ppid;
 
