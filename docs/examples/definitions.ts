@@ -1,0 +1,36 @@
+import { Injectable } from '@nestjs/common';
+import { defineFilter, GlobalFiltersModule, softDeleteFilter, tenantFilter } from 'nestjs-mikro-orm-filters';
+import { Plan } from './entities.js';
+
+declare module 'nestjs-mikro-orm-filters' {
+  interface GlobalFilterParams {
+    ownNotes: { userId: number };
+    published: Record<string, never>;
+  }
+}
+
+export const ownNotes = defineFilter({
+  name: 'ownNotes',
+  params: { userId: ({ cls }) => cls.get<number>('userId') },
+  when: ({ cls }) => !cls.get('isAdmin'),
+  where: ({ userId }) => ({ authorId: userId }),
+});
+
+export const byShape = [
+  tenantFilter({ entities: (meta) => 'tenantId' in meta.properties, except: [Plan] }),
+  softDeleteFilter({ entities: (meta) => 'deletedAt' in meta.properties }),
+];
+
+@Injectable()
+class Settings {
+  readonly tenantKey = 'org';
+}
+
+export const imports = [
+  GlobalFiltersModule.forRootAsync({
+    inject: [Settings],
+    useFactory: ({ tenantKey }: Settings) => ({
+      filters: [tenantFilter({ resolve: ({ cls }) => cls.get(tenantKey) }), ownNotes],
+    }),
+  }),
+];
