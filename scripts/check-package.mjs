@@ -49,7 +49,7 @@ async function checkApplication(type, source) {
 
 const workspace = mkdtempSync(join(tmpdir(), 'filters-package-'));
 process.once('exit', () => rmSync(workspace, { recursive: true, force: true }));
-for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.once(signal, () => process.exit(1));
+for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => process.exit(1));
 
 const tarball = join(workspace, `${manifest.name}-${manifest.version}.tgz`);
 run('npm', ['pack', '--loglevel=error', '--pack-destination', workspace]);

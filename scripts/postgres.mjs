@@ -1,7 +1,7 @@
 import { execFileSync, spawn } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import { cpSync, lchownSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, lchownSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
@@ -31,7 +31,8 @@ export async function startPostgres() {
   let server;
   const discard = () => {
     server?.kill('SIGQUIT');
-    rmSync(home, { recursive: true, force: true, maxRetries: 5 });
+    // rmSync gives up quietly when the ending server removes one of its own files first.
+    while (existsSync(home)) rmSync(home, { recursive: true, force: true, maxRetries: 5 });
   };
   process.once('exit', discard);
 
