@@ -9,6 +9,8 @@ import { Engine } from './orm/engine.js';
 import type { Orm } from './orm/internals.js';
 import type { Bypass } from './scope/bypass.js';
 import { ScopeStore } from './scope/scope-store.js';
+import { SoftDeleteRule } from './soft-delete/soft-delete-rule.js';
+import { TenantRule } from './tenancy/tenant-rule.js';
 
 export interface GlobalFiltersOptions {
   readonly filters: readonly FilterDefinition[];
@@ -25,6 +27,8 @@ export interface Attachment {
   readonly service: GlobalFilters;
   readonly onBypass: (bypass: Bypass) => void;
 }
+
+const RULES = { tenant: TenantRule, softDelete: SoftDeleteRule };
 
 /** Makes the filters hold on an ORM outside Nest, as in a seeder or a script. */
 export function attachGlobalFilters(orm: AnyOrm, options: GlobalFiltersOptions): GlobalFilters {
@@ -43,7 +47,12 @@ export function createAttachment(orm: AnyOrm, options: GlobalFiltersOptions): At
   const registry = new FilterRegistry();
   (filters as FilterDefinition[]).forEach((filter) => registry.add(filter));
   const engine = new Engine(orm as unknown as Orm, registry, new ScopeStore(), onBypass);
-  attach(engine);
+  attach(engine, () =>
+    registry.all().flatMap((filter) => {
+      const Rule = filter.role && RULES[filter.role];
+      return Rule ? [new Rule(engine, filter)] : [];
+    }),
+  );
   return { engine, onBypass, service: new GlobalFilters(engine, onBypass) };
 }
 

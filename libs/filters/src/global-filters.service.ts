@@ -16,6 +16,13 @@ export interface BlockOptions {
   readonly params?: { readonly [Name in FilterName]?: ParamSources<ParamsOf<Name>> };
 }
 
+const engines = new WeakMap<GlobalFilters, Engine>();
+
+/** @internal */
+export function engineOf(filters: GlobalFilters): Engine {
+  return engines.get(filters) as Engine;
+}
+
 /** Switches and inspects the filters of one ORM. Its own switches last for the current request or block. */
 export class GlobalFilters extends FilterSwitches {
   /** The same switches for the whole application. */
@@ -33,6 +40,7 @@ export class GlobalFilters extends FilterSwitches {
       label: 'filters.defaults',
       change: (update) => (scopes.defaults = update(scopes.defaults)),
     });
+    engines.set(this, engine);
     this.#engine = engine;
     this.#onBypass = onBypass;
   }

@@ -11,5 +11,6 @@ export { DisableFilters, EnableFilters } from './nest/route-filters.decorator.js
 export { getGlobalFiltersToken, InjectGlobalFilters } from './nest/tokens.js';
 export type { Bypass } from './scope/bypass.js';
 export { softDeleteFilter } from './soft-delete/soft-delete-filter.js';
+export { SoftDeletes } from './soft-deletes.service.js';
 export { fromClaim } from './tenancy/resolvers.js';
 export { tenantFilter } from './tenancy/tenant-filter.js';

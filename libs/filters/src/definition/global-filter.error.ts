@@ -1,4 +1,5 @@
 export type GlobalFilterErrorCode =
+  | 'CONFLICT'
   | 'DUPLICATE_FILTER'
   | 'INVALID_CONDITION'
   | 'INVALID_CONFIGURATION'
@@ -8,10 +9,13 @@ export type GlobalFilterErrorCode =
   | 'MISSING_TENANT'
   | 'NO_CONTEXT'
   | 'NOT_ATTACHED'
+  | 'NOT_FOUND'
   | 'SCOPE_CHANGED'
+  | 'TENANT_MISMATCH'
   | 'THROUGH_CYCLE'
   | 'UNDECLARED_ENTITY'
-  | 'UNKNOWN_FILTER';
+  | 'UNKNOWN_FILTER'
+  | 'UNSAFE_WRITE';
 
 export interface ErrorDetails {
   readonly entity?: string;

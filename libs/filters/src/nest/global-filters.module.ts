@@ -3,6 +3,7 @@ import { getMikroORMToken } from '@mikro-orm/nestjs';
 import { type DynamicModule, type FactoryProvider, Module, type ModuleMetadata } from '@nestjs/common';
 import { type AnyOrm, createAttachment, type GlobalFiltersOptions } from '../attach-global-filters.js';
 import type { GlobalFilters } from '../global-filters.service.js';
+import { SoftDeletes } from '../soft-deletes.service.js';
 import { RequestScopes, RequestScopesModule } from './request-scopes.module.js';
 import { getGlobalFiltersToken } from './tokens.js';
 
@@ -43,6 +44,16 @@ export class GlobalFiltersModule {
         return attachment.service;
       },
     };
+    // With a `contextName`, the application makes its own from that ORM's GlobalFilters.
+    const softDeletes: FactoryProvider[] = contextName
+      ? []
+      : [
+          {
+            provide: SoftDeletes,
+            inject: [service.provide],
+            useFactory: (filters: GlobalFilters) => new SoftDeletes(filters),
+          },
+        ];
     return {
       module: GlobalFiltersModule,
       global: true,
@@ -50,8 +61,9 @@ export class GlobalFiltersModule {
       providers: [
         { provide: OPTIONS, inject, useFactory: useFactory as FactoryProvider['useFactory'] },
         service,
+        ...softDeletes,
       ],
-      exports: [service.provide],
+      exports: [service, ...softDeletes].map(({ provide }) => provide),
     };
   }
 }

@@ -10,18 +10,23 @@ import { mistake } from './model/bindings.js';
 import { checkCondition } from './predicate/condition-sql.js';
 import { markAttached } from './refuse-until-attached.js';
 import { guardDriver } from './statement/driver.js';
+import { guardWrites } from './write/guard-writes.js';
+import { upsertRule } from './write/upsert-rule.js';
+import type { WriteRule } from './write/write.js';
 
 /** Hooks the engine into its one ORM instance. A mistake leaves the ORM refusing its decorated entities. */
-export function attach(engine: Engine): void {
+export function attach(engine: Engine, createRules: () => WriteRule[]): void {
   const { orm } = engine;
   if (!('createQueryBuilder' in orm.driver) || !orm.driver.getPlatform().supportsRowLevelSecurity()) {
     throw new GlobalFilterError('INVALID_CONFIGURATION', 'Global filters need MikroORM on PostgreSQL.');
   }
   loadModel(engine);
+  engine.rules.push(...createRules(), upsertRule);
   markAttached(orm.driver);
   const adopt = entityManagerGuard(engine);
   adopt(orm.em);
   guardDriver(engine, adopt);
+  guardWrites(engine);
   keepKeysOfEmptyJoins(engine);
   guardHydrator(engine);
   scopeResultCache(engine);

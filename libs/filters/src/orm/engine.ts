@@ -1,3 +1,5 @@
+import type { EntityName } from '@mikro-orm/core';
+import type { AbstractSqlPlatform } from '@mikro-orm/postgresql';
 import type { FilterRegistry } from '../definition/filter-registry.js';
 import { type BypassListener, reportBypass } from '../scope/bypass.js';
 import { FilterStates } from '../scope/filter-states.js';
@@ -5,13 +7,14 @@ import { Overrides } from '../scope/overrides.js';
 import { queryOverrides } from '../scope/query-overrides.js';
 import type { ScopeStore } from '../scope/scope-store.js';
 import { Ledger } from './identity/ledger.js';
-import { type Builder, driverOf, type Em, type Meta, type Orm } from './internals.js';
-import { Catalogue } from './model/catalogue.js';
+import { type Builder, driverOf, type Em, type Entity, type Meta, type Orm } from './internals.js';
+import { Catalogue, type Entry } from './model/catalogue.js';
 import { type Operation, Operations, type Reading } from './operation.js';
 import { ConditionCompiler } from './predicate/condition-sql.js';
 import { SqlText } from './predicate/sql-text.js';
 import { View, type ViewTools } from './predicate/view.js';
 import { Placeholders } from './statement/placeholder.js';
+import type { WriteRule } from './write/write.js';
 
 /** What the hooks on one ORM share. */
 export class Engine implements ViewTools {
@@ -24,6 +27,12 @@ export class Engine implements ViewTools {
   readonly bareBuilders = new WeakSet<Builder>();
   /** The names of MikroORM's own filters, which share the `filters` option with ours. */
   readonly ormFilterNames = new Set<string>();
+  /** The view in which an entity was last read, or inserted. */
+  readonly provenance = new WeakMap<Entity, View>();
+  /** Entities that `em.refresh` must not detach if it cannot see them. */
+  readonly refreshing = new WeakSet<Entity>();
+  readonly rules: WriteRule[] = [];
+  private readonly watching = new WeakMap<Entry, WriteRule[]>();
   private readonly ledgers = new WeakMap<Em, Ledger>();
 
   constructor(
@@ -39,6 +48,37 @@ export class Engine implements ViewTools {
       this.bareBuilders.add(builder);
       return builder;
     });
+  }
+
+  get platform(): AbstractSqlPlatform {
+    return this.orm.driver.getPlatform();
+  }
+
+  /** `all` is for a statement that reaches beyond its own table. */
+  rulesFor(entry: Entry, all = false): readonly WriteRule[] {
+    let rules = all ? this.rules : this.watching.get(entry);
+    if (!rules) {
+      rules = this.rules.filter((rule) => rule.watches(entry));
+      this.watching.set(entry, rules);
+    }
+    return rules;
+  }
+
+  keepsRow(entry: Entry | undefined): boolean {
+    return !!entry && this.rulesFor(entry).some((rule) => rule.keepsRow?.(entry));
+  }
+
+  admit(em: Em, entity: Entity): void {
+    const entry = this.catalogue.find(entity.constructor as Meta['class']);
+    for (const rule of entry ? this.rulesFor(entry) : []) {
+      rule.admit?.(em, entity);
+    }
+  }
+
+  withDefaults(entity: EntityName, data: Entity): Entity {
+    const entry = this.catalogue.get(entity);
+    const defaults = this.rulesFor(entry).flatMap((rule) => Object.entries(rule.defaults?.(entry) ?? {}));
+    return { ...data, ...Object.fromEntries(defaults.filter(([name]) => data[name] == null)) };
   }
 
   createBuilder(meta: Meta, alias: string): Builder {

@@ -1,7 +1,7 @@
-import { type EntityFactory, type EntityName, helper } from '@mikro-orm/core';
+import { type EntityFactory, type EntityName, helper, Reference, Utils } from '@mikro-orm/core';
 import type { Engine } from './engine.js';
 import { type BatchLoader, batchPerView } from './identity/dataloader.js';
-import { hidingsOf, originalOf, withKeysShown } from './identity/hidden-relations.js';
+import { hidingsOf, withKeysShown } from './identity/hidden-relations.js';
 import { watchFactory } from './identity/hydration.js';
 import { lazyRelationGuard } from './identity/lazy-relations.js';
 import { watchLoader } from './identity/population.js';
@@ -10,6 +10,7 @@ import { type CallOptions, type Em, type Entity, intercept, type Loader, type Me
 import { type Operation, startReading } from './operation.js';
 import { contextOfOwnOrm } from './own-entity-manager.js';
 import { scopedStream } from './statement/scoped-stream.js';
+import { unitOfWorkGuard } from './write/unit-of-work.js';
 
 type Method = (this: Em, ...args: unknown[]) => unknown;
 type Methods = Record<string, Method>;
@@ -23,22 +24,18 @@ const OTHERS = {
   lock: 2,
   nativeUpdate: 3,
   nativeDelete: 2,
-  insert: 2,
-  insertMany: 2,
-  upsert: 2,
-  upsertMany: 2,
   clone: 3,
 };
 
 /** Gives the function that makes an EntityManager, and all its forks, run each call as one operation. */
 export function entityManagerGuard(engine: Engine): (em: Em) => void {
-  const { operations } = engine;
+  const { operations, refreshing } = engine;
   const Base = engine.orm.em.constructor as new (...args: unknown[]) => Em;
   const base = Base.prototype as Methods;
   const guardRelation = lazyRelationGuard(engine);
   const quietEventManagers = new WeakSet<object>();
   const batchLoaders = new WeakMap<BatchLoader, BatchLoader>();
-  const refreshing = new WeakSet<Entity>();
+  const watchUnitOfWork = unitOfWorkGuard(engine, guardRelation);
 
   const Guarded = class extends Base {
     constructor(...args: unknown[]) {
@@ -83,6 +80,26 @@ export function entityManagerGuard(engine: Engine): (em: Em) => void {
       }
       await settle(operation);
       return result;
+    });
+  }
+
+  for (const name of ['insert', 'insertMany', 'upsert', 'upsertMany']) {
+    override(name, async function (first, data, options) {
+      const operation = begin(this, options, false);
+      const complete = (row: unknown): unknown => {
+        if (Utils.isEntity<Entity>(row)) {
+          engine.admit(operation.em as Em, row);
+          return row;
+        }
+        return name.startsWith('upsert') ? engine.withDefaults(first as EntityName, row as Entity) : row;
+      };
+      return await operations.run(operation, () => {
+        const given = data ?? first;
+        const rows = Array.isArray(given) ? given.map(complete) : complete(given);
+        return data === undefined
+          ? base[name].call(this, rows, data, options)
+          : base[name].call(this, first, rows, options);
+      });
     });
   }
 
@@ -151,6 +168,7 @@ export function entityManagerGuard(engine: Engine): (em: Em) => void {
     const reference = base.getReference.apply(this, args);
     if (engine.catalogue.isFiltered(args[0] as EntityName)) {
       guardRelation(reference);
+      engine.admit(this.getContext(false), Reference.unwrapReference(reference as Entity));
     }
     return reference;
   });
@@ -186,29 +204,6 @@ export function entityManagerGuard(engine: Engine): (em: Em) => void {
       quietEventManagers.add(events);
       intercept(events, 'dispatchEvent', (dispatch, ...args) => operations.outside(() => dispatch(...args)));
     }
-  }
-
-  function watchUnitOfWork(em: Em): void {
-    const unit = em.getUnitOfWork(false) as unknown as {
-      commit(): Promise<void>;
-      register(entity: Entity, ...rest: unknown[]): Entity;
-      unsetIdentity(entity: Entity): void;
-      getIdentityMap(): { store(entity: Entity): void };
-    };
-    // Loaded entities were already let through, so only protected filters limit their flush.
-    intercept(unit, 'commit', (commit) =>
-      operations.run({ em, view: engine.scopeView().only((filter) => !!filter.protected) }, commit),
-    );
-    intercept(unit, 'unsetIdentity', (unset, entity) => (refreshing.has(entity) ? undefined : unset(entity)));
-    intercept(unit.getIdentityMap(), 'store', (store, entity) => store(originalOf(entity)));
-    // Entities made with `new` never pass the factory.
-    intercept(unit, 'register', (register, entity, ...rest) => {
-      if (operations.current() && !operations.current()?.reading) {
-        const relations = engine.catalogue.find(helper(entity).__meta)?.filteredRelations ?? [];
-        relations.forEach(({ name }) => guardRelation(entity[name]));
-      }
-      return register(entity, ...rest);
-    });
   }
 
   function adopt(em: Em): void {

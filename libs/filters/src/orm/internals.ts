@@ -1,6 +1,12 @@
 // MikroORM's members that are private, or typed too generically to override, as this folder uses them.
 import type {
+  Cascade,
+  ChangeSet,
+  Collection,
   Dictionary,
+  LockMode,
+  QueryResult,
+  RawQueryFragment,
   EntityMetadata,
   EntityName,
   EntityProperty,
@@ -48,13 +54,33 @@ export interface BuilderHelper {
   splitField(field: string): [alias: string, field: string];
 }
 
+export interface NativeOptions {
+  tableName?: unknown;
+  ctes?: unknown;
+  select?: unknown[];
+  where?: Sql;
+  limit?: number;
+  lockMode?: LockMode;
+  data?: Entity | Entity[];
+  insertSubQuery?: Sql & { columns: string[] };
+  onConflict?: {
+    fields: string[] | RawQueryFragment;
+    ignore?: boolean;
+    merge?: string[] | Entity;
+    where?: Sql;
+  };
+  returning?: unknown[];
+}
+
 export type Native = Omit<NativeQueryBuilder, 'compile'> & {
-  options: { where?: Sql };
+  options: NativeOptions;
   compile(): Sql;
 };
 
 export interface Builder {
   readonly em?: Em;
+  readonly context?: unknown;
+  readonly loggerContext?: object;
   readonly alias: string;
   readonly type: QueryType;
   readonly state: QBState<Entity>;
@@ -82,19 +108,32 @@ export interface Builder {
   withSchema(schema: string | undefined): Builder;
 }
 
+type Outcome = QueryResult<Entity>;
+type Transform = (sql: string, params: unknown[]) => string;
+
 export interface Driver {
   createQueryBuilder(entity: EntityName, ...rest: unknown[]): Builder;
   find(entity: EntityName, where: unknown, options?: CallOptions): Promise<Entity[]>;
   count(entity: EntityName, where: unknown, options?: CallOptions): Promise<number>;
   loadFromPivotTable(...args: unknown[]): Promise<unknown>;
   syncCollections(...args: unknown[]): Promise<void>;
-  nativeInsertMany(entity: EntityName, rows: Entity[], ...rest: unknown[]): Promise<unknown>;
+  processManyToMany(...args: unknown[]): Promise<void>;
+  nativeInsert(entity: EntityName, data: Entity, options?: CallOptions): Promise<Outcome>;
+  nativeInsertMany(
+    entity: EntityName,
+    data: Entity[],
+    options?: CallOptions,
+    transform?: Transform,
+  ): Promise<Outcome>;
+  nativeUpdate(entity: EntityName, where: unknown, data: Entity, options?: CallOptions): Promise<Outcome>;
   nativeUpdateMany(
     entity: EntityName,
     where: unknown[],
-    rows: Entity[],
-    ...rest: unknown[]
-  ): Promise<unknown>;
+    data: Entity[],
+    options?: CallOptions,
+    transform?: Transform,
+  ): Promise<Outcome>;
+  nativeDelete(entity: EntityName, where: unknown, options?: CallOptions): Promise<Outcome>;
   convertException(error: Error): Error;
   renderPartialIndexWhere(...args: unknown[]): string;
   getFieldsForJoinedLoad(
@@ -121,6 +160,23 @@ export interface Loader {
     ref: boolean,
   ): Promise<unknown>;
   filterCollections(owners: Entity[], field: string, options: CallOptions, ref?: unknown): Entity[];
+}
+
+export interface UnitOfWork {
+  commit(): Promise<void>;
+  persistToDatabase(groups: unknown, ctx: unknown): Promise<void>;
+  persist(entity: Entity, ...rest: unknown[]): void;
+  findNewEntities(entity: Entity, ...rest: unknown[]): void;
+  computeChangeSet(entity: Entity, ...rest: unknown[]): void;
+  register(entity: Entity, data?: Entity, options?: { refresh?: boolean }): Entity;
+  remove(entity: Entity, ...rest: unknown[]): void;
+  cascade(entity: Entity, type: Cascade, ...rest: unknown[]): void;
+  cascadeReference(entity: Entity, relation: Property, type: Cascade, ...rest: unknown[]): void;
+  shouldCascade(relation: Property, type: Cascade): boolean;
+  unsetIdentity(entity: Entity): void;
+  getChangeSets(): ChangeSet<Entity>[];
+  getCollectionUpdates(): Collection<Entity, Entity>[];
+  getIdentityMap(): { store(entity: Entity): void };
 }
 
 type Method = (...args: never[]) => unknown;

@@ -11,8 +11,18 @@ export interface Operation {
   readonly relations?: boolean;
   /** It reads a pivot entity as the links of a many-to-many relation. */
   readonly links?: boolean;
+  readonly flush?: Flush;
+  /** How many rows the flush's running delete is for. */
+  readonly expectedRows?: number;
   /** Set while rows become entities. */
   readonly reading?: Reading;
+}
+
+export interface Flush {
+  /** It has deleted rows for good. */
+  hasDestroyed: boolean;
+  /** The entities that it deletes, and whose rows stay. */
+  readonly retired: Entity[];
 }
 
 export interface Reading {

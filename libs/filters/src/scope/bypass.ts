@@ -1,4 +1,3 @@
-import { fileURLToPath } from 'node:url';
 import type { FilterDefinition } from '../definition/define-filter.js';
 
 /** A protected filter was turned off. */
@@ -10,9 +9,6 @@ export interface Bypass {
 }
 
 export type BypassListener = (bypass: Bypass) => void;
-
-const libraryFolder = fileURLToPath(new URL('..', import.meta.url));
-const libraryUrl = new URL('..', import.meta.url).href;
 
 /** Runs before the filter goes off, so a listener that throws vetoes the bypass. */
 export function reportBypass(
@@ -36,11 +32,9 @@ function callerPlace(): string {
   const places = stack
     .split('\n')
     .flatMap((line) => /(?:\(|at (?:async )?)([^()]+:\d+:\d+)\)?$/.exec(line)?.[1] ?? []);
-  return (
-    places.find(
-      (place) =>
-        ![libraryFolder, libraryUrl, 'node:'].some((prefix) => place.startsWith(prefix)) &&
-        !place.includes('@mikro-orm'),
-    ) ?? 'unknown'
-  );
+  // The first frame is this file, wherever a source map has put it.
+  const library = places[0]?.replace(/scope[\\/][^\\/]*$/, '') ?? '';
+  const isCallers = (place: string): boolean =>
+    !place.startsWith(library) && !place.startsWith('node:') && !place.includes('@mikro-orm');
+  return places.find(isCallers) ?? 'unknown';
 }

@@ -1,5 +1,6 @@
-import { BigIntType, type EntityProperty, UuidType } from '@mikro-orm/core';
+import { BigIntType, type EntityProperty, type Platform, UuidType } from '@mikro-orm/core';
 import type { TenantId } from '../definition/filter-names.js';
+import { textOf } from '../orm/predicate/sql-text.js';
 import { invalidTenant, requireTenantId } from '../scope/tenant-id.js';
 
 const UUID = /^[0-9a-f]{8}-[0-9a-f]{4}-[0-9a-f]{4}-[0-9a-f]{4}-[0-9a-f]{12}$/i;
@@ -39,4 +40,20 @@ export function forColumn(tenantId: unknown, property: EntityProperty | undefine
     throw invalidTenant(`is not a ${bits}-bit integer`);
   }
   return bits === 64 ? BigInt(text) : Number(text);
+}
+
+/** The id as a write sends it. */
+export function storedTenant(tenantId: unknown, property: EntityProperty, platform: Platform): unknown {
+  const id = forColumn(tenantId, property);
+  return property.customType ? property.customType.convertToDatabaseValue(id, platform) : id;
+}
+
+/** A stored id as PostgreSQL would print it, so that ids compare by meaning. */
+export function tenantText(stored: unknown, property: EntityProperty): string {
+  const text = textOf(stored);
+  const columnType = property.columnTypes[0]?.toLowerCase() ?? '';
+  if (columnType in INTEGER_BITS && /^-?\d+$/.test(text)) {
+    return BigInt(text).toString();
+  }
+  return columnType === 'uuid' ? text.toLowerCase() : text;
 }

@@ -82,10 +82,14 @@ export function watchFactory(engine: Engine, em: Em, ormFactory: EntityFactory, 
       operation.reading.touched.add(entity);
       if (operation.reading.trusted) {
         engine.ledgerOf(em).see(operation.view, entity);
+        engine.provenance.set(entity, operation.view);
       }
       for (const relation of relations) {
         noteRelation(operation, entity, relation, data[relation.name], !!emptyJoins?.includes(relation.name));
       }
+    }
+    if (options?.newEntity) {
+      engine.admit(em, entity);
     }
     for (const relation of relations) {
       guard(entity[relation.name]);

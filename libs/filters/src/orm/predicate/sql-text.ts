@@ -11,6 +11,8 @@ export interface Table {
   readonly depth: number;
 }
 
+type Pointer = Omit<ForeignKey, 'property'>;
+
 /** Throughout, an empty string is the condition that every row meets. */
 export function allOf(conditions: readonly string[]): string {
   return conditions.filter(Boolean).join(' and ');
@@ -53,18 +55,59 @@ export class SqlText {
     return schema ? `${this.quote(schema)}.${this.quote(meta.tableName)}` : this.quote(meta.tableName);
   }
 
-  /** True where the key points at a row that meets the condition. */
-  exists(
-    from: Table,
-    key: Pick<ForeignKey, 'columns' | 'target' | 'targetColumns'>,
-    condition: (target: Table) => string,
+  /** Whether `list` can hold the value. */
+  isListable(value: unknown): boolean {
+    return typeof value !== 'object' || value === null || value instanceof Date || Buffer.isBuffer(value);
+  }
+
+  /** Any number of keys as the arguments of `unnest`, each array taking the type of its column. */
+  list(table: Table, meta: Meta, columns: readonly string[], keys: readonly (readonly unknown[])[]): string {
+    const arrays = columns.map((column, index) => {
+      const typed = `array(select ${this.quote(column)} from ${this.tableName(meta, table.schema)} limit 0)`;
+      return `coalesce(${this.array(keys.map((key) => key[index]))}, ${typed})`;
+    });
+    return arrays.join(', ');
+  }
+
+  array(values: readonly unknown[]): string {
+    return this.literal(`{${values.map(arrayElement).join(',')}}`);
+  }
+
+  isAmong(
+    table: Table,
+    meta: Meta,
+    columns: readonly string[],
+    keys: readonly (readonly unknown[])[],
   ): string {
+    return `${this.tuple(table, columns)} in (select * from unnest(${this.list(table, meta, columns, keys)}))`;
+  }
+
+  /** The `from` and `where` of a subquery on the row that the key points at. */
+  follow(from: Table, key: Pointer): { to: Table; source: string } {
     const to = { alias: `_gf${from.depth}`, schema: from.schema, depth: from.depth + 1 };
-    const link = key.columns.map(
-      (column, index) => `${this.column(to, key.targetColumns[index])} = ${this.column(from, column)}`,
-    );
     const table = `${this.tableName(key.target, from.schema)} as ${this.quote(to.alias)}`;
-    return `exists (select 1 from ${table} where ${allOf([...link, condition(to)])})`;
+    return { to, source: `${table} where ${this.joins(from, key, to)}` };
+  }
+
+  joins(from: Pick<Table, 'alias'>, key: Pointer, to: Pick<Table, 'alias'>): string {
+    return allOf(
+      key.columns.map(
+        (column, index) => `${this.column(to, key.targetColumns[index])} = ${this.column(from, column)}`,
+      ),
+    );
+  }
+
+  /** For a polymorphic key: true where it points at this target's table. */
+  pointsAtTarget(from: Table, { discriminator }: Pointer): string {
+    return discriminator
+      ? `${this.column(from, discriminator.column)} = ${this.literal(discriminator.value)}`
+      : '';
+  }
+
+  /** True where the key points at a row that meets the condition. */
+  exists(from: Table, key: Pointer, condition: (target: Table) => string): string {
+    const { to, source } = this.follow(from, key);
+    return `exists (select 1 from ${allOf([source, condition(to)])})`;
   }
 
   /** A condition on the same row's part in another table of a table-per-type hierarchy. */
@@ -78,4 +121,15 @@ export class SqlText {
       condition,
     );
   }
+}
+
+export function textOf(value: unknown): string {
+  if (Buffer.isBuffer(value)) {
+    return `\\x${value.toString('hex')}`;
+  }
+  return value instanceof Date ? value.toISOString() : String(value);
+}
+
+function arrayElement(value: unknown): string {
+  return value === null || value === undefined ? 'null' : `"${textOf(value).replace(/["\\]/g, '\\$&')}"`;
 }

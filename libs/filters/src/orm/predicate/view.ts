@@ -1,15 +1,15 @@
 import { createHash } from 'node:crypto';
 import type { FilterDefinition } from '../../definition/define-filter.js';
-import { locate } from '../../definition/global-filter.error.js';
+import { GlobalFilterError, locate } from '../../definition/global-filter.error.js';
 import type { FilterStates } from '../../scope/filter-states.js';
 import { Overrides } from '../../scope/overrides.js';
-import type { Meta } from '../internals.js';
 import type { Binding } from '../model/bindings.js';
 import type { Catalogue, Entry } from '../model/catalogue.js';
 import { type ForeignKey, foreignKeysOf, tableHolding } from '../model/relations.js';
 import type { Placeholders, Site } from '../statement/placeholder.js';
 import { checkCondition, type Condition, type ConditionCompiler } from './condition-sql.js';
 import { allOf, anyOf, type SqlText, type Table } from './sql-text.js';
+import { deviatingSubtypes, isA } from './subtypes.js';
 
 export interface ViewTools {
   readonly catalogue: Catalogue;
@@ -91,8 +91,17 @@ export class View {
     return this.hash;
   }
 
-  private at({ entity, alias, root, schema, ends = [] }: Site): string {
+  private at({ entity, alias, root, schema, ends = [], refused }: Site): string {
     const entry = this.tools.catalogue.entries[entity];
+    if (refused) {
+      const { className } = entry.meta;
+      throw new GlobalFilterError(
+        'UNSAFE_WRITE',
+        `Cannot write ${className}: this builder has to be checked as it runs, so it cannot be part of ` +
+          'another statement. Call its execute().',
+        { entity: className },
+      );
+    }
     const table = { alias, schema, depth: 0 };
     const links = ends.map((index) => this.linkEnd(entry.linkEnds[index], table));
     return allOf([this.predicate(entry, table, root), ...links]);
@@ -121,16 +130,16 @@ export class View {
     if (entry.subtypes.length === 0) {
       return own;
     }
-    const deviants = deviatingSubtypes(filter, entry, binding);
+    const deviants = deviatingSubtypes(filter, entry);
     const { text } = this.tools;
-    const isA = (subtype: Entry): string => this.isA(entry.meta, table, subtype);
+    const is = (subtype: Entry): string => isA(text, entry.meta, table, subtype);
     return allOf([
-      anyOf([own, ...deviants.map(isA)]),
+      anyOf([own, ...deviants.map(is)]),
       ...deviants
         .filter((subtype) => subtype.filters.has(filter))
         .map((subtype) =>
           anyOf([
-            `not (${isA(subtype)})`,
+            `not (${is(subtype)})`,
             text.onPartOf(entry.meta, table, subtype.meta, (part) =>
               this.acrossSubtypes(filter, subtype, part),
             ),
@@ -139,29 +148,13 @@ export class View {
     ]);
   }
 
-  private isA(meta: Meta, table: Table, subtype: Entry): string {
-    const { text } = this.tools;
-    if (meta.root.inheritanceType === 'tpt') {
-      return text.onPartOf(meta, table, subtype.meta, () => '');
-    }
-    const valuesOf = (entry: Entry): unknown[] => [
-      entry.meta.discriminatorValue,
-      ...entry.subtypes.flatMap(valuesOf),
-    ];
-    const values = valuesOf(subtype).filter((value) => value !== undefined);
-    const [column] = meta.root.properties[meta.root.discriminatorColumn as string].fieldNames;
-    return values.length > 0 ? `${text.column(table, column)} in (${text.literal(values)})` : 'false';
-  }
-
   private own(binding: Binding, table: Table): string {
     const { catalogue, conditions, placeholders, text } = this.tools;
     const { filter, meta, through } = binding;
     if (through) {
       const reaches = (from: Table, key: ForeignKey): string =>
         allOf([
-          key.discriminator
-            ? `${text.column(from, key.discriminator.column)} = ${text.literal(key.discriminator.value)}`
-            : '',
+          text.pointsAtTarget(from, key),
           text.exists(from, key, (to) => this.acrossSubtypes(filter, catalogue.get(key.target), to)),
         ]);
       return text.onPartOf(meta, table, tableHolding(meta, through), (part) =>
@@ -187,15 +180,6 @@ export class View {
     }
     return condition;
   }
-}
-
-function deviatingSubtypes(filter: FilterDefinition, entry: Entry, binding: Binding | undefined): Entry[] {
-  return entry.subtypes.flatMap((subtype) => {
-    const other = subtype.bindings.get(filter);
-    const same =
-      other?.target.property === binding?.target.property && other?.through?.name === binding?.through?.name;
-    return same ? deviatingSubtypes(filter, subtype, binding) : [subtype];
-  });
 }
 
 /** A filter that cannot be resolved fails the queries that need it, not those that only look at it. */

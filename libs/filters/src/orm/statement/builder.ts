@@ -1,10 +1,11 @@
-import { type JoinOptions, JoinType, QueryBuilder as OrmBuilder, QueryType } from '@mikro-orm/postgresql';
+import { type JoinOptions, JoinType, QueryBuilder as OrmBuilder } from '@mikro-orm/postgresql';
 import { Overrides } from '../../scope/overrides.js';
 import type { Engine } from '../engine.js';
 import { sweep } from '../identity/sweep.js';
 import { type Builder, type Entity, intercept, type Native, type Property, type Sql } from '../internals.js';
 import { isToOne } from '../model/relations.js';
 import { type Operation, type Reading, startReading } from '../operation.js';
+import { executeWrite, isWrite, refuseOutsideExecute } from '../write/builder-writes.js';
 import { encode, escapeQuestionMarks } from './placeholder.js';
 import { scopedStream } from './scoped-stream.js';
 import { joinSite, mainSite } from './sites.js';
@@ -46,6 +47,9 @@ export function builderGuard(engine: Engine): (builder: Builder) => Builder {
           markMainTable(this, native);
         }
         carryOverrides(this, native);
+        if (isWrite(this)) {
+          refuseOutsideExecute(engine, this, native);
+        }
       }
       return native;
     }
@@ -87,22 +91,22 @@ export function builderGuard(engine: Engine): (builder: Builder) => Builder {
 
     override getQuery(): string {
       const { sql, params } = this.toQuery();
-      return viewOf(this).bind(sql, params.length > 0 ? escapeQuestionMarks : undefined);
+      return viewOf(this).bind(
+        placeholders.withoutRefusal(sql),
+        params.length > 0 ? escapeQuestionMarks : undefined,
+      );
     }
 
     override getFormattedQuery(): string {
       const sql = super.getFormattedQuery();
-      return embedding > 0 ? sql : viewOf(this).bind(sql);
+      return embedding > 0 ? sql : viewOf(this).bind(placeholders.withoutRefusal(sql));
     }
 
     override async execute(...args: unknown[]): Promise<unknown> {
       const outer = operations.current();
       const operation = outer && !this._overrides ? outer : begin(this, outer?.reading);
-      const run = async (): Promise<unknown> => {
-        const result = await super.execute(...args);
-        noteWrite(this);
-        return result;
-      };
+      const run = (): Promise<unknown> =>
+        isWrite(this) ? executeWrite(engine, operation, this, args) : super.execute(...args);
       return operation === outer ? run() : operations.run(operation, run);
     }
 
@@ -187,18 +191,6 @@ export function builderGuard(engine: Engine): (builder: Builder) => Builder {
     const [alias, name] = builder.helper.splitField(field);
     const relation = builder.state.aliases[alias]?.meta.properties[name] as Property | undefined;
     return !!relation && isToOne(relation) && engine.catalogue.isFiltered(relation.targetMeta);
-  }
-
-  function noteWrite({ type, mainAlias, state }: Builder): void {
-    if (![QueryType.SELECT, QueryType.COUNT].includes(type)) {
-      const rows = [state.data ?? {}].flat() as Entity[];
-      if (type === QueryType.UPDATE || state.onConflict) {
-        engine.noteWrite(mainAlias.meta, Object.keys(rows[0] ?? {}));
-      }
-      if (type !== QueryType.UPDATE) {
-        engine.noteWrite(mainAlias.meta);
-      }
-    }
   }
 
   return guard;

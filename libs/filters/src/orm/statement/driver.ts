@@ -1,5 +1,5 @@
 import type { Engine } from '../engine.js';
-import { type CallOptions, driverOf, type Em, type Entity, intercept, type Meta } from '../internals.js';
+import { type CallOptions, driverOf, type Em, intercept } from '../internals.js';
 import { exemptSchemaSql, isWritingSchema } from '../schema-sql.js';
 import { bindOnSend } from './bind-on-send.js';
 import { builderGuard, type GuardedBuilder, whileEmbedding } from './builder.js';
@@ -55,23 +55,5 @@ export function guardDriver(engine: Engine, adopt: (em: Em) => void): void {
   };
   intercept(driver, 'loadFromPivotTable', (load, ...args) => asLinks(() => load(...args)));
   intercept(driver, 'syncCollections', (sync, ...args) => asLinks(() => sync(...args)));
-
-  intercept(driver, 'nativeInsertMany', async (insert, entity, ...rest) => {
-    const result = await insert(entity, ...rest);
-    engine.noteWrite(engine.catalogue.get(entity).meta);
-    return result;
-  });
-  intercept(driver, 'nativeUpdateMany', async (update, entity, where, rows, ...rest) => {
-    const result = await update(entity, where, rows, ...rest);
-    const { meta } = engine.catalogue.get(entity);
-    engine.noteWrite(meta, columnsOf(meta, rows));
-    return result;
-  });
-}
-
-function columnsOf(meta: Meta, rows: readonly Entity[]): string[] {
-  const names = new Set(rows.flatMap((row) => Object.keys(row)));
-  return [...names].flatMap(
-    (name) => (meta.properties[name] ?? meta.root.properties[name])?.fieldNames ?? name,
-  );
+  intercept(driver, 'processManyToMany', (sync, ...args) => asLinks(() => sync(...args)));
 }

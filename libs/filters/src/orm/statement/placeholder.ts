@@ -13,6 +13,8 @@ export interface Site {
   readonly schema?: string;
   /** For a pivot table: which of its link ends must lead to a visible row. */
   readonly ends?: readonly number[];
+  /** Marks a write that may only be sent by its own builder. */
+  readonly refused?: boolean;
 }
 
 /**
@@ -31,6 +33,13 @@ export class Placeholders {
   /** Makes a builder's own `applyFilters` travel with its SQL into other statements. */
   addOverrides(sql: string, overrides: Overrides): string {
     return sql.replaceAll(this.prefix, `${this.prefix}${toHex(encode(overrides))}_`);
+  }
+
+  /** For SQL that is only shown. */
+  withoutRefusal(sql: string): string {
+    return sql.replace(this.pattern, (placeholder, _: unknown, payload: string) =>
+      (JSON.parse(fromHex(payload.slice(payload.lastIndexOf('_') + 1))) as Site).refused ? '' : placeholder,
+    );
   }
 
   fill(sql: string, predicate: (site: Site, overrides: Overrides) => string): string {

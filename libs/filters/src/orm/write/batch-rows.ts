@@ -1,0 +1,52 @@
+import { isRaw, PolymorphicRef, ReferenceKind, Utils } from '@mikro-orm/core';
+import type { Engine } from '../engine.js';
+import type { Entity, Meta, Property } from '../internals.js';
+import { textOf } from '../predicate/sql-text.js';
+import type { Row } from './session.js';
+import { unsafeWrite } from './write.js';
+
+/** The columns that MikroORM's batches write for data by property, where a key may also be a column's name. */
+export function toColumns(engine: Engine, meta: Meta, data: Entity, convertCustomTypes: boolean): Row {
+  const { root } = meta;
+  const subtype =
+    root.inheritanceType === 'sti' &&
+    root.discriminatorMap?.[String(data[root.discriminatorColumn as string])];
+  const { properties } = (subtype && engine.catalogue.find(subtype)?.meta) || meta;
+  const row: Row = {};
+  for (const name of Object.keys(data)) {
+    const property = (properties[name] ?? root.properties[name]) as Property | undefined;
+    if (property?.kind === ReferenceKind.MANY_TO_MANY || property?.kind === ReferenceKind.EMBEDDED) {
+      continue;
+    }
+    const values = property ? split(engine, property, data[name], convertCustomTypes) : [data[name]];
+    (property ? (property.fieldNames ?? []) : [name]).forEach((column, index) => {
+      const value = values[index];
+      // MikroORM would write one of the two, and a guard might check the other.
+      if (row[column] != null && value != null && !sameValue(row[column], value)) {
+        throw unsafeWrite(meta.className, undefined, `its data gives the column '${column}' two values.`);
+      }
+      row[column] ??= value;
+    });
+  }
+  return row;
+}
+
+function split(engine: Engine, property: Property, value: unknown, convertCustomTypes: boolean): unknown[] {
+  const { fieldNames = [], customType } = property;
+  if (value === null || value === undefined || isRaw(value)) {
+    return fieldNames.map(() => value);
+  }
+  if (fieldNames.length > 1) {
+    return (value instanceof PolymorphicRef ? value.toTuple() : [value]).flat(Infinity);
+  }
+  const context = { key: property.name, mode: 'query-data' } as const;
+  return [
+    convertCustomTypes && customType
+      ? customType.convertToDatabaseValue(value, engine.orm.driver.getPlatform(), context)
+      : value,
+  ];
+}
+
+function sameValue(one: unknown, other: unknown): boolean {
+  return Utils.equals(one, other) || (typeof one !== 'object' && textOf(one) === textOf(other));
+}

@@ -1,0 +1,158 @@
+import { isRaw, raw } from '@mikro-orm/core';
+import { QueryType } from '@mikro-orm/postgresql';
+import type { Builder, Native, NativeOptions, Property, Sql } from '../internals.js';
+import type { Entry } from '../model/catalogue.js';
+import type { Table } from '../predicate/sql-text.js';
+import type { Outcome, Row, Session } from './session.js';
+import type { Write, WriteKind } from './write.js';
+
+/** Sends SQL in the builder's place, and gives what the caller of `execute` is to get along with the rows. */
+export type Sender = (statement: Sql, session: Session) => Promise<Outcome>;
+
+/**
+ * A builder's write as a copy that rules can change. The builder itself stays free of the scope.
+ * SQL from rules goes in as raw parameters, so that its values are never scanned for placeholders.
+ */
+export class BuilderWrite implements Write {
+  readonly kind: WriteKind;
+  readonly table: Table;
+  readonly rows: Row[];
+  readonly builder = this;
+  private readonly options: NativeOptions;
+  private type: QueryType;
+
+  constructor(
+    readonly entry: Entry,
+    readonly session: Session,
+    private readonly origin: Builder,
+    private readonly native: Native,
+    private readonly sender: Sender,
+  ) {
+    const { data, onConflict } = native.options;
+    this.type = origin.type;
+    this.kind = origin.type.toLowerCase() as WriteKind;
+    this.table = session.table(origin.state.explicitAlias ? origin.alias : entry.meta.tableName);
+    this.rows = [data ?? []].flat().map((row) => ({ ...row }));
+    this.options = {
+      ...native.options,
+      data: Array.isArray(data) ? this.rows : this.rows[0],
+      onConflict: onConflict && { ...onConflict },
+    };
+  }
+
+  /** False for the builders that MikroORM's schema tools make. */
+  get hasEntityManager(): boolean {
+    return !!this.origin.em;
+  }
+
+  get onConflict(): NativeOptions['onConflict'] {
+    return this.options.onConflict;
+  }
+
+  /** The quoted columns that `insertFrom` fills. */
+  get selectedColumns(): readonly string[] | undefined {
+    return this.options.insertSubQuery?.columns;
+  }
+
+  assign(index: number, property: Property, stored: unknown): void {
+    this.rows[index][property.fieldNames[0]] = stored;
+  }
+
+  /** Gives every row of an `insertFrom` a value. */
+  assignSelected(property: Property, stored: unknown): void {
+    const { columns, sql, params } = this.options.insertSubQuery as Required<NativeOptions>['insertSubQuery'];
+    const source = this.origin.state.insertSubQuery as unknown as Builder;
+    const type = property.columnTypes[0].replace(/\(.*\)/, '').replace(/^char(acter)?$/, 'text');
+    const value = raw(`cast(? as ${type})`, [stored]);
+    let extended: Sql = { sql: `select *, ? from (${sql}) as source`, params: [value, ...params] };
+    // Around a subquery, untyped literals would turn into text, so the value joins its own list where it can.
+    if (!source.state.unionQuery) {
+      const inner = source.getNativeQuery();
+      const marker = this.session.engine.placeholders.prefix.toUpperCase();
+      const compiled = compile(inner, {
+        ...inner.options,
+        select: [...(inner.options.select ?? []), raw(marker)],
+      });
+      const literal = this.session.engine.orm.driver.getPlatform().formatQuery(value.sql, value.params);
+      const formatted = this.session.engine.orm.driver
+        .getPlatform()
+        .formatQuery(compiled.sql, compiled.params);
+      extended = { sql: '?', params: [raw(formatted.replace(marker, () => literal))] };
+    }
+    const column = this.session.engine.text.quote(property.fieldNames[0]);
+    this.options.insertSubQuery = { ...extended, columns: [...columns, column] };
+  }
+
+  narrow(condition: string): void {
+    this.options.where = narrowed(this.options.where, condition);
+  }
+
+  /** Adds columns to the `returning` clause, and gives those that were not there. */
+  alsoReturn(columns: readonly string[]): string[] {
+    const present = this.options.returning ?? [];
+    const added = present.includes('*')
+      ? []
+      : [...new Set(columns)].filter((column) => !present.includes(column));
+    this.options.returning = present.length + added.length > 0 ? [...present, ...added] : undefined;
+    return added;
+  }
+
+  /** Makes an update of a delete. */
+  updateInstead(assignments: Readonly<Record<string, string>>): void {
+    this.type = QueryType.UPDATE;
+    this.options.data = Object.fromEntries(
+      Object.entries(assignments).map(([column, sql]) => [column, raw(sql)]),
+    );
+  }
+
+  /** Reads columns of the rows that the statement's own `where` aims at. */
+  async select(
+    columns: readonly string[],
+    condition: string,
+    more: Partial<NativeOptions> = {},
+  ): Promise<Row[]> {
+    const { tableName, ctes, where } = this.native.options;
+    const options = { tableName, ctes, select: [...columns], where: narrowed(where, condition), ...more };
+    const { sql, params } = compile(this.native, options, QueryType.SELECT);
+    return (await this.session.query(sql, params)).rows ?? [];
+  }
+
+  /** The columns of `on conflict`, unless the caller wrote that part as SQL. */
+  get conflictColumns(): readonly string[] | undefined {
+    const fields = this.options.onConflict?.fields;
+    return fields && !isRaw(fields) && fields.length > 0 ? fields : undefined;
+  }
+
+  /** Lets `on conflict` use a partial unique index with this condition. */
+  conflictIndexCondition = '';
+  /** What a row that `on conflict` meets has to be, or the statement is refused. */
+  readonly conflictRequirements: string[] = [];
+
+  send(): Promise<Outcome> {
+    const { onConflict } = this.options;
+    const columns = this.conflictColumns;
+    const options = { ...this.options };
+    if (onConflict && columns && this.conflictIndexCondition) {
+      const list = columns.map((column) => this.session.engine.text.quote(column)).join(', ');
+      options.onConflict = {
+        ...onConflict,
+        fields: raw(`(${list}) where ?`, [raw(this.conflictIndexCondition)]),
+      };
+    }
+    return this.sender(compile(this.native, options, this.type), this.session);
+  }
+}
+
+function narrowed(where: Sql | undefined, condition: string): Sql | undefined {
+  if (!condition) {
+    return where;
+  }
+  return where?.sql.trim()
+    ? { sql: `(${where.sql}) and ?`, params: [...where.params, raw(condition)] }
+    : { sql: '?', params: [raw(condition)] };
+}
+
+function compile(native: Native, options: NativeOptions, type?: QueryType): Sql {
+  const copy = Object.create(native) as Native;
+  return Object.assign(copy, { options, parts: [], params: [] }, type && { type }).compile();
+}

@@ -1,0 +1,109 @@
+import { QueryBuilder as OrmBuilder, QueryType } from '@mikro-orm/postgresql';
+import type { Engine } from '../engine.js';
+import type { Builder, Entity, Native, Sql } from '../internals.js';
+import type { Operation } from '../operation.js';
+import { BuilderWrite, type Sender } from './builder-write.js';
+import { type Outcome, Session } from './session.js';
+import { runRules, type WriteRule } from './write.js';
+
+const { execute: executeUnguarded } = OrmBuilder.prototype as unknown as {
+  execute: (this: Builder, ...args: unknown[]) => Promise<unknown>;
+};
+
+export function isWrite({ type }: Builder): boolean {
+  return type !== QueryType.SELECT && type !== QueryType.COUNT;
+}
+
+function plan(
+  engine: Engine,
+  operation: Operation,
+  builder: Builder,
+  native: Native,
+  sender: Sender,
+): { write: BuilderWrite; rules: WriteRule[] } | undefined {
+  const { meta, rawTableName } = builder.mainAlias;
+  const entry = rawTableName ? engine.catalogue.findTable(rawTableName) : engine.catalogue.find(meta);
+  const watching = entry ? engine.rulesFor(entry, builder.type === QueryType.TRUNCATE) : [];
+  if (!entry || watching.length === 0) {
+    return undefined;
+  }
+  const schema = builder.state.schema === meta.schema ? undefined : builder.state.schema;
+  const session = new Session(engine, operation, {
+    ctx: builder.context,
+    schema,
+    loggerContext: builder.loggerContext,
+  });
+  const write = new BuilderWrite(entry, session, builder, native, sender);
+  return { write, rules: watching.filter((rule) => rule.concerns(write)) };
+}
+
+/** Rules run when a builder is executed, so its SQL is refused wherever else it turns up, as in a CTE. */
+export function refuseOutsideExecute(engine: Engine, builder: Builder, native: Native): void {
+  const { compile } = native as { compile: (this: Native) => Sql };
+  native.compile = function (this: Native): Sql {
+    const { sql, params } = compile.call(this);
+    // A BuilderWrite compiles a copy.
+    const operation = this === native && (engine.operations.current() ?? engine.begin(undefined, undefined));
+    const planned =
+      operation && plan(engine, operation, builder, native, () => Promise.reject(new Error(sql)));
+    if (!planned || planned.rules.length === 0) {
+      return { sql, params };
+    }
+    const site = { entity: planned.write.entry.id, alias: '', root: true, refused: true };
+    return { sql: `${sql} and ${engine.placeholders.write(site)}`, params };
+  };
+}
+
+/** Executes a write builder under the rules that concern it. */
+export async function executeWrite(
+  engine: Engine,
+  operation: Operation,
+  builder: Builder,
+  [method = 'run', options]: unknown[],
+): Promise<unknown> {
+  const sender: Sender = (statement, session) => {
+    const carrier = builder.clone(true);
+    carrier.state.type = builder.type;
+    Object.assign(carrier, {
+      toQuery: () => statement,
+      context: session.ctx,
+      loggerContext: builder.loggerContext,
+    });
+    return executeUnguarded.call(carrier, 'run', false) as Promise<Outcome>;
+  };
+  const planned = plan(engine, operation, builder, builder.getNativeQuery(), sender);
+  const result = planned
+    ? shape(engine, builder, await runRules(planned.rules, planned.write), method, options)
+    : await executeUnguarded.call(builder, method, options);
+  const { type, mainAlias, state } = builder;
+  if (type === QueryType.UPDATE || state.onConflict) {
+    const merged = state.onConflict?.flatMap(({ merge }) =>
+      Array.isArray(merge) ? [] : Object.keys(merge ?? {}),
+    );
+    const columns = merged?.flatMap((name) => mainAlias.meta.properties[name]?.fieldNames ?? name) ?? [];
+    engine.noteWrite(mainAlias.meta, [...Object.keys([state.data ?? {}].flat()[0] ?? {}), ...columns]);
+  }
+  if (type !== QueryType.UPDATE) {
+    engine.noteWrite(mainAlias.meta);
+  }
+  return result;
+}
+
+/** What `execute` gives for each of its methods. */
+function shape(
+  engine: Engine,
+  builder: Builder,
+  outcome: Outcome,
+  method: unknown,
+  options: unknown,
+): unknown {
+  if (method === 'run') {
+    return outcome;
+  }
+  const mapped =
+    typeof options === 'boolean' ? options : (options as { mapResults?: boolean })?.mapResults !== false;
+  const rows = (outcome.rows ?? []).map((row) =>
+    mapped ? engine.orm.driver.mapResult<Entity>(row, builder.mainAlias.meta) : row,
+  );
+  return method === 'get' ? (rows[0] ?? (mapped ? null : undefined)) : rows;
+}

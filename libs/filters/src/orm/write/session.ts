@@ -1,0 +1,127 @@
+import { helper, type QueryResult, type Transaction } from '@mikro-orm/core';
+import { GlobalFilterError } from '../../definition/global-filter.error.js';
+import type { Engine } from '../engine.js';
+import type { Em, Entity, Meta } from '../internals.js';
+import { keyColumns } from '../model/relations.js';
+import type { Operation } from '../operation.js';
+import type { Table } from '../predicate/sql-text.js';
+import type { View } from '../predicate/view.js';
+
+/** Values by column name, as the database holds them. */
+export type Row = Record<string, unknown>;
+export type Outcome = QueryResult<Row>;
+
+export interface SessionOptions {
+  readonly ctx?: Transaction;
+  readonly schema?: string;
+  readonly loggerContext?: object;
+}
+
+interface Abortable {
+  getAbortOptions(): object | undefined;
+}
+
+const SAVEPOINT = 'global_filters';
+
+/** The connection, transaction and view in which one write runs, with the statements that guard it. */
+export class Session {
+  ctx: unknown;
+  readonly schema: string | undefined;
+  private readonly loggerContext: object | undefined;
+
+  constructor(
+    readonly engine: Engine,
+    readonly operation: Operation,
+    options: SessionOptions,
+  ) {
+    this.ctx = options.ctx;
+    this.schema = options.schema ?? operation.em?.schema;
+    this.loggerContext = {
+      id: operation.em?.id,
+      ...(operation.em as Abortable | undefined)?.getAbortOptions(),
+      ...options.loggerContext,
+    };
+  }
+
+  get view(): View {
+    return this.operation.view;
+  }
+
+  get em(): Em | undefined {
+    return this.operation.em;
+  }
+
+  table(alias: string): Table {
+    return { alias, schema: this.schema, depth: 0 };
+  }
+
+  async query(sql: string, params: readonly unknown[] = []): Promise<Outcome> {
+    const send = (ctx: unknown): Promise<Outcome> =>
+      this.engine.orm.driver.execute<Outcome>(sql, params as unknown[], 'run', ctx, this.loggerContext);
+    return this.em ? this.em.withSessionContext(this.ctx, send) : send(this.ctx);
+  }
+
+  /** Opens a transaction unless there is one. An error of the database undoes all of the work. */
+  async inTransaction<Result>(work: () => Promise<Result>): Promise<Result> {
+    if (this.ctx) {
+      return work();
+    }
+    const options = {
+      sessionContext: this.em?.getTransactionSessionContext(),
+      loggerContext: this.loggerContext,
+    };
+    try {
+      return await this.engine.orm.driver.getConnection('write').transactional((ctx) => {
+        this.ctx = ctx;
+        return work();
+      }, options);
+    } finally {
+      this.ctx = undefined;
+    }
+  }
+
+  /** A refusal undoes all of the work too, even where the caller catches it and commits. */
+  async atomically<Result>(work: () => Promise<Result>): Promise<Result> {
+    if (!this.ctx) {
+      return this.inTransaction(work);
+    }
+    await this.query(`savepoint ${SAVEPOINT}`);
+    try {
+      const result = await work();
+      await this.query(`release savepoint ${SAVEPOINT}`);
+      return result;
+    } catch (error) {
+      if (error instanceof GlobalFilterError) {
+        await this.query(`rollback to savepoint ${SAVEPOINT}`);
+        await this.query(`release savepoint ${SAVEPOINT}`);
+      }
+      throw error;
+    }
+  }
+
+  /** The identity map's entity for a row, by its primary key or by a `targetKey`. */
+  findLoaded(meta: Meta, columns: readonly string[], values: readonly unknown[]): Entity | undefined {
+    const unit = this.em?.getUnitOfWork(false);
+    const schema = this.engine.orm.driver.getSchemaName(meta, { schema: this.schema });
+    if (columns.join() === keyColumns(meta).join()) {
+      return unit?.getById(meta.class, values.length > 1 ? values : values[0], schema, true);
+    }
+    const key = meta.root.targetKeys?.find(
+      (name) => meta.properties[name]?.fieldNames.join() === columns.join(),
+    );
+    return key === undefined ? undefined : unit?.getByKey(meta.class, key, values[0], schema, true);
+  }
+
+  holdsAny(meta: Meta): boolean {
+    return !!this.em?.getUnitOfWork(false).getIdentityMap().getStore(meta.root).size;
+  }
+}
+
+export function keyOf(entity: Entity): unknown[] {
+  const key: unknown = helper(entity).getPrimaryKey(true);
+  const flatten = (value: unknown): unknown[] =>
+    Array.isArray(value) || Object.getPrototypeOf(value ?? 0) === Object.prototype
+      ? Object.values(value as object).flatMap(flatten)
+      : [value];
+  return flatten(key);
+}

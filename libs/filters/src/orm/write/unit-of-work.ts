@@ -1,0 +1,176 @@
+import { Cascade, type ChangeSet, ChangeSetType, helper, ReferenceKind } from '@mikro-orm/core';
+import type { Engine } from '../engine.js';
+import { collectionOf, type Items, prune } from '../identity/collections.js';
+import { originalOf, targetOf } from '../identity/hidden-relations.js';
+import type { RelationGuard } from '../identity/hydration.js';
+import { type Em, type Entity, intercept, type Property, type UnitOfWork } from '../internals.js';
+import type { Entry } from '../model/catalogue.js';
+import type { Operation } from '../operation.js';
+import { toColumns } from './batch-rows.js';
+import { Session } from './session.js';
+import type { FlushPlan, WriteKind } from './write.js';
+
+const KINDS: Readonly<Record<ChangeSetType, WriteKind>> = {
+  [ChangeSetType.CREATE]: 'insert',
+  [ChangeSetType.UPDATE]: 'update',
+  [ChangeSetType.UPDATE_EARLY]: 'update',
+  [ChangeSetType.DELETE]: 'delete',
+  [ChangeSetType.DELETE_EARLY]: 'delete',
+};
+
+/** Gives the function that puts an EntityManager's flushes under the write rules. */
+export function unitOfWorkGuard(engine: Engine, guardRelation: RelationGuard): (em: Em) => void {
+  const { catalogue, operations } = engine;
+  const entryOf = (entity: Entity): Entry | undefined => catalogue.find(helper(entity).__meta);
+  const keepsRow = (entity: Entity): boolean => engine.keepsRow(entryOf(entity));
+  /** Entities that the running flush deletes, and whose rows stay. */
+  const retired = new WeakSet<Entity>();
+
+  function planOf(unit: UnitOfWork, session: Session): FlushPlan {
+    const changes = unit.getChangeSets().flatMap((changeSet: ChangeSet<Entity>) => {
+      const { entity, type, tptChangeSets = [] } = changeSet;
+      const entry = entryOf(entity);
+      if (!entry || engine.rulesFor(entry).length === 0) {
+        return [];
+      }
+      const payload = Object.assign(
+        {},
+        ...[changeSet, ...tptChangeSets].map((part) => part.payload),
+      ) as Entity;
+      return [{ kind: KINDS[type], entity, entry, row: toColumns(engine, entry.meta, payload, false) }];
+    });
+    const links = unit.getCollectionUpdates().flatMap((collection: Items) => {
+      const before = new Set(collection.getSnapshot());
+      const added = collection.getItems(false).filter((item) => !before.has(item));
+      const filtered = [collection.owner, ...added].some((entity) => entryOf(entity)?.filters.size);
+      return filtered ? [{ owner: collection.owner, added }] : [];
+    });
+    return { session, changes, links };
+  }
+
+  /** In place of detaching it, which would unlink it everywhere and have the next flush save that. */
+  function retire(em: Em, entity: Entity): void {
+    const wrapped = helper(entity);
+    const identityMap = em.getUnitOfWork(false).getIdentityMap();
+    engine.ledgerOf(em).unsee(identityMap.getByEntity(entity) ?? entity);
+    wrapped.__originalEntityData = em.getComparator().prepareEntity(entity);
+    for (const { meta, prop } of wrapped.__meta.referencingProperties) {
+      const isCollection =
+        prop.kind === ReferenceKind.MANY_TO_MANY || prop.kind === ReferenceKind.ONE_TO_MANY;
+      for (const referrer of isCollection ? identityMap.getStore(meta).values() : []) {
+        const collection = collectionOf(referrer, prop as Property);
+        if (collection?.contains(entity, false)) {
+          prune(collection, [entity]);
+        }
+      }
+    }
+  }
+
+  return (em) => {
+    const unit = em.getUnitOfWork(false) as unknown as UnitOfWork;
+
+    intercept(unit, 'commit', async (commit) => {
+      // Loaded entities were already let through, so only protected filters limit their flush.
+      const view = engine.scopeView().only((filter) => !!filter.protected);
+      const flush = { hasDestroyed: false, retired: [] };
+      try {
+        await operations.run({ em, view, flush }, commit);
+      } finally {
+        flush.retired.forEach((entity) => retired.delete(entity));
+      }
+    });
+
+    intercept(unit, 'persistToDatabase', async (persist, groups, ctx) => {
+      const operation = operations.current() as Operation;
+      const session = new Session(engine, operation, { ctx });
+      const plan = planOf(unit, session);
+      if (plan.changes.length + plan.links.length === 0) {
+        return persist(groups, ctx);
+      }
+      for (const rule of engine.rules) {
+        await rule.beforeFlush?.(plan);
+      }
+      for (const { entity } of plan.changes.filter(
+        ({ kind, entity }) => kind === 'delete' && keepsRow(entity),
+      )) {
+        retired.add(entity);
+        operation.flush?.retired.push(entity);
+      }
+      // A flush's own transaction is rolled back for it. The caller's might be committed all the same.
+      const statements = unit.getChangeSets().length + unit.getCollectionUpdates().length;
+      const inCallersTransaction = ctx && em.getTransactionContext() === ctx;
+      return inCallersTransaction &&
+        (statements > 1 || plan.links.length > 0 || plan.changes[0].entry.meta.tptParent)
+        ? session.atomically(() => persist(groups, ctx))
+        : persist(groups, ctx);
+    });
+
+    for (const method of ['persist', 'findNewEntities', 'computeChangeSet'] as const) {
+      intercept(unit, method, (proceed, entity, ...rest) => {
+        if (!helper(entity).__managed) {
+          engine.admit(em, entity);
+        }
+        proceed(entity, ...rest);
+      });
+    }
+
+    intercept(unit, 'register', (register, entity, data, options) => {
+      const { flush, view } = operations.current() ?? {};
+      if (flush && view && options?.refresh) {
+        engine.provenance.set(entity, view);
+        // An entity made with `new` never passes the factory.
+        entryOf(entity)?.filteredRelations.forEach(({ name }) => guardRelation(entity[name]));
+      }
+      return register(entity, data, options);
+    });
+
+    intercept(unit, 'remove', (remove, entity, ...rest) => {
+      engine.admit(em, entity);
+      const putBack = keepsRow(entity) ? rememberChildren(entity) : undefined;
+      remove(entity, ...rest);
+      putBack?.();
+    });
+
+    intercept(unit, 'cascadeReference', (cascade, entity, relation, type, ...rest) => {
+      const removes = type === Cascade.REMOVE || type === Cascade.SCHEDULE_ORPHAN_REMOVAL;
+      if (!removes || !keepsRow(entity) || !helper(entity).__managed || !unit.shouldCascade(relation, type)) {
+        return cascade(entity, relation, type, ...rest);
+      }
+      // Under a row that stays, nothing may be destroyed.
+      const children = collectionOf(entity, relation)?.getItems(false) ?? [targetOf(entity, relation)];
+      for (const child of children) {
+        if (child && keepsRow(child) && helper(child).__initialized) {
+          unit.cascade(child, type, ...rest);
+        }
+      }
+    });
+
+    intercept(unit, 'unsetIdentity', (unset, entity) => {
+      if (retired.has(entity)) {
+        retire(em, entity);
+      } else if (!engine.refreshing.has(entity)) {
+        unset(entity);
+      }
+    });
+
+    intercept(unit.getIdentityMap(), 'store', (store, entity) => store(originalOf(entity)));
+  };
+}
+
+/** Removing a parent takes it off its loaded children, whose foreign keys have to stay. */
+function rememberChildren(parent: Entity): () => void {
+  const relations = helper(parent).__meta.relations as Property[];
+  const links = relations
+    .filter(({ kind }) => kind === ReferenceKind.ONE_TO_MANY)
+    .flatMap((relation) =>
+      (collectionOf(parent, relation)?.getItems(false) ?? []).map((child) => ({
+        child,
+        name: relation.mappedBy,
+        descriptor: Object.getOwnPropertyDescriptor(child, relation.mappedBy),
+      })),
+    );
+  return () =>
+    links.forEach(
+      ({ child, name, descriptor }) => descriptor && Object.defineProperty(child, name, descriptor),
+    );
+}

@@ -1,0 +1,75 @@
+import { raw } from '@mikro-orm/core';
+import type { BuilderWrite } from './builder-write.js';
+import type { Outcome } from './session.js';
+import { conflict, sqlState, type Write, type WriteRule } from './write.js';
+import { allOf } from '../predicate/sql-text.js';
+
+const REFUSAL = 'global filters: the conflicting row is hidden';
+const INVALID_TEXT = '22P02';
+
+/** An upsert may only meet rows that its scope sees. It runs last, after other rules have added their terms. */
+export const upsertRule: WriteRule = {
+  watches: (entry) => entry.filters.size > 0,
+  concerns: (write) => !!write.builder?.onConflict,
+
+  async run(write: Write, next: () => Promise<Outcome>): Promise<Outcome> {
+    const { entry, session, table } = write;
+    const builder = write.builder as BuilderWrite;
+    const clause = builder.onConflict as NonNullable<BuilderWrite['onConflict']>;
+    const required = allOf([session.view.predicate(entry, table, true), ...builder.conflictRequirements]);
+    if (!clause.merge) {
+      return refuseSkippedRows(builder, next);
+    }
+    if (required) {
+      // Plain SQL has no `raise`. A cast that fails aborts the statement, with every row in it and no race.
+      const check = raw(`cast(case when ${required} then 'true' else '${REFUSAL}' end as boolean)`);
+      const { sql, params } = clause.where?.sql ? clause.where : { sql: 'true', params: [] };
+      clause.where = { sql: `case when ? then (${sql}) else false end`, params: [check, ...params] };
+    }
+    try {
+      return await next();
+    } catch (error) {
+      throw sqlState(error) === INVALID_TEXT && (error as Error).message.includes(REFUSAL)
+        ? collision(write)
+        : error;
+    }
+  },
+};
+
+/** `do nothing` cannot look at the row that it met, so this looks afterwards. */
+async function refuseSkippedRows(write: BuilderWrite, next: () => Promise<Outcome>): Promise<Outcome> {
+  const { entry, session, table, rows, conflictColumns: columns } = write;
+  const { text } = session.engine;
+  const visible = session.view.predicate(entry, table, true);
+  const keys = columns ? rows.map((row) => columns.map((column) => row[column])) : [];
+  if (!columns || !visible || keys.length === 0 || !keys.flat().every((value) => text.isListable(value))) {
+    return next();
+  }
+  const check = async (): Promise<Outcome> => {
+    const outcome = await next();
+    if (outcome.affectedRows < rows.length) {
+      const from = `${text.tableName(entry.meta, table.schema)} as ${text.quote(table.alias)}`;
+      const met = allOf([text.isAmong(table, entry.meta, columns, keys), write.conflictIndexCondition]);
+      const hidden = await session.query(
+        `select 1 from ${from} where ${met} and (${visible}) is not true limit 1`,
+      );
+      if (
+        hidden.row ||
+        (rows.length === 1 && !(await session.query(`select 1 from ${from} where ${met}`)).row)
+      ) {
+        throw collision(write);
+      }
+    }
+    return outcome;
+  };
+  return rows.length > 1 ? session.atomically(check) : check();
+}
+
+function collision({ entry }: Write): Error {
+  const name = entry.meta.className;
+  return conflict(
+    name,
+    `The ${name} conflicts with an existing row.`,
+    "The upsert met a row that this scope's filters hide. Make the unique index cover only the rows of one scope.",
+  );
+}

@@ -1,0 +1,116 @@
+import type { FilterDefinition } from '../definition/define-filter.js';
+import type { Meta, Property } from '../orm/internals.js';
+import { mistake } from '../orm/model/bindings.js';
+import type { Entry } from '../orm/model/catalogue.js';
+import { tableHolding } from '../orm/model/relations.js';
+import { allOf, type SqlText, type Table } from '../orm/predicate/sql-text.js';
+import { deviatingSubtypes, isA } from '../orm/predicate/subtypes.js';
+import { isFlag } from './soft-delete-filter.js';
+
+/** The column that marks the rows of one entity, and of the subtypes that share it, as deleted. */
+export class Mark {
+  /** The entity whose table has the column. */
+  readonly holder: Meta;
+  readonly column: string;
+  /** Digits after the second that the column keeps. Undefined for a boolean. */
+  readonly precision: number | undefined;
+  readonly version: Property | undefined;
+
+  private constructor(
+    private readonly text: SqlText,
+    readonly entry: Entry,
+    readonly property: Property,
+    private readonly others: readonly Entry[],
+  ) {
+    const { meta } = entry;
+    const version = meta.properties[meta.versionProperty] as Property | undefined;
+    this.holder = meta.root.inheritanceType === 'sti' ? meta.root : tableHolding(meta, property);
+    this.column = property.fieldNames[0];
+    this.precision = isFlag(property)
+      ? undefined
+      : Number(/\((\d)\)/.exec(property.columnTypes[0])?.[1] ?? 6);
+    this.version =
+      version && tableHolding(meta, version).tableName === this.holder.tableName ? version : undefined;
+  }
+
+  /** One for most entities. A hierarchy whose subtypes differ has several, and they may not cover it. */
+  static allOf(text: SqlText, filter: FilterDefinition, entry: Entry): Mark[] {
+    const property = entry.bindings.get(filter)?.target.propertyMeta as Property | undefined;
+    if (
+      property &&
+      !isFlag(property) &&
+      !(/^timestamp/i.test(property.columnTypes[0]) && property.nullable)
+    ) {
+      const fault = `'${property.name}' must be a nullable timestamp or a boolean.`;
+      throw mistake('INVALID_CONFIGURATION', entry.meta, filter, fault);
+    }
+    const others = deviatingSubtypes(filter, entry);
+    const own = property ? [new Mark(text, entry, property, others)] : [];
+    return [...own, ...others.flatMap((subtype) => Mark.allOf(text, filter, subtype))];
+  }
+
+  get hasExceptions(): boolean {
+    return this.others.length > 0;
+  }
+
+  /** Whether it marks every row of this entity, in the entity's own table. */
+  covers(entry: Entry): boolean {
+    return this.entry === entry && !this.hasExceptions && this.holder.tableName === entry.meta.tableName;
+  }
+
+  /** True for the rows of `meta`'s table that are this mark's. */
+  appliesTo(meta: Meta, table: Table): string {
+    const { text, entry } = this;
+    const whole =
+      meta.root.inheritanceType === 'sti'
+        ? entry.meta.class === meta.root.class
+        : entry.meta.class === meta.class;
+    return allOf([
+      whole || !meta.root.inheritanceType ? '' : isA(text, meta, table, entry),
+      ...this.others.map((other) => `not (${isA(text, meta, table, other)})`),
+    ]);
+  }
+
+  isLive(table: Table): string {
+    return `${this.text.column(table, this.column)} ${this.precision === undefined ? 'is not true' : 'is null'}`;
+  }
+
+  isDeleted(table: Table): string {
+    return `${this.text.column(table, this.column)} ${this.precision === undefined ? 'is true' : 'is not null'}`;
+  }
+
+  /** As the condition of a partial index would say it. */
+  indexCondition(): string {
+    return `${this.text.quote(this.column)} ${this.precision === undefined ? '= false' : 'is null'}`;
+  }
+
+  /** When the row was deleted, which a boolean cannot tell. */
+  time(table: Table): string {
+    const column = this.text.column(table, this.column);
+    if (this.precision === undefined) {
+      return 'cast(null as timestamptz)';
+    }
+    return /^timestamptz|with time zone/i.test(this.property.columnTypes[0])
+      ? column
+      : `(${column} at time zone 'UTC')`;
+  }
+
+  /** What the column holds for a row deleted at this time, or for a live one. */
+  valueFor(time: Date | null): Date | boolean | null {
+    return this.precision === undefined ? time !== null : time;
+  }
+
+  /** The version moves on too, so that a writer who holds the row from before fails as after a real delete. */
+  assignments(table: Table, time: Date | null): Record<string, string> {
+    const { text, version } = this;
+    const assignments = { [this.column]: text.literal(this.valueFor(time)) };
+    if (version) {
+      const [name] = version.fieldNames;
+      assignments[name] =
+        version.runtimeType === 'Date'
+          ? `current_timestamp(${version.length ?? 3})`
+          : `${text.column(table, name)} + 1`;
+    }
+    return assignments;
+  }
+}

@@ -1,0 +1,151 @@
+import { helper } from '@mikro-orm/core';
+import type { FilterDefinition } from '../definition/define-filter.js';
+import type { Engine } from '../orm/engine.js';
+import type { Entity, Property } from '../orm/internals.js';
+import type { Entry } from '../orm/model/catalogue.js';
+import { keyColumns, slotOf } from '../orm/model/relations.js';
+import { allOf, type Table } from '../orm/predicate/sql-text.js';
+import type { Row, Session } from '../orm/write/session.js';
+import { type Edge, findEdges } from './edges.js';
+import { Mark } from './mark.js';
+import { PARENT_TIME, reach, type Rows, TIME, walk } from './reach.js';
+
+/** Deleting at a time, or restoring what was deleted with rows whose times have this precision. */
+export type Change =
+  { readonly time: Date } | { readonly time: null; readonly precision: number | undefined };
+
+/** Sets and clears one filter's marks, on rows and on all that cascades from them. */
+export class Marker {
+  private readonly marks = new WeakMap<Entry, Mark[]>();
+  private readonly edgesByModel = new WeakMap<object, Map<unknown, Edge[]>>();
+
+  constructor(
+    private readonly engine: Engine,
+    readonly filter: FilterDefinition,
+  ) {
+    engine.catalogue.entries.forEach((entry) => this.marksOf(entry));
+  }
+
+  get edges(): Map<unknown, Edge[]> {
+    const { entries } = this.engine.catalogue;
+    const edges = this.edgesByModel.get(entries) ?? findEdges(this.engine);
+    this.edgesByModel.set(entries, edges);
+    return edges;
+  }
+
+  marksOf(entry: Entry): Mark[] {
+    const marks = this.marks.get(entry) ?? Mark.allOf(this.engine.text, this.filter, entry);
+    this.marks.set(entry, marks);
+    return marks;
+  }
+
+  cascadesFrom({ meta }: Entry): boolean {
+    return !!this.edges.get(meta.root.class)?.some(({ to }) => this.marksOf(to).length > 0);
+  }
+
+  /** The columns that a statement has to return, for the cascade and for entities that are loaded. */
+  wanted(session: Session, mark: Mark): string[] {
+    const needed = this.cascadesFrom(mark.entry) || session.holdsAny(mark.holder);
+    return needed ? [...keyColumns(mark.holder), ...(mark.version?.fieldNames ?? [])] : [];
+  }
+
+  /** Only protected filters limit a cascade: a child that some other filter hides still goes with its parent. */
+  boundary(session: Session, entry: Entry, table: Table): string {
+    return session.view
+      .only((other) => !!other.protected && other !== this.filter)
+      .predicate(entry, table, true);
+  }
+
+  async cascade(session: Session, start: readonly Rows[], change: Change): Promise<void> {
+    await walk(this.edges, start, async (parents, edge) => {
+      const reached: Rows[] = [];
+      for (const mark of this.marksOf(edge.to)) {
+        reached.push(await this.apply(session, mark, parents, edge, change));
+      }
+      return reached;
+    });
+  }
+
+  /** Changes the rows that the edge leads to, or without one, the given rows. */
+  async apply(
+    session: Session,
+    mark: Mark,
+    parents: Rows,
+    edge: Edge | undefined,
+    change: Change,
+  ): Promise<Rows & { count: number }> {
+    const { text, catalogue } = this.engine;
+    const { child, table, prefix, source, where, exhausted } = reach(
+      session,
+      parents,
+      edge,
+      mark.holder,
+      (row) =>
+        allOf([
+          mark.appliesTo(mark.holder, row),
+          change.time ? mark.isLive(row) : wentWithParent(mark, row, change.precision),
+          this.boundary(session, catalogue.get(mark.holder), row),
+        ]),
+    );
+    const set = Object.entries(mark.assignments(child, change.time)).map(
+      ([name, sql]) => `${text.quote(name)} = ${sql}`,
+    );
+    const wanted = this.wanted(session, mark).map((name) => text.column(child, name));
+    const returning =
+      wanted.length > 0 ? ` returning ${wanted.join(', ')}, cast(${PARENT_TIME} as text) as ${TIME}` : '';
+    const outcome = await session.query(
+      `${prefix}update ${table} set ${set.join(', ')} from ${source} where ${where}${returning}`,
+    );
+    const rows = outcome.rows ?? [];
+    this.noteChanged(session, mark, rows, change.time);
+    return { meta: mark.holder, rows, exhausted, count: outcome.affectedRows };
+  }
+
+  /** Brings loaded entities up to date, since a later read would not overwrite their old mark. */
+  noteChanged(session: Session, mark: Mark, rows: readonly Row[], time: Date | null): void {
+    const { holder, property, version } = mark;
+    const columns = keyColumns(holder);
+    this.engine.noteWrite(holder, [mark.column]);
+    for (const row of session.holdsAny(holder) ? rows : []) {
+      const entity = session.findLoaded(
+        holder,
+        columns,
+        columns.map((name) => row[name]),
+      );
+      if (entity && helper(entity).__initialized) {
+        this.setStored(entity, property, mark.valueFor(time));
+        const held = version && entity[version.name];
+        if (version && held != null) {
+          // Counting on from the held version keeps a stale entity stale.
+          this.setStored(entity, version, typeof held === 'number' ? held + 1 : parse(version, row));
+        }
+      }
+    }
+  }
+
+  private setStored(entity: Entity, property: Property, stored: unknown): void {
+    const [holder, key] = slotOf(entity, property);
+    const snapshot = helper(entity).__originalEntityData;
+    if (holder && snapshot) {
+      const convert = stored !== null && property.customType;
+      holder[key] = convert ? convert.convertToJSValue(stored, this.engine.platform) : stored;
+      snapshot[property.name] = (this.engine.orm.em.getComparator().prepareEntity(entity) as Entity)[
+        property.name
+      ];
+    }
+  }
+}
+
+/** One delete gives all its rows the same time. Where a boolean is involved, every deleted child counts. */
+function wentWithParent(mark: Mark, row: Table, parentPrecision: number | undefined): string {
+  if (mark.precision === undefined || parentPrecision === undefined) {
+    return mark.isDeleted(row);
+  }
+  const type = `timestamptz(${Math.min(mark.precision, parentPrecision)})`;
+  return `cast(${mark.time(row)} as ${type}) = cast(${PARENT_TIME} as ${type})`;
+}
+
+function parse(version: Property, row: Row): unknown {
+  const value = row[version.fieldNames[0]];
+  return version.runtimeType === 'Date' ? new Date(value as string) : value;
+}

@@ -1,0 +1,81 @@
+import type { Entry } from '../orm/model/catalogue.js';
+import { keyColumns } from '../orm/model/relations.js';
+import { allOf, type Table, textOf } from '../orm/predicate/sql-text.js';
+import type { Row, Session } from '../orm/write/session.js';
+import { conflict } from '../orm/write/write.js';
+import type { Marker } from './marker.js';
+import { reach, type Rows, walk } from './reach.js';
+
+/** Destroys marked rows and what cascades from them, unless that includes a live row or another tenant's. */
+export async function destroy(session: Session, marker: Marker, start: readonly Rows[]): Promise<void> {
+  const { text, catalogue } = session.engine;
+  const doomed = new Map<Entry, Map<string, unknown[]>>();
+
+  /** Gives the rows that were not doomed yet, so that cycles end. */
+  function doom({ meta, rows, exhausted }: Rows): Rows {
+    const root = catalogue.get(meta.root);
+    const keys = doomed.get(root) ?? new Map<string, unknown[]>();
+    const isNew = (row: Row): boolean => {
+      const key = keyColumns(meta).map((name) => row[name]);
+      const id = JSON.stringify(key.map(textOf));
+      return !keys.has(id) && !!keys.set(id, key);
+    };
+    const added = rows.filter(isNew);
+    if (keys.size > 0) {
+      doomed.set(root, keys);
+    }
+    return { meta, rows: added, exhausted };
+  }
+
+  function mayGo(entry: Entry, table: Table): string {
+    const notLive = marker.marksOf(entry).map((mark) => {
+      const live = text.onPartOf(entry.meta, table, mark.holder, (part) => mark.isLive(part));
+      return `not (${allOf([mark.appliesTo(entry.meta, table), live])})`;
+    });
+    return allOf([...notLive, marker.boundary(session, entry, table)]) || 'true';
+  }
+
+  await walk(marker.edges, start.map(doom), async (parents, edge) => {
+    const { meta } = edge.to;
+    const { child, table, prefix, source, where, exhausted } = reach(session, parents, edge, meta, (row) =>
+      edge.childDepends ? '' : mayGo(edge.to, row),
+    );
+    const columns = keyColumns(meta).map((name) => text.column(child, name));
+    const { rows = [] } = await session.query(
+      `${prefix}select ${columns.join(', ')}, (${mayGo(edge.to, child)}) is true as _may_go ` +
+        `from ${source}, ${table} where ${where} for update of child`,
+    );
+    if (rows.some((row) => !row._may_go)) {
+      const name = start[0].meta.className;
+      throw conflict(
+        name,
+        `The ${name} cannot be purged while a ${meta.className} depends on it.`,
+        'That row is not deleted, or lies outside this scope. Delete it or move it first.',
+      );
+    }
+    return [doom({ meta, rows, exhausted })];
+  });
+
+  // In one statement, foreign keys are checked once all of the rows are gone, so their order does not matter.
+  const deletes = [...doomed].map(([entry, keys], index) => {
+    const { meta } = entry;
+    const table = session.table('doomed');
+    const where = allOf([
+      text.isAmong(table, meta, keyColumns(meta), [...keys.values()]),
+      marker.boundary(session, entry, table),
+    ]);
+    return `_purged${index} as (delete from ${text.tableName(meta, table.schema)} as doomed where ${where})`;
+  });
+  if (deletes.length > 0) {
+    await session.query(`with ${deletes.join(', ')} select 1`);
+  }
+  for (const [{ meta }, keys] of doomed) {
+    session.engine.noteWrite(meta);
+    for (const key of session.holdsAny(meta) ? keys.values() : []) {
+      const entity = session.findLoaded(meta, keyColumns(meta), key);
+      if (entity) {
+        session.em?.getUnitOfWork(false).unsetIdentity(entity);
+      }
+    }
+  }
+}

@@ -1,0 +1,145 @@
+import type { EntityManager, EntityName, FilterQuery } from '@mikro-orm/core';
+import { GlobalFilterError } from './definition/global-filter.error.js';
+import { engineOf, type GlobalFilters } from './global-filters.service.js';
+import type { Engine } from './orm/engine.js';
+import type { Em } from './orm/internals.js';
+import { keyColumns } from './orm/model/relations.js';
+import { allOf } from './orm/predicate/sql-text.js';
+import { Session } from './orm/write/session.js';
+import { conflict, sqlState } from './orm/write/write.js';
+import type { Mark } from './soft-delete/mark.js';
+import type { Marker } from './soft-delete/marker.js';
+import { destroy } from './soft-delete/purge.js';
+import { type Rows, TIME } from './soft-delete/reach.js';
+import { SoftDeleteRule } from './soft-delete/soft-delete-rule.js';
+
+export interface SoftDeleteOptions {
+  /** A fork of your own, for its transaction and identity map. Default: the request's EntityManager. */
+  readonly em?: Pick<EntityManager, 'getContext'>;
+}
+
+type Deleted = Rows & { readonly mark: Mark };
+
+const UNIQUE_VIOLATION = '23505';
+const FOREIGN_KEY_VIOLATIONS = ['23503', '23001'];
+
+/** Brings deleted rows back, or destroys them. Every other enabled filter limits which rows it finds. */
+export class SoftDeletes {
+  readonly #engine: Engine;
+
+  constructor(filters: GlobalFilters) {
+    this.#engine = engineOf(filters);
+  }
+
+  /** Restores the deleted rows that match, with the rows that their delete took along. Gives how many matched. */
+  restore<Entity extends object>(
+    entity: EntityName<Entity>,
+    where: FilterQuery<NoInfer<Entity>>,
+    options: SoftDeleteOptions = {},
+  ): Promise<number> {
+    return this.#onDeleted(entity, where, options, async (session, marker, groups) => {
+      try {
+        for (const deleted of groups) {
+          const change = { time: null, precision: deleted.mark.precision };
+          await marker.cascade(
+            session,
+            [await marker.apply(session, deleted.mark, deleted, undefined, change)],
+            change,
+          );
+        }
+      } catch (error) {
+        const name = groups[0].mark.entry.meta.className;
+        const { constraint } = error as { constraint?: string };
+        throw sqlState(error) === UNIQUE_VIOLATION
+          ? conflict(
+              name,
+              `The ${name} cannot be restored, because a live row has taken one of its unique values.`,
+              `Change or delete the row that holds the value in '${constraint}' first.`,
+            )
+          : error;
+      }
+    });
+  }
+
+  /** Destroys the deleted rows that match, with what cascades from them. Gives how many matched. */
+  purge<Entity extends object>(
+    entity: EntityName<Entity>,
+    where: FilterQuery<NoInfer<Entity>>,
+    options: SoftDeleteOptions = {},
+  ): Promise<number> {
+    return this.#onDeleted(entity, where, options, async (session, marker, groups) => {
+      try {
+        await destroy(session, marker, groups);
+      } catch (error) {
+        const name = groups[0].mark.entry.meta.className;
+        const { constraint } = error as { constraint?: string };
+        throw FOREIGN_KEY_VIOLATIONS.includes(sqlState(error) as string)
+          ? conflict(
+              name,
+              `The ${name} cannot be purged while other rows point at it.`,
+              `Purge or unlink those of '${constraint}' first, or let the relation cascade.`,
+            )
+          : error;
+      }
+    });
+  }
+
+  async #onDeleted(
+    entity: EntityName,
+    where: unknown,
+    options: SoftDeleteOptions,
+    work: (session: Session, marker: Marker, groups: Deleted[]) => Promise<void>,
+  ): Promise<number> {
+    const engine = this.#engine;
+    const { text, operations } = engine;
+    const entry = engine.catalogue.get(entity);
+    const { className } = entry.meta;
+    const marker = engine.rulesFor(entry).find((rule) => rule instanceof SoftDeleteRule)?.marker;
+    if (!marker || where === undefined || where === null) {
+      throw new GlobalFilterError(
+        marker ? 'INVALID_CONDITION' : 'INVALID_CONFIGURATION',
+        marker
+          ? `Restoring or purging ${className} needs a condition. Pass {} for every deleted row.`
+          : `${className} has no soft-delete column of its own, so it has no deleted rows.`,
+        { entity: className },
+      );
+    }
+    const em = (options.em ?? engine.orm.em).getContext(false) as Em;
+    if (!em.global) {
+      await em.tryFlush(entity, {});
+    }
+    const operation = { em, view: engine.scopeView().only((filter) => filter !== marker.filter) };
+    const session = new Session(engine, operation, { ctx: em.getTransactionContext<unknown>() });
+    return operations.run(operation, () => {
+      const { sql, params } = em
+        .createQueryBuilder(entity)
+        .select(entry.meta.primaryKeys)
+        .where(where as never)
+        .toQuery();
+      const matching = operation.view.bind(engine.platform.formatQuery(sql, params));
+      return session.atomically(async () => {
+        const groups: Deleted[] = [];
+        for (const mark of marker.marksOf(entry)) {
+          const table = session.table('deleted');
+          const columns = keyColumns(mark.holder);
+          const selected = [
+            ...columns.map((name) => text.column(table, name)),
+            `cast(${mark.time(table)} as text) as ${TIME}`,
+          ];
+          const conditions = [
+            `${text.tuple(table, columns)} in (${matching})`,
+            mark.appliesTo(mark.holder, table),
+            mark.isDeleted(table),
+          ];
+          const { rows = [] } = await session.query(
+            `select ${selected.join(', ')} from ${text.tableName(mark.holder, table.schema)} as deleted ` +
+              `where ${allOf(conditions)} for update of deleted`,
+          );
+          groups.push(...(rows.length > 0 ? [{ meta: mark.holder, mark, rows }] : []));
+        }
+        await work(session, marker, groups);
+        return groups.reduce((count, { rows }) => count + rows.length, 0);
+      });
+    });
+  }
+}

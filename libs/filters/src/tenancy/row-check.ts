@@ -1,0 +1,153 @@
+import { GlobalFilterError } from '../definition/global-filter.error.js';
+import type { Property } from '../orm/internals.js';
+import type { Entry } from '../orm/model/catalogue.js';
+import type { ForeignKey } from '../orm/model/relations.js';
+import type { Row, Session } from '../orm/write/session.js';
+import { notFound, unsafeWrite } from '../orm/write/write.js';
+import type { LinkChecker, Target } from './link-checker.js';
+import { type Ownership, SHARED } from './ownership.js';
+import { tenantText } from './tenant-column.js';
+
+export interface CheckedRow {
+  readonly entry: Entry;
+  readonly row: Row;
+  /** An update leaves the columns that it does not name as they are. */
+  readonly partial: boolean;
+}
+
+/** A foreign key whose value only the database knows: raw SQL, or one part of a composite key. */
+export const OPAQUE = Symbol('opaque');
+
+/** Judges the values that a write gives to the tenant column and to foreign keys. */
+export class RowCheck {
+  constructor(
+    private readonly ownership: Ownership,
+    private readonly links: LinkChecker,
+    private readonly session: Session,
+  ) {}
+
+  /** The row that this key is set to point at, if any. */
+  targetOf({ entry, row, partial }: CheckedRow, key: ForeignKey): Target | typeof OPAQUE | undefined {
+    const { discriminator } = key;
+    const { column } = this.ownership.shapeOf(entry);
+    const tenantColumn = column?.fieldNames[0];
+    const columns = discriminator ? [...key.columns, discriminator.column] : key.columns;
+    if (columns.every((name) => name === tenantColumn || row[name] === undefined)) {
+      return undefined;
+    }
+    const values = columns.map((name) => {
+      const implied =
+        column && name === tenantColumn && row[name] === undefined && this.ownership.isOn(this.session.view);
+      return implied ? this.ownership.currentStored(this.session.view, entry, column) : unwrap(row[name]);
+    });
+    if (values.some((value) => value === null || (value === undefined && !partial))) {
+      return undefined;
+    }
+    if (values.some((value) => value === undefined || !this.ownership.engine.text.isListable(value))) {
+      return OPAQUE;
+    }
+    if (discriminator && String(values.pop()) !== discriminator.value) {
+      return undefined;
+    }
+    return { meta: key.target, columns: key.targetColumns, values };
+  }
+
+  targetsOf(checked: CheckedRow, keys = this.ownership.shapeOf(checked.entry).links): Target[] {
+    return keys.map((key) => this.targetOf(checked, key)).filter((target) => typeof target === 'object');
+  }
+
+  opaqueKeys(checked: CheckedRow): ForeignKey[] {
+    return this.ownership
+      .shapeOf(checked.entry)
+      .links.filter((key) => this.targetOf(checked, key) === OPAQUE);
+  }
+
+  /** Refuses bad rows. With the filter off, gives the tenant that each row's values tie it to. */
+  async check(rows: readonly CheckedRow[]): Promise<(string | undefined)[]> {
+    const named = rows.map((checked) => this.namedTenant(checked));
+    const targets = rows.map((checked) => this.targetsOf(checked));
+    await this.links.find(this.session, targets.flat());
+    return rows.map(({ entry }, index) => {
+      // A row that all tenants share may point anywhere, but a link must not join two tenants.
+      const tied = entry.filters.has(this.ownership.filter) || !!entry.meta.pivotTable;
+      return targets[index].reduce((tenant, target) => {
+        const other = this.links.tenantOf(this.session, target);
+        if (other === undefined || (tenant !== undefined && other !== SHARED && other !== tenant)) {
+          throw notFound(target.meta.className, this.ownership.filter.name);
+        }
+        return tied && other !== SHARED ? other : tenant;
+      }, named[index]);
+    });
+  }
+
+  /** Refuses a wrong or missing tenant. With the filter off, gives the one that the row names. */
+  namedTenant(checked: CheckedRow): string | undefined {
+    const { entry, row, partial } = checked;
+    const { ownership, session } = this;
+    const { parents } = ownership.shapeOf(entry);
+    const column = this.columnOf(checked);
+    const on = ownership.isOn(session.view);
+    if (parents.length > 0 && (!partial || parents[0].columns.some((name) => row[name] !== undefined))) {
+      if (parents.every((key) => this.targetOf(checked, key) === undefined)) {
+        throw this.withoutTenant(
+          entry,
+          `its '${parents[0].property.name}' gives it its tenant, and is empty`,
+        );
+      }
+    }
+    const value = column && unwrap(row[column.fieldNames[0]]);
+    if (
+      !column ||
+      (value === undefined && (partial || column.autoincrement || (column.primary && column.defaultRaw)))
+    ) {
+      return undefined;
+    }
+    if (!ownership.engine.text.isListable(value)) {
+      throw unsafeWrite(
+        entry.meta.className,
+        ownership.filter.name,
+        `'${column.name}' takes a tenant id, not SQL or an object.`,
+      );
+    }
+    if (value === undefined || value === null || value === '') {
+      throw partial || on
+        ? this.mismatch(entry)
+        : this.withoutTenant(entry, `with the filter off, a write must give '${column.name}' itself`);
+    }
+    const tenant = tenantText(value, column);
+    if (on && tenant !== tenantText(ownership.currentStored(session.view, entry, column), column)) {
+      throw this.mismatch(entry);
+    }
+    return on ? undefined : tenant;
+  }
+
+  mismatch(entry: Entry): GlobalFilterError {
+    const { className } = entry.meta;
+    const message = `A ${className} cannot be given to another tenant.`;
+    return new GlobalFilterError(
+      'TENANT_MISMATCH',
+      `${message} Leave the tenant out, or write the row inside filters.runAsTenant(...) for its own tenant.`,
+      { entity: className, filter: this.ownership.filter.name, client: { status: 403, message } },
+    );
+  }
+
+  /** An update through a supertype reaches the rows of its subtypes, and so their tenant column. */
+  columnOf({ entry, partial }: CheckedRow): Property | undefined {
+    const below = (supertype: Entry): Property | undefined =>
+      this.ownership.shapeOf(supertype).column ?? supertype.subtypes.map(below).find(Boolean);
+    return partial ? below(entry) : this.ownership.shapeOf(entry).column;
+  }
+
+  private withoutTenant(entry: Entry, fault: string): GlobalFilterError {
+    const { className } = entry.meta;
+    return new GlobalFilterError('MISSING_TENANT', `The ${className} would belong to no tenant: ${fault}.`, {
+      entity: className,
+      filter: this.ownership.filter.name,
+    });
+  }
+}
+
+/** MikroORM passes some keys of one column as an array. */
+function unwrap(value: unknown): unknown {
+  return Array.isArray(value) && value.length === 1 ? (value[0] as unknown) : value;
+}

@@ -1,0 +1,283 @@
+import type { FilterDefinition } from '../definition/define-filter.js';
+import type { Engine } from '../orm/engine.js';
+import type { Em, Entity } from '../orm/internals.js';
+import type { Entry } from '../orm/model/catalogue.js';
+import { type ForeignKey, keyColumns } from '../orm/model/relations.js';
+import type { BuilderWrite } from '../orm/write/builder-write.js';
+import type { Outcome, Row } from '../orm/write/session.js';
+import { truncatedWith } from '../orm/write/truncate.js';
+import {
+  entryOfRow,
+  type FlushPlan,
+  notFound,
+  sqlState,
+  unsafeWrite,
+  type Write,
+  type WriteRule,
+} from '../orm/write/write.js';
+import { EntityStamps } from './entity-stamps.js';
+import { LinkChecker } from './link-checker.js';
+import { Ownership, SHARED } from './ownership.js';
+import { type CheckedRow, RowCheck } from './row-check.js';
+
+type Next = () => Promise<Outcome>;
+
+const FOREIGN_KEY_VIOLATION = '23503';
+
+/**
+ * Keeps writes inside the tenant. The filter's own condition already limits which rows an update or delete
+ * reaches; this stamps inserts and judges the values that a statement writes.
+ */
+export class TenantRule implements WriteRule {
+  private readonly ownership: Ownership;
+  private readonly links: LinkChecker;
+  private readonly stamps: EntityStamps;
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly filter: FilterDefinition,
+  ) {
+    this.ownership = new Ownership(engine, filter);
+    this.links = new LinkChecker(this.ownership);
+    this.stamps = new EntityStamps(this.ownership, this.links);
+  }
+
+  watches(entry: Entry): boolean {
+    return entry.filters.has(this.filter) || this.ownership.linksOf(entry).length > 0;
+  }
+
+  concerns(write: Write): boolean {
+    if (write.kind !== 'update') {
+      return write.kind !== 'delete';
+    }
+    const column = this.rowCheck(write).columnOf({ entry: write.entry, row: {}, partial: true });
+    const guarded = [
+      ...(column?.fieldNames ?? []),
+      ...this.ownership.shapeOf(write.entry).links.flatMap(columnsOf),
+    ];
+    return write.rows.some((row) => guarded.some((name) => row[name] !== undefined));
+  }
+
+  admit(em: Em, entity: Entity): void {
+    this.stamps.admit(em, entity);
+  }
+
+  defaults(entry: Entry): Entity {
+    return this.stamps.defaults(entry);
+  }
+
+  beforeFlush(plan: FlushPlan): Promise<void> {
+    return this.stamps.checkFlush(plan);
+  }
+
+  run(write: Write, next: Next): Promise<Outcome> {
+    if (write.kind === 'truncate') {
+      return this.truncate(write, next);
+    }
+    return write.kind === 'insert' ? this.insert(write, next) : this.update(write, next);
+  }
+
+  private async insert(write: Write, next: Next): Promise<Outcome> {
+    const { entry, session, builder } = write;
+    const { ownership } = this;
+    const check = this.rowCheck(write);
+    const on = ownership.isOn(session.view);
+    const rows = write.rows.map((row) => ({ entry: entryOfRow(write, row), row, partial: false }));
+    rows.forEach(({ entry: own, row }, index) => {
+      const { column } = ownership.shapeOf(own);
+      if (on && column && row[column.fieldNames[0]] == null) {
+        write.assign(index, column, ownership.currentStored(session.view, own, column));
+      }
+      if (on && own.bindings.has(this.filter)) {
+        ownership.currentId(session.view, own);
+      }
+    });
+    if (builder?.selectedColumns) {
+      return this.insertSelected(builder, next);
+    }
+    // Rows of one statement may point at each other, unless it may skip some.
+    for (const checked of builder?.onConflict?.ignore ? [] : rows) {
+      this.stamps.expect(session, check, checked);
+    }
+    const tenants = await check.check(rows);
+    const merged = builder?.onConflict ? await this.guardConflict(builder, rows, tenants) : [];
+    const opaque = [...rows, ...merged].flatMap((checked) => check.opaqueKeys(checked));
+    return opaque.length > 0
+      ? this.checkAfterwards(write, [...opaque, ...ownership.shapeOf(entry).parents], next)
+      : next();
+  }
+
+  private async insertSelected(write: BuilderWrite, next: Next): Promise<Outcome> {
+    const { entry, session, selectedColumns } = write;
+    const { column, links } = this.ownership.shapeOf(entry);
+    const named = column && selectedColumns?.includes(this.engine.text.quote(column.fieldNames[0]));
+    if (column && !named && this.ownership.isOn(session.view)) {
+      write.assignSelected(column, this.ownership.currentStored(session.view, entry, column));
+    } else if (column && !named) {
+      this.rowCheck(write).namedTenant({ entry, row: {}, partial: false });
+    }
+    if (write.onConflict) {
+      await this.guardConflict(write, [], []);
+    }
+    return this.checkAfterwards(write, links, next);
+  }
+
+  /** Gives the values that `merge({ ... })` sets, as an update. */
+  private async guardConflict(
+    write: BuilderWrite,
+    rows: readonly CheckedRow[],
+    tenants: readonly (string | undefined)[],
+  ): Promise<CheckedRow[]> {
+    const { entry, session, table, onConflict } = write;
+    const { ownership } = this;
+    const column = ownership.shapeOf(entry).column?.fieldNames[0];
+    const target = write.conflictColumns;
+    if (
+      onConflict &&
+      column &&
+      target &&
+      !isUniqueKey(entry, target) &&
+      isUniqueKey(entry, [column, ...target])
+    ) {
+      onConflict.fields = [column, ...target];
+    }
+    if (!ownership.isOn(session.view) && entry.filters.has(this.filter)) {
+      write.conflictRequirements.push(
+        `${ownership.sql(entry, table)} = ${ownership.sql(entry, session.table('excluded'))}`,
+      );
+    }
+    if (!onConflict?.merge || Array.isArray(onConflict.merge)) {
+      return [];
+    }
+    const check = this.rowCheck(write);
+    const merged = { entry, row: onConflict.merge, partial: true };
+    const [tenant] = await check.check([merged]);
+    if (tenant !== undefined && (rows.length === 0 || tenants.some((other) => other !== tenant))) {
+      throw check.mismatch(entry);
+    }
+    this.refuseOpaqueWhileOff(write, check.opaqueKeys(merged));
+    return [merged];
+  }
+
+  private async update(write: Write, next: Next): Promise<Outcome> {
+    const check = this.rowCheck(write);
+    const rows = write.rows.map((row) => ({ entry: write.entry, row, partial: true }));
+    const tenants = await check.check(rows);
+    const opaque = rows.flatMap((checked) => check.opaqueKeys(checked));
+    this.refuseOpaqueWhileOff(write, opaque);
+    if (tenants.some((tenant) => tenant !== undefined) && write.entry.filters.has(this.filter)) {
+      const stray = await this.findRowOfOtherTenant(write, tenants);
+      const checked = rows[stray];
+      if (checked) {
+        const [target] = check.targetsOf(checked);
+        throw check.namedTenant(checked) === undefined && target
+          ? notFound(target.meta.className, this.filter.name)
+          : check.mismatch(write.entry);
+      }
+    }
+    return opaque.length > 0 ? this.checkAfterwards(write, opaque, next) : next();
+  }
+
+  /** With the filter off: the index of an assignment that would tie a row to a tenant other than its own. */
+  private async findRowOfOtherTenant(
+    write: Write,
+    tenants: readonly (string | undefined)[],
+  ): Promise<number> {
+    const { entry, session, table, builder, keys = [] } = write;
+    if (builder) {
+      const { text } = this.engine;
+      const fits = `${this.ownership.sql(entry, table)} in (${text.literal([tenants[0], SHARED])})`;
+      const strays = await builder.select(keyColumns(entry.meta), `(${fits}) is not true`, { limit: 1 });
+      builder.narrow(fits);
+      return strays.length > 0 ? 0 : -1;
+    }
+    const own = keys.map((values) => ({ meta: entry.meta, columns: keyColumns(entry.meta), values }));
+    await this.links.find(session, own);
+    return tenants.findIndex(
+      (tenant, index) =>
+        tenant !== undefined && ![tenant, SHARED].includes(this.links.tenantOf(session, own[index]) ?? '\0'),
+    );
+  }
+
+  /** For values that only the database knows: writes them, judges what it wrote, and undoes a refused write. */
+  private checkAfterwards(write: Write, keys: readonly ForeignKey[], next: Next): Promise<Outcome> {
+    const { entry, session, builder } = write;
+    if (!builder) {
+      throw unsafeWrite(
+        entry.meta.className,
+        this.filter.name,
+        `in a batch, '${keys[0].property.name}' takes a key, not SQL.`,
+      );
+    }
+    const { root } = entry.meta;
+    const inserts = write.kind === 'insert';
+    const identifying = [
+      this.rowCheck(write).columnOf({ entry, row: {}, partial: true }),
+      root.inheritanceType === 'sti' && inserts
+        ? root.properties[root.discriminatorColumn as string]
+        : undefined,
+    ];
+    const added = builder.alsoReturn([
+      ...keys.flatMap(columnsOf),
+      ...identifying.flatMap((one) => one?.fieldNames ?? []),
+    ]);
+    return session.atomically(async () => {
+      const outcome = await next().catch((error: unknown) => {
+        const missing = sqlState(error) === FOREIGN_KEY_VIOLATION && this.keyNamedIn(error, keys);
+        throw missing ? notFound(missing.target.className, this.filter.name) : error;
+      });
+      const written = (outcome.rows ?? []) as Row[];
+      await this.rowCheck(write).check(
+        written.map((row) => ({ entry: entryOfRow(write, row), row, partial: !inserts })),
+      );
+      written.forEach((row) => added.forEach((column) => Reflect.deleteProperty(row, column)));
+      return outcome;
+    });
+  }
+
+  /** A missing row must read the same as another tenant's. */
+  private keyNamedIn(error: unknown, keys: readonly ForeignKey[]): ForeignKey | undefined {
+    const { detail = '' } = error as { detail?: string };
+    return keys.find(({ target }) => detail.endsWith(`table "${target.tableName}".`));
+  }
+
+  private refuseOpaqueWhileOff({ entry, session }: Write, [key]: readonly ForeignKey[]): void {
+    if (key && !this.ownership.isOn(session.view)) {
+      const fault = `with the filter off, '${key.property.name}' takes a whole key, not SQL.`;
+      throw unsafeWrite(entry.meta.className, this.filter.name, fault);
+    }
+  }
+
+  private truncate(write: Write, next: Next): Promise<Outcome> {
+    const owned = truncatedWith(write).find((entry) => this.watches(entry));
+    if (owned && this.ownership.isOn(write.session.view)) {
+      const fault = `truncating it would empty ${owned.meta.className} for every tenant. Use a delete.`;
+      throw unsafeWrite(write.entry.meta.className, this.filter.name, fault);
+    }
+    return next();
+  }
+
+  private rowCheck({ session }: Write): RowCheck {
+    return new RowCheck(this.ownership, this.links, session);
+  }
+}
+
+function columnsOf({ columns, discriminator }: ForeignKey): string[] {
+  return discriminator ? [...columns, discriminator.column] : [...columns];
+}
+
+function isUniqueKey({ meta }: Entry, columns: readonly string[]): boolean {
+  const keys = [
+    meta.primaryKeys,
+    ...meta.props.filter(({ unique }) => unique).map(({ name }) => [name]),
+    ...meta.uniques.map(({ properties = [] }) => [properties].flat()),
+  ];
+  const wanted = [...columns].sort().join();
+  return keys.some(
+    (names) =>
+      names
+        .flatMap((name) => meta.properties[name]?.fieldNames ?? [])
+        .sort()
+        .join() === wanted,
+  );
+}
