@@ -1,4 +1,4 @@
-import { QueryBuilder as OrmBuilder, QueryType } from '@mikro-orm/postgresql';
+import { QueryBuilder as OrmBuilder, QueryFlag, QueryType } from '@mikro-orm/postgresql';
 import type { Engine } from '../engine.js';
 import type { Builder, Entity, Native, Sql } from '../internals.js';
 import type { Operation } from '../operation.js';
@@ -10,8 +10,13 @@ const { execute: executeUnguarded } = OrmBuilder.prototype as unknown as {
   execute: (this: Builder, ...args: unknown[]) => Promise<unknown>;
 };
 
-export function isWrite({ type }: Builder): boolean {
-  return type !== QueryType.SELECT && type !== QueryType.COUNT;
+/** A write whose `where` needs a join calls itself a select until it is compiled. */
+export function isWrite({ type, state: { flags } }: Builder): boolean {
+  return (
+    (type !== QueryType.SELECT && type !== QueryType.COUNT) ||
+    flags.has(QueryFlag.UPDATE_SUB_QUERY) ||
+    flags.has(QueryFlag.DELETE_SUB_QUERY)
+  );
 }
 
 function plan(
@@ -23,7 +28,8 @@ function plan(
 ): { write: BuilderWrite; rules: WriteRule[] } | undefined {
   const { meta, rawTableName } = builder.mainAlias;
   const entry = rawTableName ? engine.catalogue.findTable(rawTableName) : engine.catalogue.find(meta);
-  const watching = entry ? engine.rulesFor(entry, builder.type === QueryType.TRUNCATE) : [];
+  const isSubquery = builder.type === QueryType.SELECT;
+  const watching = entry && !isSubquery ? engine.rulesFor(entry, builder.type === QueryType.TRUNCATE) : [];
   if (!entry || watching.length === 0) {
     return undefined;
   }
