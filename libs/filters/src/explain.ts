@@ -24,7 +24,7 @@ export interface Explanation {
 export function explain(engine: Engine, entity: EntityType): Explanation {
   const entry = engine.catalogue.get(entity as EntityName);
   const view = engine.scopeView();
-  const table = { alias: entry.meta.tableName, schema: engine.orm.em.schema, depth: 0 };
+  const table = { alias: entry.meta.tableName, schema: engine.orm.em.schema };
   const filters = [...entry.filters].map((filter): FilterExplanation => {
     const state = { name: filter.name, ...view.states.decide(filter) } as FilterExplanation;
     try {

@@ -1,5 +1,10 @@
 import { type BindingOptions, type Declaration, declare } from './definition/declarations.js';
-import { defineFilter, type FilterOptions, type Sources } from './definition/define-filter.js';
+import {
+  defineFilter,
+  type FilterOptions,
+  type Sources,
+  type SourcesLike,
+} from './definition/define-filter.js';
 import type { FilterName } from './definition/filter-names.js';
 import { GlobalFilterError } from './definition/global-filter.error.js';
 import { refuseUntilAttached } from './orm/refuse-until-attached.js';
@@ -12,7 +17,7 @@ export function GlobalFilter(...names: [FilterName, ...FilterName[]]): EntityDec
 /** Puts a filter on an entity that keeps the value under another property, or on a related row. */
 export function GlobalFilter(name: FilterName, options: BindingOptions): EntityDecorator;
 /** Defines a filter and puts it on this entity. */
-export function GlobalFilter<Declared extends Sources = Sources>(
+export function GlobalFilter<Declared extends SourcesLike<Declared> = Sources>(
   definition: FilterOptions<Declared>,
 ): EntityDecorator;
 export function GlobalFilter(...args: unknown[]): EntityDecorator {

@@ -1,5 +1,5 @@
-import type { EntityType, FilterDefinition, ParamSources } from './definition/define-filter.js';
-import type { FilterName, ParamsOf, TenantId } from './definition/filter-names.js';
+import type { EntityType, FilterDefinition } from './definition/define-filter.js';
+import type { FilterName, ParamsOf, SettableParams, TenantId } from './definition/filter-names.js';
 import { GlobalFilterError } from './definition/global-filter.error.js';
 import { explain, type Explanation } from './explain.js';
 import type { Engine } from './orm/engine.js';
@@ -13,7 +13,7 @@ import { requireTenantId } from './scope/tenant-id.js';
 export interface BlockOptions {
   readonly disable?: readonly FilterName[];
   readonly enable?: readonly FilterName[];
-  readonly params?: { readonly [Name in FilterName]?: ParamSources<ParamsOf<Name>> };
+  readonly params?: { readonly [Name in FilterName]?: SettableParams<Name> };
 }
 
 const engines = new WeakMap<GlobalFilters, Engine>();

@@ -9,7 +9,7 @@ export type EntityType = { readonly prototype: object } | { readonly meta: objec
 export interface FilterRequest {
   readonly user?: unknown;
   readonly headers?: Readonly<Record<string, string | string[] | undefined>>;
-  readonly [key: string]: unknown;
+  readonly params?: Readonly<Record<string, string | string[] | undefined>>;
 }
 
 /** What resolvers and `when` may read. */
@@ -42,6 +42,10 @@ type Resolved<Sources> = {
 
 export type Params = Readonly<Record<string, unknown>>;
 export type Sources = Readonly<Record<string, ParamSource>>;
+/** Unlike `Sources`, an interface meets it too. */
+export type SourcesLike<Declared> = { readonly [Key in keyof Declared]: ParamSource };
+/** MikroORM's `FilterQuery` also admits keys, which are refused when the query runs. */
+type Condition = NonNullable<unknown>;
 
 /** The options that built-in filters share with your own. */
 export interface CommonFilterOptions {
@@ -55,16 +59,19 @@ export interface CommonFilterOptions {
   /** `false` keeps the filter off until it is enabled. */
   readonly enabled?: boolean;
   /** Asked for every query. Only `false` turns the filter off. */
-  readonly when?: Resolver<boolean>;
+  readonly when?: Resolver<boolean | undefined>;
 }
 
-export interface FilterOptions<Declared extends Sources = Sources> extends CommonFilterOptions {
+export interface FilterOptions<Declared = Sources> extends CommonFilterOptions {
   readonly name: string;
   readonly params?: Declared;
   /** A MikroORM condition, or a function that gives one. */
   readonly where:
-    | ((params: string extends keyof Declared ? Params : Resolved<Declared>, target: FilterTarget) => object)
-    | Readonly<Record<string | symbol, unknown>>;
+    | ((
+        params: string extends keyof Declared ? Params : Resolved<Declared>,
+        target: FilterTarget,
+      ) => Condition)
+    | Condition;
   /** A protected filter goes off only by its name, and `onBypass` is told. */
   readonly protected?: boolean;
   /** `false` applies the filter only where its entity is the root of the caller's query. */
@@ -79,7 +86,7 @@ export interface FilterOptions<Declared extends Sources = Sources> extends Commo
 export type FilterDefinition = FilterOptions;
 
 /** Declares a named filter, for the `filters` option of the module. */
-export function defineFilter<Declared extends Sources = Sources>(
+export function defineFilter<Declared extends SourcesLike<Declared> = Sources>(
   options: FilterOptions<Declared>,
 ): FilterDefinition {
   const definition = Object.freeze({ ...options }) as unknown as FilterDefinition;

@@ -1,3 +1,5 @@
+import type { ParamSources, Sources } from './define-filter.js';
+
 export type TenantId = string | number | bigint;
 
 /**
@@ -22,3 +24,8 @@ export type ParamsOf<Name extends string> = Name extends keyof GlobalFilterParam
   : Name extends keyof BuiltInParams
     ? BuiltInParams[Name]
     : Record<string, unknown>;
+
+/** What `setParams` takes for a filter. */
+export type SettableParams<Name extends string> = string extends keyof ParamsOf<Name>
+  ? ParamSources<Sources> | object
+  : ParamSources<ParamsOf<Name>>;

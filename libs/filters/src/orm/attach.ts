@@ -60,7 +60,7 @@ function checkFixedConditions({ catalogue, conditions }: Engine): void {
   ])) {
     try {
       if (!through && typeof filter.where !== 'function') {
-        conditions.compile(meta, checkCondition(filter.where), { alias: 'e', schema: undefined, depth: 0 });
+        conditions.compile(meta, checkCondition(filter.where), { alias: 'e', schema: undefined });
       }
     } catch (error) {
       const { message } = error as Error;

@@ -7,7 +7,15 @@ import { Overrides } from '../scope/overrides.js';
 import { queryOverrides } from '../scope/query-overrides.js';
 import type { ScopeStore } from '../scope/scope-store.js';
 import { Ledger } from './identity/ledger.js';
-import { type Builder, driverOf, type Em, type Entity, type Meta, type Orm } from './internals.js';
+import {
+  type Builder,
+  countAliasesOn,
+  driverOf,
+  type Em,
+  type Entity,
+  type Meta,
+  type Orm,
+} from './internals.js';
 import { Catalogue, type Entry } from './model/catalogue.js';
 import { type Operation, Operations, type Reading } from './operation.js';
 import { ConditionCompiler } from './predicate/condition-sql.js';
@@ -45,6 +53,7 @@ export class Engine implements ViewTools {
     this.text = new SqlText(orm.driver);
     this.conditions = new ConditionCompiler(orm.driver, this.text, (meta, alias) => {
       const builder = this.createBuilder(meta, alias);
+      countAliasesOn(builder);
       this.bareBuilders.add(builder);
       return builder;
     });

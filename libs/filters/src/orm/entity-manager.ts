@@ -1,11 +1,12 @@
 import { type EntityFactory, type EntityName, helper, Reference, Utils } from '@mikro-orm/core';
 import type { Engine } from './engine.js';
+import { asCacheable } from './identity/cacheable.js';
 import { type BatchLoader, batchPerView } from './identity/dataloader.js';
-import { hidingsOf, withKeysShown } from './identity/hidden-relations.js';
+import { hidingsOf, showKeys } from './identity/hidden-relations.js';
 import { watchFactory } from './identity/hydration.js';
 import { lazyRelationGuard } from './identity/lazy-relations.js';
 import { watchLoader } from './identity/population.js';
-import { sweep } from './identity/sweep.js';
+import { settle } from './identity/sweep.js';
 import { type CallOptions, type Em, type Entity, intercept, type Loader, type Meta } from './internals.js';
 import { type Operation, startReading } from './operation.js';
 import { contextOfOwnOrm } from './own-entity-manager.js';
@@ -54,13 +55,6 @@ export function entityManagerGuard(engine: Engine): (em: Em) => void {
     return engine.begin(em.getContext(false), filters, reads ? startReading() : undefined);
   }
 
-  async function settle({ em, view, reading }: Operation): Promise<void> {
-    if (em && reading) {
-      await sweep(engine, em, view, reading.touched);
-      reading.touched.clear();
-    }
-  }
-
   for (const [name, position] of Object.entries(OTHERS)) {
     override(name, async function (...args) {
       return await operations.run(begin(this, args[position], false), () => base[name].apply(this, args));
@@ -78,7 +72,12 @@ export function entityManagerGuard(engine: Engine): (em: Em) => void {
           engine.ledgerOf(em).see(view, entity, true);
         }
       }
-      await settle(operation);
+      await settle(engine, operation);
+      // `refresh` copies from a fork, and a hidden relation's null would arrive without its key.
+      if (em && operation.refresh && !relations) {
+        const copied = em.getUnitOfWork(false).getIdentityMap().values() as Entity[];
+        operation.refresh.showedKeys = copied.flatMap((owner) => showKeys(em, owner)).length > 0;
+      }
       return result;
     });
   }
@@ -88,6 +87,7 @@ export function entityManagerGuard(engine: Engine): (em: Em) => void {
       const operation = begin(this, options, false);
       const complete = (row: unknown): unknown => {
         if (Utils.isEntity<Entity>(row)) {
+          showKeys(operation.em as Em, row);
           engine.admit(operation.em as Em, row);
           return row;
         }
@@ -109,7 +109,7 @@ export function entityManagerGuard(engine: Engine): (em: Em) => void {
   });
 
   override('refresh', async function (entity, options) {
-    const operation = begin(this, options, true);
+    const operation = { ...begin(this, options, true), refresh: { showedKeys: false } };
     const { em, view } = operation;
     const entry = engine.catalogue.find(helper(entity as Entity).__meta);
     // MikroORM detaches what it cannot reload, and unlinks it everywhere. A hidden row is not gone.
@@ -118,9 +118,15 @@ export function entityManagerGuard(engine: Engine): (em: Em) => void {
     }
     try {
       const result = await operations.run(operation, () => base.refresh.call(this, entity, options));
-      if (result) {
+      if (result && em) {
+        helper(entity as Entity).__initialized = true;
+        engine.ledgerOf(em).see(view, entity as Entity);
+        if (operation.refresh.showedKeys) {
+          const { populate = [] } = (options ?? {}) as CallOptions;
+          await operations.run({ em, view }, () => em.populate(entity as Entity, populate as never));
+        }
         operation.reading?.touched.add(entity as Entity);
-        await settle(operation);
+        await settle(engine, operation);
       } else if (em) {
         engine.ledgerOf(em).unsee(entity as Entity);
       }
@@ -152,8 +158,13 @@ export function entityManagerGuard(engine: Engine): (em: Em) => void {
     if (!operation?.em || typeof data !== 'function' || !(config ?? this.config.get('resultCache').global)) {
       return base.storeCache.call(this, config, key, data);
     }
-    await settle(operation);
-    return base.storeCache.call(this, config, key, withKeysShown(operation.em, data as () => unknown));
+    await settle(engine, operation);
+    return base.storeCache.call(
+      this,
+      config,
+      key,
+      asCacheable(engine, operation.em, operation.view, data as () => unknown),
+    );
   });
 
   override('getDataLoader', async function (type) {
@@ -167,20 +178,28 @@ export function entityManagerGuard(engine: Engine): (em: Em) => void {
   override('getReference', function (...args) {
     const reference = base.getReference.apply(this, args);
     if (engine.catalogue.isFiltered(args[0] as EntityName)) {
-      guardRelation(reference);
       engine.admit(this.getContext(false), Reference.unwrapReference(reference as Entity));
     }
     return reference;
   });
 
   override('fork', function (given) {
-    const options = given as { clear?: boolean; disableContextResolution?: boolean } | undefined;
+    const options = given as
+      { clear?: boolean; cloneEventManager?: boolean; disableContextResolution?: boolean } | undefined;
     const fork = base.fork.call(this, options) as Em;
     adopt(fork);
-    if (options?.clear === false) {
+    // A transaction's fork hands its entities to its parent, also where it starts empty.
+    if (options?.clear === false || options?.cloneEventManager) {
       engine.shareLedger(options.disableContextResolution ? this : this.getContext(false), fork);
     }
     return fork;
+  });
+
+  override('merge', function (...args) {
+    if (Utils.isEntity(args[1])) {
+      engine.ledgerOf(this.getContext(false)).noteUnchecked();
+    }
+    return base.merge.apply(this, args);
   });
 
   override('getContext', function (validate = true) {

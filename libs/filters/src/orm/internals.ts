@@ -93,6 +93,7 @@ export interface Builder {
   getNativeQuery(processVirtualEntity?: boolean): Native;
   getQuery(): string;
   getResultList(limit?: number): Promise<Entity[]>;
+  init(type: unknown, data?: unknown, condition?: unknown): Builder;
   joinReference(
     field: unknown,
     alias: string,
@@ -193,4 +194,9 @@ export function intercept<Target extends Record<Key, Method>, Key extends string
 
 export function driverOf(orm: Pick<Orm, 'driver'>): Driver {
   return orm.driver as unknown as Driver;
+}
+
+/** A builder that is given the alias `p1` would go on to name its first join `p1` too. */
+export function countAliasesOn({ state, alias }: Builder): void {
+  state.aliasCounter = Math.max(state.aliasCounter, Number(/\d+$/.exec(alias)?.[0] ?? 0) + 1);
 }

@@ -12,6 +12,8 @@ export interface Operation {
   /** It reads a pivot entity as the links of a many-to-many relation. */
   readonly links?: boolean;
   readonly flush?: Flush;
+  /** Set within `em.refresh`. */
+  readonly refresh?: { showedKeys: boolean };
   /** How many rows the flush's running delete is for. */
   readonly expectedRows?: number;
   /** Set while rows become entities. */

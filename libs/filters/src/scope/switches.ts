@@ -1,5 +1,5 @@
-import type { FilterDefinition, ParamSources } from '../definition/define-filter.js';
-import type { FilterName, ParamsOf } from '../definition/filter-names.js';
+import type { FilterDefinition } from '../definition/define-filter.js';
+import type { FilterName, SettableParams } from '../definition/filter-names.js';
 import type { FilterRegistry } from '../definition/filter-registry.js';
 import { type BypassListener, reportBypass } from './bypass.js';
 import { Overrides } from './overrides.js';
@@ -47,7 +47,7 @@ export class FilterSwitches {
   }
 
   /** Takes values or resolvers, and keeps the parameters that it does not name. */
-  setParams<Name extends FilterName>(name: Name, params: ParamSources<ParamsOf<Name>>): void {
+  setParams<Name extends FilterName>(name: Name, params: SettableParams<Name>): void {
     const filter = this.#board.registry.get(name);
     this.#board.change((overrides) => overrides.withParams(filter, params));
   }

@@ -14,6 +14,8 @@ export interface Hiding {
 
 const hidings = new WeakMap<Entity, Map<Property['name'], Hiding>>();
 const standIns = new WeakMap<Entity, Entity>();
+/** Where an entity's stand-ins are. */
+const replaced = new WeakMap<Entity, { owner: Entity; relation: Property }[]>();
 
 export function targetOf(owner: Entity, relation: Property): Entity | undefined {
   const target: unknown = Reference.unwrapReference(valueOf(owner, relation) as Entity);
@@ -78,27 +80,17 @@ export function reveal(owner: Entity, relation: Property): void {
   }
 }
 
-/** Runs the work with hidden to-ones as bare keys, so that a cached copy can serve a wider view later. */
-export function withKeysShown<Result>(em: Em, work: () => Result): Result {
-  const owners = em.getUnitOfWork(false).getIdentityMap().values() as Entity[];
-  const shown = owners.flatMap((owner) =>
-    [...(hidings.get(owner) ?? [])]
-      .map(([name, hiding]) => ({
-        owner,
-        hiding,
-        relation: helper(owner).__meta.properties[name] as Property,
-      }))
-      .filter(({ relation }) => holdsForeignKey(relation) && valueOf(owner, relation) == null),
-  );
-  for (const { owner, relation } of shown) {
+/** Turns an entity's hidden to-ones into bare references, for where its keys are about to be copied. */
+export function showKeys(em: Em, owner: Entity): (() => void)[] {
+  return [...(hidings.get(owner) ?? [])].flatMap(([name, { stamp, view }]) => {
+    const relation = helper(owner).__meta.properties[name] as Property;
+    if (!holdsForeignKey(relation) || valueOf(owner, relation) != null) {
+      return [];
+    }
     reveal(owner, relation);
     unload(em, owner, relation);
-  }
-  try {
-    return work();
-  } finally {
-    shown.forEach(({ owner, relation, hiding }) => hide(em, owner, relation, hiding.stamp, hiding.view));
-  }
+    return [() => hide(em, owner, relation, stamp, view)];
+  });
 }
 
 /** A key that identifies its owner, lives in a JSON column or waits to be flushed has to stay. */
@@ -135,6 +127,10 @@ export function unload(em: Em, owner: Entity, relation: Property): void {
   }
   helper(standIn).__em = wrapped.__em;
   standIns.set(standIn, target);
+  const places = replaced.get(target) ?? [];
+  places.push({ owner, relation });
+  replaced.set(target, places);
+  Object.assign(helper(standIn), { toReference: Reflect.get(wrapped, 'toReference') as unknown });
   setSilently(owner, relation, relation.ref ? Reference.create(standIn) : standIn);
 }
 
@@ -149,6 +145,12 @@ export function restoreStandIn(owner: Entity, relation: Property): void {
   if (original) {
     setSilently(owner, relation, relation.ref ? Reference.create(original) : original);
   }
+}
+
+/** For an entity that a read has just found visible. */
+export function retireStandIns(entity: Entity): void {
+  replaced.get(entity)?.forEach(({ owner, relation }) => restoreStandIn(owner, relation));
+  replaced.delete(entity);
 }
 
 export function isOneToOne(relation: Property): boolean {

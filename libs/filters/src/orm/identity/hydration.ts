@@ -1,4 +1,4 @@
-import { type EntityFactory, helper, Utils } from '@mikro-orm/core';
+import { type EntityFactory, helper } from '@mikro-orm/core';
 import type { Engine } from '../engine.js';
 import { driverOf, type Em, type Entity, intercept, type Meta, type Property } from '../internals.js';
 import { holdsForeignKey, isToMany, isToOne } from '../model/relations.js';
@@ -10,6 +10,7 @@ import {
   isOneToOne,
   isStored,
   restoreStandIn,
+  retireStandIns,
   setSilently,
   targetOf,
 } from './hidden-relations.js';
@@ -44,6 +45,7 @@ export function guardHydrator(engine: Engine): void {
   };
   intercept(hydrator, 'hydrate', (hydrate, entity, meta, data, ...rest) => {
     const putBack: (() => void)[] = [];
+    retireStandIns(entity);
     for (const relation of engine.catalogue.find(meta)?.filteredRelations ?? []) {
       const value = data[relation.name];
       if (value === undefined || !entity[relation.name] || !engine.operations.current()?.reading) {
@@ -73,12 +75,27 @@ export function watchFactory(engine: Engine, em: Em, ormFactory: EntityFactory, 
     const emptyJoins = given?.[EMPTY_JOINS] as string[] | undefined;
     const data = emptyJoins ? without(given, EMPTY_JOINS) : given;
     const entity = create(entityName, data, options);
-    if (options?.initialized === false || Utils.isEntity(given, true)) {
+    const entry = engine.catalogue.find(entity.constructor as Meta['class']);
+    if (!entry || entity === given || entry.meta.virtual) {
       return entity;
     }
-    const relations = engine.catalogue.find(entity.constructor as Meta['class'])?.filteredRelations ?? [];
+    if (entry.filters.size > 0) {
+      guard(helper(entity));
+    }
+    if (options?.initialized === false) {
+      return entity;
+    }
+    const relations = entry.filteredRelations;
     const operation = engine.operations.current();
-    if (operation?.reading && !options?.newEntity && !helper(entity).__meta.virtual) {
+    if (!options?.newEntity && !operation?.reading?.trusted && entry.filters.size > 0) {
+      engine.ledgerOf(em).noteUnchecked();
+    }
+    // A partial refresh replaces the snapshot, against which a hidden relation's null would be a change.
+    for (const name of hidingsOf(entity)?.keys() ?? []) {
+      const snapshot = helper(entity).__originalEntityData ?? {};
+      snapshot[name] ??= entity[name] === null ? null : undefined;
+    }
+    if (operation?.reading && !options?.newEntity) {
       operation.reading.touched.add(entity);
       if (operation.reading.trusted) {
         engine.ledgerOf(em).see(operation.view, entity);

@@ -1,4 +1,9 @@
-import { Collection as OrmCollection, helper, Reference as OrmReference } from '@mikro-orm/core';
+import {
+  Collection as OrmCollection,
+  helper,
+  Reference as OrmReference,
+  WrappedEntity,
+} from '@mikro-orm/core';
 import type { Engine } from '../engine.js';
 import type { CallOptions, Em, Entity, Property } from '../internals.js';
 import { type Operation, startReading } from '../operation.js';
@@ -26,7 +31,7 @@ type RelationOperation = Operation & { readonly em: Em };
 
 /**
  * A loaded Reference or Collection answers from memory, without asking its EntityManager.
- * The function that this gives makes one of them ask the current scope first.
+ * The function that this gives makes one of them, or all of an entity's References, ask the current scope first.
  */
 export function lazyRelationGuard(engine: Engine): (value: unknown) => void {
   function loading<Result>(
@@ -145,12 +150,22 @@ export function lazyRelationGuard(engine: Engine): (value: unknown) => void {
     }
   }
 
-  return (value) => {
+  function toReference(this: WrappedEntity<Entity>): unknown {
+    const reference = WrappedEntity.prototype.toReference.call(this) as object;
+    guard(reference);
+    return reference;
+  }
+
+  function guard(value: unknown): void {
     const prototype: unknown = typeof value === 'object' && value !== null && Object.getPrototypeOf(value);
     if (prototype === OrmCollection.prototype) {
       Object.setPrototypeOf(value, Collection.prototype);
     } else if (prototype === OrmReference.prototype) {
       Object.setPrototypeOf(value, Reference.prototype);
+    } else if (prototype === WrappedEntity.prototype) {
+      Object.assign(value as object, { toReference });
     }
-  };
+  }
+
+  return guard;
 }

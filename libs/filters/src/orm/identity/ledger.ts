@@ -30,6 +30,11 @@ export class Ledger {
     this.stampOfEntity(view, entity, asRoot)?.add(entity);
   }
 
+  /** Entities came in that no view has vouched for. */
+  noteUnchecked(): void {
+    this.epoch++;
+  }
+
   unsee(entity: Entity): void {
     this.stamps.forEach((stamp) => stamp.delete(entity));
     this.epoch++;

@@ -2,9 +2,10 @@ import { helper, ReferenceKind, Utils } from '@mikro-orm/core';
 import type { Engine } from '../engine.js';
 import { driverOf, type Em, type Entity, type Property } from '../internals.js';
 import { holdsForeignKey, isToMany, isToOne } from '../model/relations.js';
+import type { Operation } from '../operation.js';
 import type { View } from '../predicate/view.js';
 import { collectionOf, isStale, prune } from './collections.js';
-import { hide, isOneToOne, isStored, originalOf, targetOf, unload } from './hidden-relations.js';
+import { hide, isStored, originalOf, targetOf, unload } from './hidden-relations.js';
 
 interface Link {
   readonly owner: Entity;
@@ -23,13 +24,10 @@ export function isHidden(engine: Engine, em: Em, view: View, entity: Entity): bo
 export async function verify(engine: Engine, em: Em, view: View, entities: readonly Entity[]): Promise<void> {
   const ledger = engine.ledgerOf(em);
   const doubtful = [...new Set(entities)].filter((entity) => isHidden(engine, em, view, entity));
-  const groups = Map.groupBy(
-    doubtful,
-    (entity) => `${helper(entity).__meta.root._id}:${helper(entity).__schema}`,
-  );
+  const groups = Map.groupBy(doubtful, (entity) => `${helper(entity).__meta._id}:${helper(entity).__schema}`);
   for (const group of groups.values()) {
     const { __meta: own, __schema: schema } = helper(group[0]);
-    const { meta } = engine.catalogue.get(own.root.class);
+    const { meta } = engine.catalogue.get(own.class);
     const keyed = group.filter((entity) => helper(entity).hasPrimaryKey());
     for (let start = 0; start < keyed.length; start += KEYS_PER_QUERY) {
       const batch = keyed.slice(start, start + KEYS_PER_QUERY);
@@ -44,11 +42,21 @@ export async function verify(engine: Engine, em: Em, view: View, entities: reado
           { fields: meta.primaryKeys, schema, ctx: em.getTransactionContext(), em },
         ),
       );
-      const found = new Set(rows.map((row) => Utils.getCompositeKeyHash(row, meta, false, undefined, true)));
+      const hash = (row: Entity): string => Utils.getCompositeKeyHash(row, meta, false, undefined, true);
+      const found = new Set(rows.map(hash));
       batch
-        .filter((entity) => found.has(helper(entity).getSerializedPrimaryKey()))
+        .filter((entity) => found.has(hash(em.getComparator().prepareEntity(entity))))
         .forEach((entity) => ledger.see(view, entity));
     }
+  }
+}
+
+/** Sweeps from all that the operation has read so far. */
+export async function settle(engine: Engine, { em, view, reading }: Operation): Promise<void> {
+  if (em && reading) {
+    const touched = [...reading.touched];
+    reading.touched.clear();
+    await sweep(engine, em, view, touched);
   }
 }
 
@@ -94,7 +102,7 @@ export async function sweep(engine: Engine, em: Em, view: View, results: Iterabl
       return;
     } else if (collection) {
       prune(collection, hidden);
-    } else if (isOneToOne(relation)) {
+    } else if (!holdsForeignKey(relation)) {
       hide(em, owner, relation, ledger.stampOfRelation(view, owner, relation), view);
     } else {
       unload(em, owner, relation);

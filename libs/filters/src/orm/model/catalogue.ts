@@ -4,7 +4,7 @@ import type { FilterDefinition } from '../../definition/define-filter.js';
 import type { FilterRegistry } from '../../definition/filter-registry.js';
 import type { Meta, Property } from '../internals.js';
 import { bindEntity, type Binding, lineageOf } from './bindings.js';
-import { checkModel } from './check-model.js';
+import { checkModel, refuseDecoratedEmbeddable } from './check-model.js';
 import { type ForeignKey, linkEndsOf, targetsOf } from './relations.js';
 
 /** What is known about one entity once the ORM has discovered it. */
@@ -37,7 +37,9 @@ export class Catalogue {
   ) {}
 
   load(): void {
-    const metas = ([...new Set(this.metadata)] as Meta[]).filter((meta) => !meta.embeddable);
+    const discovered = [...new Set(this.metadata)] as Meta[];
+    discovered.filter((meta) => meta.embeddable).forEach(refuseDecoratedEmbeddable);
+    const metas = discovered.filter((meta) => !meta.embeddable);
     const lineages = metas.map((meta) => lineageOf(meta, this.metadata));
     this.registerInlineFilters(lineages.flat());
     this.entries = metas.map((meta, id) => {
@@ -53,7 +55,7 @@ export class Catalogue {
     checkModel(this);
   }
 
-  find(entity: EntityName | Meta | undefined): Entry | undefined {
+  find(entity: EntityName | Meta | object | undefined): Entry | undefined {
     const name = typeof entity === 'object' && 'class' in entity && 'props' in entity ? entity.class : entity;
     return this.byClass.get(name) ?? this.byClass.get(this.metadata.find(name as EntityName)?.class);
   }

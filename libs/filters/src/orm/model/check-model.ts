@@ -1,4 +1,5 @@
 import { type EntityName, type MetadataStorage, Utils } from '@mikro-orm/core';
+import { classChain, declaredOn } from '../../definition/declarations.js';
 import type { FilterDefinition } from '../../definition/define-filter.js';
 import type { FilterRegistry } from '../../definition/filter-registry.js';
 import { GlobalFilterError } from '../../definition/global-filter.error.js';
@@ -25,6 +26,20 @@ export function checkModel(model: Model): void {
   for (const { meta, bindings } of model.entries) {
     bindings.forEach((binding) => checkThrough(model, binding, []));
     checkRelationOptions(model, meta);
+  }
+}
+
+export function refuseDecoratedEmbeddable({ class: embeddable, className }: Meta): void {
+  const declaration = classChain(embeddable)
+    .flatMap(declaredOn)
+    .find(({ optOut }) => !optOut);
+  if (declaration) {
+    throw new GlobalFilterError(
+      'INVALID_CONFIGURATION',
+      `Filter '${declaration.name}' on ${className}: an embeddable has no rows of its own. ` +
+        "Decorate the entity that holds it, with { property: 'embeddable.property' }.",
+      { entity: className, filter: declaration.name },
+    );
   }
 }
 

@@ -7,8 +7,6 @@ export interface Table {
   readonly alias: string;
   /** The statement's schema, for entities without a fixed one. */
   readonly schema: string | undefined;
-  /** How many of our subqueries enclose it, which keeps their aliases apart. */
-  readonly depth: number;
 }
 
 type Pointer = Omit<ForeignKey, 'property'>;
@@ -84,7 +82,8 @@ export class SqlText {
 
   /** The `from` and `where` of a subquery on the row that the key points at. */
   follow(from: Table, key: Pointer): { to: Table; source: string } {
-    const to = { alias: `_gf${from.depth}`, schema: from.schema, depth: from.depth + 1 };
+    // Only the enclosing table is ever referred to, so only its alias must not be shadowed.
+    const to = { alias: from.alias === '_gf0' ? '_gf1' : '_gf0', schema: from.schema };
     const table = `${this.tableName(key.target, from.schema)} as ${this.quote(to.alias)}`;
     return { to, source: `${table} where ${this.joins(from, key, to)}` };
   }

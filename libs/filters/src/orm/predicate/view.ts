@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { inspect } from 'node:util';
 import type { FilterDefinition } from '../../definition/define-filter.js';
 import { GlobalFilterError, locate } from '../../definition/global-filter.error.js';
 import type { FilterStates } from '../../scope/filter-states.js';
@@ -20,8 +21,7 @@ export interface ViewTools {
 
 export type Selection = (filter: FilterDefinition) => boolean;
 
-const ANY_TABLE: Table = { alias: '_', schema: undefined, depth: 0 };
-const UNRESOLVED = 'unresolved';
+const ANY_TABLE: Table = { alias: '_', schema: undefined };
 
 /** The database as one query sees it: for each table, the SQL that keeps the hidden rows out. */
 export class View {
@@ -52,8 +52,7 @@ export class View {
   }
 
   predicate(entry: Entry, table: Table, root: boolean): string {
-    const holding = [...entry.filters].filter((filter) => root || filter.onRelations !== false);
-    return allOf(holding.map((filter) => this.filterPredicate(filter, entry, table)));
+    return allOf(holding(entry, root).map((filter) => this.filterPredicate(filter, entry, table)));
   }
 
   filterPredicate(filter: FilterDefinition, entry: Entry, table: Table): string {
@@ -70,7 +69,11 @@ export class View {
     const key = root ? ~entry.id : entry.id;
     let signature = this.signatures.get(key);
     if (signature === undefined) {
-      signature = attempt(() => this.predicate(entry, ANY_TABLE, root));
+      signature = allOf(
+        holding(entry, root).map((filter) =>
+          this.attempt(filter, () => this.filterPredicate(filter, entry, ANY_TABLE)),
+        ),
+      );
       this.signatures.set(key, signature);
     }
     return signature;
@@ -79,7 +82,7 @@ export class View {
   /** Equal for two views that show the same rows of every entity. */
   fingerprint(): string {
     const describe = (binding: Binding): string =>
-      attempt(() => {
+      this.attempt(binding.filter, () => {
         const { filter } = binding;
         return this.selects(filter) && this.states.decide(filter).enabled
           ? `on ${this.own(binding, ANY_TABLE)}`
@@ -89,6 +92,20 @@ export class View {
       .update(JSON.stringify(this.tools.catalogue.samples.map(describe)))
       .digest('base64url');
     return this.hash;
+  }
+
+  /** A filter that cannot be resolved fails the queries that need it, not those that only look at it. */
+  private attempt(filter: FilterDefinition, describe: () => string): string {
+    try {
+      return describe();
+    } catch {
+      try {
+        // It may fail for one subtype only, so its values still have to tell views apart.
+        return `unresolved ${inspect(this.states.params(filter), { depth: null, maxArrayLength: null })}`;
+      } catch {
+        return 'unresolved';
+      }
+    }
   }
 
   private at({ entity, alias, root, schema, ends = [], refused }: Site): string {
@@ -102,7 +119,7 @@ export class View {
         { entity: className },
       );
     }
-    const table = { alias, schema, depth: 0 };
+    const table = { alias, schema };
     const links = ends.map((index) => this.linkEnd(entry.linkEnds[index], table));
     return allOf([this.predicate(entry, table, root), ...links]);
   }
@@ -173,20 +190,14 @@ export class View {
     if (!condition) {
       const { filter, target } = binding;
       const params = this.states.params(filter);
-      condition = checkCondition(
-        typeof filter.where === 'function' ? filter.where(params, target) : filter.where,
-      );
+      const where = filter.where as Condition | ((...args: unknown[]) => unknown);
+      condition = checkCondition(typeof where === 'function' ? where(params, target) : where);
       this.conditions.set(binding, condition);
     }
     return condition;
   }
 }
 
-/** A filter that cannot be resolved fails the queries that need it, not those that only look at it. */
-function attempt(describe: () => string): string {
-  try {
-    return describe();
-  } catch {
-    return UNRESOLVED;
-  }
+function holding({ filters }: Entry, root: boolean): FilterDefinition[] {
+  return [...filters].filter((filter) => root || filter.onRelations !== false);
 }

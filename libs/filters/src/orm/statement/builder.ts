@@ -1,12 +1,21 @@
-import { type JoinOptions, JoinType, QueryBuilder as OrmBuilder } from '@mikro-orm/postgresql';
+import { type JoinOptions, JoinType, QueryBuilder as OrmBuilder, Utils } from '@mikro-orm/postgresql';
 import { Overrides } from '../../scope/overrides.js';
 import type { Engine } from '../engine.js';
-import { sweep } from '../identity/sweep.js';
-import { type Builder, type Entity, intercept, type Native, type Property, type Sql } from '../internals.js';
+import { showKeys } from '../identity/hidden-relations.js';
+import { settle } from '../identity/sweep.js';
+import {
+  type Builder,
+  countAliasesOn,
+  type Entity,
+  intercept,
+  type Native,
+  type Property,
+  type Sql,
+} from '../internals.js';
 import { isToOne } from '../model/relations.js';
 import { type Operation, type Reading, startReading } from '../operation.js';
 import { executeWrite, isWrite, refuseOutsideExecute } from '../write/builder-writes.js';
-import { encode, escapeQuestionMarks } from './placeholder.js';
+import { checkPortable, escapeQuestionMarks, type Site } from './placeholder.js';
 import { scopedStream } from './scoped-stream.js';
 import { joinSite, mainSite } from './sites.js';
 
@@ -17,6 +26,8 @@ export interface GuardedBuilder extends Builder {
   _isRelation?: boolean;
   /** The `alias.relation` paths for which a populate hint names the join type. */
   _explicitJoins?: Set<string>;
+  /** The aliases of inner joins that were made left joins. */
+  _loosenedJoins?: readonly string[];
 }
 
 let embedding = 0;
@@ -39,6 +50,7 @@ export function builderGuard(engine: Engine): (builder: Builder) => Builder {
   class QueryBuilder extends (OrmBuilder as unknown as new () => GuardedBuilder) {
     override getNativeQuery(processVirtualEntity?: boolean): Native {
       markJoins(this);
+      keepLockedJoinsInner(this);
       const native = whileEmbedding(() => super.getNativeQuery(processVirtualEntity));
       if (!marked.has(native) && !this.state.unionQuery) {
         marked.add(native);
@@ -71,20 +83,32 @@ export function builderGuard(engine: Engine): (builder: Builder) => Builder {
     ): unknown {
       const chosenByOrm = type === JoinType.innerJoin && path !== undefined && typeof field === 'string';
       const outer = chosenByOrm && !this._explicitJoins?.has(field) && leadsToFilteredRow(this, field);
+      if (outer) {
+        this._loosenedJoins = [...(this._loosenedJoins ?? []), alias];
+      }
       return super.joinReference(field, alias, condition, outer ? JoinType.leftJoin : type, path, ...rest);
+    }
+
+    override init(type: unknown, data?: unknown, condition?: unknown): Builder {
+      if (this.em && Utils.isEntity<Entity>(data)) {
+        showKeys(this.em, data);
+      }
+      return super.init(type, data, condition);
     }
 
     override clone(...args: unknown[]): Builder {
       const copy: GuardedBuilder = guard(super.clone(...args));
+      countAliasesOn(copy);
       // Only collection operators pass the second argument.
       copy._isRelation = args.length > 1 || this._isRelation;
+      copy._loosenedJoins = args[0] === true ? undefined : this._loosenedJoins;
       copy._overrides = args[0] === true ? undefined : this._overrides;
       return copy;
     }
 
     override async applyFilters(option?: unknown): Promise<void> {
       const overrides = (this._overrides ?? Overrides.none).merge(engine.readOption(option));
-      encode(overrides);
+      checkPortable(overrides);
       this._overrides = overrides === Overrides.none ? undefined : overrides;
       await super.applyFilters(option);
     }
@@ -114,8 +138,9 @@ export function builderGuard(engine: Engine): (builder: Builder) => Builder {
       const operation = begin(this, startReading(readsOnlyTables(this)));
       return operations.run(operation, async () => {
         const entities = await super.getResultList(limit);
-        if (operation.em && operation.reading?.trusted) {
-          await sweep(engine, operation.em, operation.view, operation.reading.touched);
+        // A subquery with settings of its own has let rows in that this view would cut off.
+        if (operation.reading?.trusted || !placeholders.hasOverrides(this.toQuery().sql)) {
+          await settle(engine, operation);
         }
         return entities;
       });
@@ -163,17 +188,19 @@ export function builderGuard(engine: Engine): (builder: Builder) => Builder {
     if (Object.hasOwn(helper, 'createJoinExpression')) {
       return;
     }
+    const sites = new WeakMap<object, Site>();
     intercept(helper, 'createJoinExpression', (create, join: JoinOptions, ...rest) => {
       const site = joinSite(engine, builder, join);
-      if (!site) {
-        return create(join, ...rest);
+      const own = site ? { ...join, cond: { ...join.cond } } : join;
+      if (site) {
+        sites.set(own.cond, site);
       }
-      const own = { ...join, cond: { ...join.cond } };
-      intercept(helper, '_appendQueryCondition', (append, type, condition, operator) => {
-        const compiled = append(type, condition, operator);
-        return condition === own.cond ? narrow(compiled, placeholders.write(site)) : compiled;
-      });
       return create(own, ...rest);
+    });
+    intercept(helper, '_appendQueryCondition', (append, type, condition, operator) => {
+      const site = sites.get(condition as object);
+      const compiled = append(type, condition, operator);
+      return site ? narrow(compiled, placeholders.write(site)) : compiled;
     });
   }
 
@@ -194,6 +221,15 @@ export function builderGuard(engine: Engine): (builder: Builder) => Builder {
   }
 
   return guard;
+}
+
+/** PostgreSQL cannot lock the far side of a left join, so naming it in a lock asks for the inner one. */
+function keepLockedJoinsInner({ state, _loosenedJoins: loosened = [] }: GuardedBuilder): void {
+  for (const join of state.lockTables?.length ? Object.values(state.joins) : []) {
+    if (loosened.includes(join.alias) && state.lockTables?.includes(join.alias)) {
+      join.type = JoinType.innerJoin;
+    }
+  }
 }
 
 /** The parentheses keep an `or` in the caller's raw SQL from widening the filter. */

@@ -35,6 +35,10 @@ export class Placeholders {
     return sql.replaceAll(this.prefix, `${this.prefix}${toHex(encode(overrides))}_`);
   }
 
+  hasOverrides(sql: string): boolean {
+    return [...sql.matchAll(this.pattern)].some(([, , payload]) => payload.includes('_'));
+  }
+
   /** For SQL that is only shown. */
   withoutRefusal(sql: string): string {
     return sql.replace(this.pattern, (placeholder, _: unknown, payload: string) =>
@@ -56,7 +60,12 @@ export class Placeholders {
 const toHex = (text: string): string => Buffer.from(text).toString('hex');
 const fromHex = (hex: string): string => Buffer.from(hex, 'hex').toString();
 
-export function encode({ toggles, params }: Overrides): string {
+/** Refuses parameters that cannot travel in SQL text. */
+export function checkPortable(overrides: Overrides): void {
+  encode(overrides);
+}
+
+function encode({ toggles, params }: Overrides): string {
   return JSON.stringify([[...toggles], [...params].map(([name, values]) => [name, pack(values, name)])]);
 }
 

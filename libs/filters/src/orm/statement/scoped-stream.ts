@@ -1,6 +1,7 @@
 import { GlobalFilterError } from '../../definition/global-filter.error.js';
 import { clsStore } from '../../scope/scope-store.js';
 import type { Engine } from '../engine.js';
+import { settle } from '../identity/sweep.js';
 import type { Operation } from '../operation.js';
 
 /** Binds a stream to the scope that asks for its first row, and refuses to go on in one that sees other rows. */
@@ -16,7 +17,7 @@ export async function* scopedStream<Row>(
   try {
     for (;;) {
       const next = await operations.run(operation, () => rows.next());
-      operation.reading?.touched.clear();
+      await settle(engine, operation);
       if (next.done) {
         return;
       }

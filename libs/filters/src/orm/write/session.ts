@@ -52,7 +52,7 @@ export class Session {
   }
 
   table(alias: string): Table {
-    return { alias, schema: this.schema, depth: 0 };
+    return { alias, schema: this.schema };
   }
 
   async query(sql: string, params: readonly unknown[] = []): Promise<Outcome> {

@@ -1,7 +1,7 @@
 import { Cascade, type ChangeSet, ChangeSetType, helper, ReferenceKind } from '@mikro-orm/core';
 import type { Engine } from '../engine.js';
 import { collectionOf, type Items, prune } from '../identity/collections.js';
-import { originalOf, targetOf } from '../identity/hidden-relations.js';
+import { hidingsOf, originalOf, targetOf } from '../identity/hidden-relations.js';
 import type { RelationGuard } from '../identity/hydration.js';
 import { type Em, type Entity, intercept, type Property, type UnitOfWork } from '../internals.js';
 import type { Entry } from '../model/catalogue.js';
@@ -84,6 +84,9 @@ export function unitOfWorkGuard(engine: Engine, guardRelation: RelationGuard): (
       const operation = operations.current() as Operation;
       const session = new Session(engine, operation, { ctx });
       const plan = planOf(unit, session);
+      for (const { entity, payload } of unit.getChangeSets()) {
+        Object.keys(payload).forEach((name) => hidingsOf(entity)?.delete(name));
+      }
       if (plan.changes.length + plan.links.length === 0) {
         return persist(groups, ctx);
       }
@@ -119,6 +122,7 @@ export function unitOfWorkGuard(engine: Engine, guardRelation: RelationGuard): (
       if (flush && view && options?.refresh) {
         engine.provenance.set(entity, view);
         // An entity made with `new` never passes the factory.
+        guardRelation(helper(entity));
         entryOf(entity)?.filteredRelations.forEach(({ name }) => guardRelation(entity[name]));
       }
       return register(entity, data, options);
