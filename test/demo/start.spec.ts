@@ -12,7 +12,7 @@ it('prints commands that work as pasted', async () => {
     .split('\n')
     .filter((line) => line.includes('curl'));
   const { stdout } = await promisify(exec)(commands.join('\n'), { env: { PATH: process.env.PATH } });
-  const [acme, globex, withDeleted, admin, report] = stdout.split('\n');
+  const [acme, globex, withDeleted, admin, report, created, trash] = stdout.split('\n');
 
   expect(acme).toContain('Redesign the home page');
   expect(acme).not.toMatch(/globex|Add a guest book|Review agency contract/);
@@ -21,6 +21,8 @@ it('prints commands that work as pasted', async () => {
   expect(withDeleted).toContain('Add a guest book');
   expect(admin).toContain('Review agency contract');
   expect(JSON.parse(report)).toEqual({ acme: 3, globex: 2 });
+  expect(JSON.parse(created)).toMatchObject({ name: 'Intranet', organisation: 'acme' });
+  expect(trash).toContain('Add a guest book');
 });
 
 it('changes no row when it starts again on the same database', async () => {

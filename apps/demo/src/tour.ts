@@ -10,6 +10,8 @@ export function tour(url: string): string {
   };
   const get = (variable: string, path: string): string =>
     `curl -s -w '\\n' '${url}${path}' -H "Authorization: Bearer $${variable}"`;
+  const post = (variable: string, path: string, form: string): string =>
+    `${get(variable, path)} -d '${form}'`;
 
   return `
 The task tracker is at ${url}, with Swagger UI at ${url}/docs
@@ -32,5 +34,11 @@ Everyone's private tasks, by a filter that is off for admins:
 
 A report across tenants, which leaves a line in this log:
   ${get('OPERATOR', '/reports/usage')}
+
+A new project, stamped with the token's organisation:
+  ${post('ACME', '/projects', 'name=Intranet')}
+
+The trash, which Swagger UI can restore from and purge:
+  ${get('ACME', '/trash')}
 `;
 }

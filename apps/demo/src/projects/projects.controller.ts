@@ -1,7 +1,10 @@
 import { EntityManager } from '@mikro-orm/postgresql';
-import { Controller, Get, NotFoundException, Param, ParseIntPipe } from '@nestjs/common';
+import { Body, Controller, Delete, Get, HttpCode, HttpStatus, Patch, Post } from '@nestjs/common';
 import { ApiBearerAuth, ApiOperation } from '@nestjs/swagger';
-import { GlobalFilters } from 'nestjs-mikro-orm-filters';
+import { DisableFilters, GlobalFilters } from 'nestjs-mikro-orm-filters';
+import { RequireRole } from '../auth/access.decorators.js';
+import { IdParam } from '../http/validation.js';
+import { CreateProjectDto, UpdateProjectDto } from './project.dto.js';
 import { Project } from './project.entity.js';
 
 @Controller('projects')
@@ -27,9 +30,35 @@ export class ProjectsController {
 
   @Get(':id')
   @ApiOperation({ summary: 'An active project with its tasks, which are filtered too' })
-  async get(@Param('id', ParseIntPipe) id: number): Promise<Project> {
-    const project = await this.em.findOne(Project, id, { populate: ['tasks'] });
-    if (!project) throw new NotFoundException('No such project.');
+  get(@IdParam() id: number): Promise<Project> {
+    return this.em.findOneOrFail(Project, id, { populate: ['tasks'] });
+  }
+
+  @Post()
+  @ApiOperation({ summary: "Create a project, which is stamped with the token's organisation" })
+  async create(@Body() { name, isActive = true }: CreateProjectDto): Promise<Project> {
+    const project = this.em.create(Project, { name, isActive });
+    await this.em.flush();
     return project;
+  }
+
+  @Patch(':id')
+  @DisableFilters('active')
+  @ApiOperation({ summary: 'Rename, archive or reopen a project' })
+  async update(@IdParam() id: number, @Body() { name, isActive }: UpdateProjectDto = {}): Promise<Project> {
+    const project = await this.em.findOneOrFail(Project, id);
+    this.em.assign(project, { name, isActive }, { ignoreUndefined: true });
+    await this.em.flush();
+    return project;
+  }
+
+  @Delete(':id')
+  // The cascade also takes the private tasks that a member cannot see.
+  @RequireRole('admin')
+  @DisableFilters('active')
+  @HttpCode(HttpStatus.NO_CONTENT)
+  @ApiOperation({ summary: 'Move a project to the trash with its tasks and their comments. For admins' })
+  async delete(@IdParam() id: number): Promise<void> {
+    await this.em.remove(await this.em.findOneOrFail(Project, id)).flush();
   }
 }

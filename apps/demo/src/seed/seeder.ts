@@ -31,23 +31,24 @@ export class Seeder {
 
   private async create(sample: SampleOrganisation): Promise<void> {
     const { em } = this;
-    const organisation = em.create(Organisation, { id: sample.id, name: sample.name });
-    const allTags = sample.tags.map((name) => em.create(Tag, { organisation, name }));
+    em.create(Organisation, { id: sample.id, name: sample.name });
+    // Nothing below names the organisation: each row is stamped with the block's tenant.
+    const allTags = sample.tags.map((name) => em.create(Tag, { name }));
 
     const accounts = new Map<string, Account>();
     for (const role of sample.roles) {
       const email = `${role}@${sample.id}.example`;
       const passwordHash = await hashPassword(SAMPLE_PASSWORD);
-      accounts.set(role, em.create(Account, { organisation, role, email, passwordHash }));
+      accounts.set(role, em.create(Account, { role, email, passwordHash }));
     }
 
     for (const { tasks, ...projectFields } of sample.projects) {
-      const project = em.create(Project, { ...projectFields, organisation });
+      const project = em.create(Project, projectFields);
       for (const { author: role, tags = [], comments = [], ...taskFields } of tasks) {
         const author = accounts.get(role);
         if (!author) throw new Error(`The sample organisation ${sample.id} has no ${role}.`);
 
-        const task = em.create(Task, { ...taskFields, organisation, project, author });
+        const task = em.create(Task, { ...taskFields, project, author });
         task.tags.set(allTags.filter((tag) => tags.includes(tag.name)));
         for (const comment of comments) em.create(Comment, { ...comment, task, author });
       }

@@ -15,8 +15,8 @@ import { Project } from '../projects/project.entity.js';
 import { Comment } from './comment.entity.js';
 import { Tag } from './tag.entity.js';
 
-const statuses = ['todo', 'doing', 'done'] as const;
-export type TaskStatus = (typeof statuses)[number];
+export const taskStatuses = ['todo', 'doing', 'done'] as const;
+export type TaskStatus = (typeof taskStatuses)[number];
 
 @Entity()
 @GlobalFilter('softDelete', 'privateTasks')
@@ -28,7 +28,7 @@ export class Task extends OrganisationOwned {
   @Property({ type: 'text' })
   name!: string;
 
-  @Enum({ items: [...statuses], default: 'todo' })
+  @Enum({ items: [...taskStatuses], default: 'todo' })
   status: Opt<TaskStatus> = 'todo';
 
   /** A private task is for its author and the organisation's admins. */
