@@ -13,11 +13,25 @@ export interface Contender extends Entities {
   inScope<T>(work: () => Promise<T>): Promise<T>;
   /** Gives the new EntityManager of one operation. This is timed. */
   fork(): EntityManager;
+  /** So far, without `begin` and `commit`. */
+  statementsSent(): number;
 }
 
 async function plain(name: string, clientUrl: string, entities: Entities): Promise<Contender> {
-  const orm = await MikroORM.init({ clientUrl, entities: [entities.Project, entities.Task] });
-  return { name, orm, ...entities, inScope: (work) => work(), fork: () => orm.em.fork() };
+  let sent = 0;
+  const onQuery = (sql: string): string => {
+    sent++;
+    return sql;
+  };
+  const orm = await MikroORM.init({ clientUrl, entities: [entities.Project, entities.Task], onQuery });
+  return {
+    name,
+    orm,
+    ...entities,
+    inScope: (work) => work(),
+    fork: () => orm.em.fork(),
+    statementsSent: () => sent,
+  };
 }
 
 async function handWritten(url: string): Promise<Contender> {

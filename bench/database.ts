@@ -10,7 +10,7 @@ const SCHEMA_AND_ROWS = `
   create table project (id int primary key, tenant_id text not null, name text not null, deleted_at timestamptz);
   create table task (
     id int primary key, tenant_id text not null, name text not null, deleted_at timestamptz,
-    revision int not null default 0, project_id int not null references project
+    revision int not null default 0, project_id int not null references project on delete cascade
   );
   insert into project (id, tenant_id, name)
     select n, 'tenant-' || n % ${String(SIZE.tenants)}, 'Project ' || n from generate_series(1, ${String(SIZE.projects)}) n;
@@ -29,6 +29,8 @@ export interface Database {
   visibleIds(table: 'project' | 'task'): Promise<number[]>;
   /** Undoes the changes that workloads have made, and says which rows had them. */
   undoChanges(): Promise<number[]>;
+  /** Gives the number of rows that the statement read or wrote. */
+  query(sql: string): Promise<number>;
 }
 
 /** Works in a temporary database, so nothing on the given server is touched. */
@@ -62,6 +64,7 @@ async function fill(client: pg.Client, url: string): Promise<Database> {
     visibleIds: (table) =>
       ids(`select id from ${table} where tenant_id = $1 and deleted_at is null`, [TENANT]),
     undoChanges: () => ids('update task set revision = 0 where revision <> 0 returning id'),
+    query: async (sql) => (await client.query(sql)).rowCount ?? 0,
   };
 }
 

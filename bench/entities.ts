@@ -1,8 +1,8 @@
-import { type Collection, type EntityMetadata, EntitySchema, type Ref } from '@mikro-orm/core';
+import { type Collection, type EntityMetadata, EntitySchema, type Opt, type Ref } from '@mikro-orm/core';
 
 interface Row {
   id: number;
-  tenantId: string;
+  tenantId: Opt<string>;
   name: string;
   deletedAt: Date | null;
 }
@@ -48,7 +48,7 @@ export function defineEntities(filters: EntityMetadata['filters'] = {}): Entitie
     properties: {
       ...columns(),
       revision: { type: 'integer' },
-      project: { kind: 'm:1', entity: () => Project, ref: true },
+      project: { kind: 'm:1', entity: () => Project, ref: true, deleteRule: 'cascade' },
     },
   });
   return { Project, Task };

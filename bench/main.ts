@@ -1,36 +1,36 @@
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
+import { bulkWorkloads } from './bulk-workloads.js';
 import { type Contender, contenderFactories } from './contenders.js';
 import { type Database, SIZE, withDatabase } from './database.js';
+import { measureBulk } from './measure-bulk.js';
 import { measure } from './measure.js';
 import { formatTable, summarize } from './report.js';
 import { assertSameRows } from './same-rows.js';
 import { workloads } from './workloads.js';
 
-// npm run bench -- [--rounds 48] [--only <part of a workload's name>]
+// npm run bench -- [--rounds 48] [--bulk-rounds 6] [--only <part of a workload's name>]
 const { values } = parseArgs({
-  options: { rounds: { type: 'string', default: '48' }, only: { type: 'string', default: '' } },
+  options: {
+    rounds: { type: 'string', default: '48' },
+    'bulk-rounds': { type: 'string', default: '6' },
+    only: { type: 'string', default: '' },
+  },
 });
-const rounds = Number(values.rounds);
-const chosen = workloads.filter(({ name }) => name.includes(values.only));
+const [rounds, bulkRounds] = (['rounds', 'bulk-rounds'] as const).map((option) => {
+  const count = Number(values[option]);
+  if (!Number.isInteger(count) || count < 1) throw new Error(`--${option} takes a positive whole number.`);
+  return count;
+});
+const isChosen = ({ name }: { name: string }): boolean => name.includes(values.only);
+const all = [...workloads, ...bulkWorkloads];
 const serverUrl = process.env.DATABASE_URL;
 
-if (!Number.isInteger(rounds) || rounds < 1) throw new Error('--rounds takes a positive whole number.');
-if (chosen.length === 0)
-  throw new Error(`--only matches none of: ${workloads.map(({ name }) => name).join('; ')}.`);
+if (!all.some(isChosen))
+  throw new Error(`--only matches none of: ${all.map(({ name }) => name).join('; ')}.`);
 if (!serverUrl) throw new Error('Set DATABASE_URL, or use `npm run bench`, which brings its own PostgreSQL.');
 
 await withDatabase(serverUrl, async (database) => {
-  const contenders: Contender[] = [];
-  try {
-    for (const create of contenderFactories) contenders.push(await create(database.url));
-    await compare(database, contenders);
-  } finally {
-    for (const { orm } of contenders) await orm.close();
-  }
-});
-
-async function compare(database: Database, contenders: Contender[]): Promise<void> {
   console.log(
     `Node ${process.version}, PostgreSQL ${database.serverVersion}, ${String(cpus().length)} x ${cpus()[0].model}`,
   );
@@ -38,16 +38,48 @@ async function compare(database: Database, contenders: Contender[]): Promise<voi
     `${String(SIZE.tasks)} tasks in ${String(SIZE.projects)} projects of ${String(SIZE.tenants)} tenants`,
   );
 
+  const contenders: Contender[] = [];
+  try {
+    for (const create of contenderFactories) contenders.push(await create(database.url));
+    const [handWritten, , library] = contenders;
+    if (workloads.some(isChosen)) await compare(database, contenders);
+    // MikroORM's own filters neither stamp nor cascade, so they would be the hand-written code again.
+    if (bulkWorkloads.some(isChosen)) await compareBulk(database, [handWritten, library]);
+  } finally {
+    for (const { orm } of contenders) await orm.close();
+  }
+});
+
+async function compare(database: Database, contenders: Contender[]): Promise<void> {
+  const chosen = workloads.filter(isChosen);
   for (const workload of chosen) await assertSameRows(database, workload, contenders);
-  console.log('All contenders give the same rows.\n');
+  console.log('All contenders give the same rows.');
 
   const table = [['workload', ...contenders.map(({ name }) => name)]];
   for (const workload of chosen) {
     const samples = await measure(workload, contenders, await database.visibleIds(workload.table), rounds);
     table.push([workload.name, ...summarize(samples)]);
   }
-  console.log(formatTable(table));
+  print(table, rounds);
+}
+
+async function compareBulk(database: Database, contenders: Contender[]): Promise<void> {
+  const names = contenders.map(({ name }) => name);
+  const table = [['workload', ...names, ...names.map((name) => `statements, ${name}`)]];
+  for (const workload of bulkWorkloads.filter(isChosen)) {
+    const samples = await measureBulk(database, workload, contenders, bulkRounds);
+    table.push([
+      workload.name,
+      ...summarize(samples.map(({ milliseconds }) => milliseconds)),
+      ...samples.map(({ statements }) => String(statements)),
+    ]);
+  }
+  print(table, bulkRounds);
+}
+
+function print(table: string[][], roundCount: number): void {
+  console.log(`\n${formatTable(table)}\n`);
   console.log(
-    `\nMedian (quartiles) of ${String(rounds)} alternating rounds. Ratios are to ${contenders[0].name}.`,
+    `Median (quartiles) of ${String(roundCount)} alternating rounds. Ratios are to ${table[0][1]}.`,
   );
 }

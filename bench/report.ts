@@ -16,7 +16,8 @@ export function formatTable([heading, ...rows]: string[][]): string {
 
 function withSpread(samples: number[], unit: string): string {
   const sorted = samples.toSorted((a, b) => a - b);
-  const [low, median, high] = [0.25, 0.5, 0.75].map((fraction) => quantile(sorted, fraction).toFixed(2));
+  const digits = quantile(sorted, 0.5) < 100 ? 2 : 0;
+  const [low, median, high] = [0.25, 0.5, 0.75].map((fraction) => quantile(sorted, fraction).toFixed(digits));
   return `${median}${unit} (${low}-${high})`;
 }
 
