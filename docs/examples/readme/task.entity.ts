@@ -1,3 +1,4 @@
+import type { Opt } from '@mikro-orm/core';
 import { Entity, PrimaryKey, Property } from '@mikro-orm/decorators/legacy';
 import { GlobalFilter } from 'nestjs-mikro-orm-filters';
 
@@ -6,6 +7,6 @@ import { GlobalFilter } from 'nestjs-mikro-orm-filters';
 export class Task {
   @PrimaryKey({ type: 'integer' }) id!: number;
   @Property({ type: 'boolean' }) done!: boolean;
-  @Property({ type: 'text' }) tenantId!: string;
+  @Property({ type: 'text' }) tenantId!: Opt<string>;
   @Property({ type: 'datetime', nullable: true }) deletedAt?: Date;
 }
