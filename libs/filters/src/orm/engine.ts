@@ -21,6 +21,7 @@ import { type Operation, Operations, type Reading } from './operation.js';
 import { ConditionCompiler } from './predicate/condition-sql.js';
 import { SqlText } from './predicate/sql-text.js';
 import { View, type ViewTools } from './predicate/view.js';
+import { slot } from './slot.js';
 import { Placeholders } from './statement/placeholder.js';
 import type { WriteRule } from './write/write.js';
 
@@ -36,12 +37,12 @@ export class Engine implements ViewTools {
   /** The names of MikroORM's own filters, which share the `filters` option with ours. */
   readonly ormFilterNames = new Set<string>();
   /** The view in which an entity was last read, or inserted. */
-  readonly provenance = new WeakMap<Entity, View>();
+  readonly provenance = slot<Entity, View>();
   /** Entities that `em.refresh` must not detach if it cannot see them. */
   readonly refreshing = new WeakSet<Entity>();
   readonly rules: WriteRule[] = [];
   private readonly watching = new WeakMap<Entry, WriteRule[]>();
-  private readonly ledgers = new WeakMap<Em, Ledger>();
+  private readonly ledgers = slot<Em, Ledger>();
 
   constructor(
     readonly orm: Orm,

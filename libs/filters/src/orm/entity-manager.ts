@@ -67,7 +67,7 @@ export function entityManagerGuard(engine: Engine): (em: Em) => void {
       const { em, view, reading, relations } = operation;
       const result = await operations.run(operation, () => base[name].apply(this, args));
       for (const entity of [result ?? []].flat() as Entity[]) {
-        reading?.touched.add(entity);
+        reading?.touched.push(entity);
         if (em && name !== 'populate' && !relations && helper(entity)?.__managed) {
           engine.ledgerOf(em).see(view, entity, true);
         }
@@ -125,7 +125,7 @@ export function entityManagerGuard(engine: Engine): (em: Em) => void {
           const { populate = [] } = (options ?? {}) as CallOptions;
           await operations.run({ em, view }, () => em.populate(entity as Entity, populate as never));
         }
-        operation.reading?.touched.add(entity as Entity);
+        operation.reading?.touched.push(entity as Entity);
         await settle(engine, operation);
       } else if (em) {
         engine.ledgerOf(em).unsee(entity as Entity);

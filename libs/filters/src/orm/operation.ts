@@ -31,11 +31,11 @@ export interface Reading {
   /** Every entity that comes out of it passed this view's filters. */
   readonly trusted: boolean;
   /** The entities that it returned, filled or populated. */
-  readonly touched: Set<Entity>;
+  readonly touched: Entity[];
 }
 
 export function startReading(trusted = true): Reading {
-  return { trusted, touched: new Set() };
+  return { trusted, touched: [] };
 }
 
 export class Operations {

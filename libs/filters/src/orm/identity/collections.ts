@@ -1,13 +1,14 @@
 import { Collection } from '@mikro-orm/core';
 import type { Entity, Property } from '../internals.js';
+import { slot } from '../slot.js';
 import { isStored } from './hidden-relations.js';
 import type { Stamp } from './ledger.js';
 
 export type Items = Collection<Entity, Entity>;
 
-const contents = new WeakMap<Items, Stamp>();
+const contents = slot<Items, Stamp>();
 /** `loadCount` keeps its answer, also in a collection that is not loaded. */
-export const countStamps = new WeakMap<Items, Stamp>();
+export const countStamps = slot<Items, Stamp>();
 
 export function collectionOf(owner: Entity, relation: Property): Items | undefined {
   const value = owner[relation.name];
@@ -62,8 +63,8 @@ export function prune(collection: Items, hidden: readonly Entity[]): void {
   leaving.forEach((item) => collection.removeWithoutPropagation(item));
   dropFromSnapshot(collection, leaving);
   collection.setDirty(dirty);
-  contents.delete(collection);
-  countStamps.delete(collection);
+  contents.set(collection, undefined);
+  countStamps.set(collection, undefined);
 }
 
 function dropFromSnapshot(collection: Items, items: readonly Entity[]): void {

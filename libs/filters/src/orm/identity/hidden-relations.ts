@@ -130,7 +130,7 @@ export function unload(em: Em, owner: Entity, relation: Property): void {
   const places = replaced.get(target) ?? [];
   places.push({ owner, relation });
   replaced.set(target, places);
-  Object.assign(helper(standIn), { toReference: Reflect.get(wrapped, 'toReference') as unknown });
+  Object.assign(helper(standIn), { toReference: Reflect.get(wrapped, 'toReference') });
   setSilently(owner, relation, relation.ref ? Reference.create(standIn) : standIn);
 }
 

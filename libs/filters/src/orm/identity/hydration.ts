@@ -96,7 +96,7 @@ export function watchFactory(engine: Engine, em: Em, ormFactory: EntityFactory, 
       snapshot[name] ??= entity[name] === null ? null : undefined;
     }
     if (operation?.reading && !options?.newEntity) {
-      operation.reading.touched.add(entity);
+      operation.reading.touched.push(entity);
       if (operation.reading.trusted) {
         engine.ledgerOf(em).see(operation.view, entity);
         engine.provenance.set(entity, operation.view);

@@ -3,10 +3,14 @@ import type { Entity, Meta, Property } from '../internals.js';
 import type { Catalogue, Entry } from '../model/catalogue.js';
 import { targetsOf } from '../model/relations.js';
 import type { View } from '../predicate/view.js';
+import { slot } from '../slot.js';
 
-/** Stands for one set of conditions, until a write makes them give other rows. Holds the entities that met them. */
-export type Stamp = WeakSet<object>;
+/** Stands for one set of conditions, until a write makes them give other rows. */
+export type Stamp = object;
 
+/** The latest stamps that an entity met. Forgetting one only costs a query. */
+const met = slot<Entity, readonly Stamp[]>();
+const STAMPS_PER_ENTITY = 64;
 // A parameter such as the current time makes a new stamp for every query.
 const MAX_STAMPS = 1000;
 
@@ -15,19 +19,28 @@ export class Ledger {
   /** Zero while everything was read under the same conditions, so that nothing can be out of date. */
   epoch = 0;
   /** The epoch in which everything that an entity leads to was last checked. */
-  readonly swept = new WeakMap<Entity, number>();
+  private sweptIn?: WeakMap<Entity, number>;
   private readonly stamps = new Map<string, Stamp>();
   private readonly latest = new Map<Entry, string>();
 
   constructor(private readonly catalogue: Catalogue) {}
 
+  get swept(): WeakMap<Entity, number> {
+    return (this.sweptIn ??= new WeakMap());
+  }
+
   /** `asRoot` also counts the filters that do not hold on relations. */
   hasSeen(view: View, entity: Entity, asRoot = false): boolean {
-    return this.stampOfEntity(view, entity, asRoot)?.has(entity) ?? true;
+    const stamp = this.stampOfEntity(view, entity, asRoot);
+    return !stamp || !!met.get(entity)?.includes(stamp);
   }
 
   see(view: View, entity: Entity, asRoot = false): void {
-    this.stampOfEntity(view, entity, asRoot)?.add(entity);
+    const stamp = this.stampOfEntity(view, entity, asRoot);
+    const stamps = met.get(entity);
+    if (stamp && !stamps?.includes(stamp)) {
+      met.set(entity, stamps ? [stamp, ...stamps].slice(0, STAMPS_PER_ENTITY) : [stamp]);
+    }
   }
 
   /** Entities came in that no view has vouched for. */
@@ -36,7 +49,7 @@ export class Ledger {
   }
 
   unsee(entity: Entity): void {
-    this.stamps.forEach((stamp) => stamp.delete(entity));
+    met.set(entity, undefined);
     this.epoch++;
   }
 
@@ -93,7 +106,7 @@ export class Ledger {
       if (this.stamps.size >= MAX_STAMPS) {
         this.stamps.delete(this.stamps.keys().next().value as string);
       }
-      stamp = new WeakSet();
+      stamp = {};
       this.stamps.set(key, stamp);
     }
     return stamp;

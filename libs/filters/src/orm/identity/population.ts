@@ -47,7 +47,7 @@ export function watchLoader(engine: Engine, em: Em, loader: Loader, guard: Relat
       if (!filtered || relation.mapToPk || (ref && !isToMany(relation))) {
         return load();
       }
-      owners.forEach((owner) => helper(owner).__meta.embeddable || operation.reading?.touched.add(owner));
+      owners.forEach((owner) => helper(owner).__meta.embeddable || operation.reading?.touched.push(owner));
       const populated = await (isToMany(relation)
         ? populateToMany(operation.view, owners, relation, options, ref, load)
         : populateToOne(operation.view, owners, relation, options, load));

@@ -54,9 +54,7 @@ export async function verify(engine: Engine, em: Em, view: View, entities: reado
 /** Sweeps from all that the operation has read so far. */
 export async function settle(engine: Engine, { em, view, reading }: Operation): Promise<void> {
   if (em && reading) {
-    const touched = [...reading.touched];
-    reading.touched.clear();
-    await sweep(engine, em, view, touched);
+    await sweep(engine, em, view, new Set(reading.touched.splice(0)));
   }
 }
 
@@ -68,9 +66,12 @@ export async function sweep(engine: Engine, em: Em, view: View, results: Iterabl
   const ledger = engine.ledgerOf(em);
   ledger.compare(view);
   const { epoch } = ledger;
+  if (epoch === 0) {
+    return;
+  }
   const hides = (entity: Entity): boolean => isHidden(engine, em, view, entity);
   const visited = new Set<Entity>();
-  let frontier = epoch === 0 ? [] : [...results];
+  let frontier = [...results];
   while (frontier.length > 0) {
     frontier.forEach((entity) => visited.add(entity));
     const links = frontier.flatMap(loadedLinks);

@@ -22,6 +22,8 @@ import { joinSite, mainSite } from './sites.js';
 export interface GuardedBuilder extends Builder {
   /** What `applyFilters` set. */
   _overrides?: Overrides;
+  /** The compiled query that has its placeholders already. */
+  _marked?: Native;
   /** It is the subquery of a `$some`, `$none`, `$every` or `$size`. */
   _isRelation?: boolean;
   /** The `alias.relation` paths for which a populate hint names the join type. */
@@ -45,15 +47,15 @@ export function whileEmbedding<Result>(build: () => Result): Result {
 /** Gives the function that makes a builder put a placeholder wherever a filtered table appears. */
 export function builderGuard(engine: Engine): (builder: Builder) => Builder {
   const { placeholders, operations } = engine;
-  const marked = new WeakSet<Native>();
+
+  const base = OrmBuilder.prototype as unknown as QueryBuilder;
 
   class QueryBuilder extends (OrmBuilder as unknown as new () => GuardedBuilder) {
     override getNativeQuery(processVirtualEntity?: boolean): Native {
-      markJoins(this);
       keepLockedJoinsInner(this);
       const native = whileEmbedding(() => super.getNativeQuery(processVirtualEntity));
-      if (!marked.has(native) && !this.state.unionQuery) {
-        marked.add(native);
+      if (this._marked !== native && !this.state.unionQuery) {
+        this._marked = native;
         // A limit per parent wraps the query in another, so its placeholder goes in before that.
         if (!this.state.partitionLimit) {
           markMainTable(this, native);
@@ -66,9 +68,15 @@ export function builderGuard(engine: Engine): (builder: Builder) => Builder {
       return native;
     }
 
+    getQueryBase(processVirtualEntity?: boolean): Native {
+      if (Utils.hasObjectKeys(this.state.joins)) {
+        markJoins(this);
+      }
+      return base.getQueryBase.call(this, processVirtualEntity);
+    }
+
     wrapPartitionLimitSubQuery(inner: Native): Native {
       markMainTable(this, inner);
-      const base = OrmBuilder.prototype as unknown as QueryBuilder;
       return base.wrapPartitionLimitSubQuery.call(this, inner);
     }
 

@@ -26,8 +26,12 @@ export class Placeholders {
   readonly prefix = `global_filters_${randomBytes(12).toString('hex')}_`;
   private readonly pattern = new RegExp(`( where | and )?${this.prefix}([0-9a-f_]+)`, 'g');
 
+  // Statements repeat, so their few sites are encoded and decoded once.
+  private readonly written = new Map<string, string>();
+  private readonly read = new Map<string, { site: Site; overrides: Overrides }>();
+
   write(site: Site): string {
-    return this.prefix + toHex(JSON.stringify(site));
+    return remember(this.written, JSON.stringify(site), (text) => this.prefix + toHex(text));
   }
 
   /** Makes a builder's own `applyFilters` travel with its SQL into other statements. */
@@ -42,19 +46,39 @@ export class Placeholders {
   /** For SQL that is only shown. */
   withoutRefusal(sql: string): string {
     return sql.replace(this.pattern, (placeholder, _: unknown, payload: string) =>
-      (JSON.parse(fromHex(payload.slice(payload.lastIndexOf('_') + 1))) as Site).refused ? '' : placeholder,
+      parse(payload).site.refused ? '' : placeholder,
     );
   }
 
   fill(sql: string, predicate: (site: Site, overrides: Overrides) => string): string {
     return sql.replace(this.pattern, (_, keyword: string | undefined, payload: string) => {
-      const parts = payload.split('_').map(fromHex);
-      const site = JSON.parse(parts.pop() ?? '') as Site;
-      const overrides = parts.map(decode).reduce((wider, narrower) => wider.merge(narrower), Overrides.none);
+      const { site, overrides } = remember(this.read, payload, parse);
       const condition = predicate(site, overrides);
       return keyword ? condition && keyword + condition : condition || 'true';
     });
   }
+}
+
+const MAX_REMEMBERED = 1000;
+
+function remember<Value>(memory: Map<string, Value>, key: string, compute: (key: string) => Value): Value {
+  let value = memory.get(key);
+  if (value === undefined) {
+    if (memory.size >= MAX_REMEMBERED) {
+      memory.clear();
+    }
+    memory.set(key, (value = compute(key)));
+  }
+  return value;
+}
+
+function parse(payload: string): { site: Site; overrides: Overrides } {
+  const parts = payload.split('_').map(fromHex);
+  const site = JSON.parse(parts.pop() ?? '') as Site;
+  return {
+    site,
+    overrides: parts.map(decode).reduce((wider, narrower) => wider.merge(narrower), Overrides.none),
+  };
 }
 
 const toHex = (text: string): string => Buffer.from(text).toString('hex');
