@@ -32,8 +32,12 @@ const rules = [
   {
     name: 'no-cycles',
     from: {},
-    // Entities that relate to each other have to import each other.
-    to: { circular: true, via: { pathNot: '\\.entity\\.ts$' } },
+    // Entities that relate to each other have to import each other. A cycle through a type alone loads nothing.
+    to: {
+      circular: true,
+      via: { pathNot: '\\.entity\\.ts$' },
+      viaOnly: { dependencyTypesNot: ['type-only'] },
+    },
   },
   { name: 'no-unresolved-imports', from: {}, to: { couldNotResolve: true } },
 ];

@@ -189,7 +189,7 @@ export function intercept<Target extends Record<Key, Method>, Key extends string
   around: (original: Target[Key], ...args: Parameters<Target[Key]>) => ReturnType<Target[Key]>,
 ): void {
   const original = (target[key] as Method).bind(target) as Target[Key];
-  target[key] = ((...args: Parameters<Target[Key]>) => around(original, ...args)) as Target[Key];
+  target[key] = (around as Method).bind(undefined, original as never) as Target[Key];
 }
 
 export function driverOf(orm: Pick<Orm, 'driver'>): Driver {

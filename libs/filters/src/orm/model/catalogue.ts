@@ -42,12 +42,9 @@ export class Catalogue {
     const metas = discovered.filter((meta) => !meta.embeddable);
     const lineages = metas.map((meta) => lineageOf(meta, this.metadata));
     this.registerInlineFilters(lineages.flat());
-    this.entries = metas.map((meta, id) => {
-      const lineage = lineages[id];
-      const bindings = new Map(bindEntity(meta, lineage, this.registry).map((one) => [one.filter, one]));
-      const filters = new Set(bindings.keys());
-      return { id, meta, lineage, bindings, filters, subtypes: [], linkEnds: [], filteredRelations: [] };
-    });
+    this.entries = metas.map((meta, id) =>
+      createEntry(id, meta, lineages[id], bindEntity(meta, lineages[id], this.registry)),
+    );
     this.byClass = new Map(this.entries.map((entry) => [entry.meta.class, entry]));
     this.entries.forEach((entry) => this.linkToSupertypes(entry));
     this.entries.forEach((entry) => this.collectRelations(entry));
@@ -60,8 +57,9 @@ export class Catalogue {
     return this.byClass.get(name) ?? this.byClass.get(this.metadata.find(name as EntityName)?.class);
   }
 
+  /** A schema that the ORM never discovered, such as the migrator's own, has no filters. */
   get(entity: EntityName | Meta): Entry {
-    return this.find(entity) ?? (this.byClass.get(this.metadata.get(entity as EntityName).class) as Entry);
+    return this.find(entity) ?? createEntry(-1, this.metadata.get(entity as EntityName) as Meta, [], []);
   }
 
   isFiltered(entity: EntityName | Meta | undefined): boolean {
@@ -128,4 +126,10 @@ export class Catalogue {
     }
     return [...samples.values()];
   }
+}
+
+function createEntry(id: number, meta: Meta, lineage: readonly object[], bound: readonly Binding[]): Entry {
+  const bindings = new Map(bound.map((binding) => [binding.filter, binding]));
+  const filters = new Set(bindings.keys());
+  return { id, meta, lineage, bindings, filters, subtypes: [], linkEnds: [], filteredRelations: [] };
 }

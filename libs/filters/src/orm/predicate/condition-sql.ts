@@ -5,6 +5,7 @@ import { isPromise } from '../../scope/filter-states.js';
 import type { Builder, Meta, Property } from '../internals.js';
 import { isColumn } from '../model/bindings.js';
 import { keyColumns, tableHolding } from '../model/relations.js';
+import { remember } from '../remember.js';
 import { allOf, type SqlText, type Table } from './sql-text.js';
 
 export type Condition = Readonly<Record<string | symbol, unknown>>;
@@ -43,6 +44,8 @@ function checkValues(value: unknown, path: string): void {
 
 /** Turns a MikroORM condition into SQL that needs nothing from its statement but one alias. */
 export class ConditionCompiler {
+  private readonly plainColumns = new Map<Property, boolean>();
+
   constructor(
     private readonly driver: AbstractSqlDriver,
     private readonly text: SqlText,
@@ -61,7 +64,11 @@ export class ConditionCompiler {
   /** The common case, `column = value`, for a small part of a builder's cost. */
   private comparison(meta: Meta, name: string, value: unknown, table: Table): string | undefined {
     const property = Object.hasOwn(meta.properties, name) ? meta.properties[name] : undefined;
-    if (!property || !isPlainColumn(property) || !(value === null || isScalar(value))) {
+    if (
+      !property ||
+      !remember(this.plainColumns, property, isPlainColumn) ||
+      !(value === null || isScalar(value))
+    ) {
       return undefined;
     }
     const stored: unknown =

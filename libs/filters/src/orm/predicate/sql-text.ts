@@ -1,6 +1,7 @@
 import type { AbstractSqlDriver } from '@mikro-orm/postgresql';
 import type { Meta } from '../internals.js';
 import { type ForeignKey, keyColumns } from '../model/relations.js';
+import { remember } from '../remember.js';
 
 /** A table as one part of a statement names it. */
 export interface Table {
@@ -13,7 +14,7 @@ type Pointer = Omit<ForeignKey, 'property'>;
 
 /** Throughout, an empty string is the condition that every row meets. */
 export function allOf(conditions: readonly string[]): string {
-  return conditions.filter(Boolean).join(' and ');
+  return conditions.reduce((all, next) => (all && next ? `${all} and ${next}` : all || next), '');
 }
 
 export function anyOf(conditions: readonly string[]): string {
@@ -24,10 +25,12 @@ export function anyOf(conditions: readonly string[]): string {
 }
 
 export class SqlText {
+  private readonly quoted = new Map<string, string>();
+
   constructor(private readonly driver: AbstractSqlDriver) {}
 
   quote(identifier: string): string {
-    return this.driver.getPlatform().quoteIdentifier(identifier);
+    return remember(this.quoted, identifier, (name) => this.driver.getPlatform().quoteIdentifier(name));
   }
 
   literal(value: unknown): string {

@@ -3,6 +3,7 @@ import { QueryHelper, Utils } from '@mikro-orm/core';
 import { GlobalFilterError } from '../../definition/global-filter.error.js';
 import { Overrides } from '../../scope/overrides.js';
 import type { Entity } from '../internals.js';
+import { remember } from '../remember.js';
 
 /** One place where a filtered table appears in a statement. */
 export interface Site {
@@ -57,19 +58,6 @@ export class Placeholders {
       return keyword ? condition && keyword + condition : condition || 'true';
     });
   }
-}
-
-const MAX_REMEMBERED = 1000;
-
-function remember<Value>(memory: Map<string, Value>, key: string, compute: (key: string) => Value): Value {
-  let value = memory.get(key);
-  if (value === undefined) {
-    if (memory.size >= MAX_REMEMBERED) {
-      memory.clear();
-    }
-    memory.set(key, (value = compute(key)));
-  }
-  return value;
 }
 
 function parse(payload: string): { site: Site; overrides: Overrides } {
