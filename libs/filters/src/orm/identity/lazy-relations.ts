@@ -163,7 +163,7 @@ export function lazyRelationGuard(engine: Engine): (value: unknown) => void {
     } else if (prototype === OrmReference.prototype) {
       Object.setPrototypeOf(value, Reference.prototype);
     } else if (prototype === WrappedEntity.prototype) {
-      Object.assign(value as object, { toReference });
+      (value as { toReference: unknown }).toReference = toReference;
     }
   }
 

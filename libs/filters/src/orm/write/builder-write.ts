@@ -153,6 +153,6 @@ function narrowed(where: Sql | undefined, condition: string): Sql | undefined {
 }
 
 function compile(native: Native, options: NativeOptions, type?: QueryType): Sql {
-  const copy = Object.create(native) as Native;
-  return Object.assign(copy, { options, parts: [], params: [] }, type && { type }).compile();
+  const copy = Object.create(Object.getPrototypeOf(native) as object) as Native;
+  return Object.assign(copy, native, { options, parts: [], params: [] }, type && { type }).compile();
 }
