@@ -5,7 +5,7 @@ import type { Entry } from '../orm/model/catalogue.js';
 import { isToOne, keyColumns, slotOf } from '../orm/model/relations.js';
 import type { View } from '../orm/predicate/view.js';
 import { keyOf, type Session } from '../orm/write/session.js';
-import { type FlushPlan, notFound, type PlannedChange } from '../orm/write/write.js';
+import { type FlushPlan, notFound, type PlannedChange, type Write } from '../orm/write/write.js';
 import type { LinkChecker, Target } from './link-checker.js';
 import { type Ownership, SHARED } from './ownership.js';
 import { type CheckedRow, RowCheck } from './row-check.js';
@@ -21,7 +21,7 @@ export class EntityStamps {
     private readonly links: LinkChecker,
   ) {}
 
-  /** Without a tenant this does nothing, and the write itself is refused. */
+  /** Without a tenant this does nothing until the entity is about to be written. */
   admit(em: Em, entity: Entity): void {
     const { engine, filter } = this.ownership;
     const { __meta: meta, __managed: stored, __initialized: loaded } = helper(entity);
@@ -33,6 +33,10 @@ export class EntityStamps {
     const view = engine.view();
     const tenant = this.ownership.peek(view);
     if (tenant === undefined) {
+      // MikroORM would report the empty property first, and hide why it is empty.
+      if (!stored && engine.operations.current() && this.ownership.isOn(view)) {
+        this.ownership.currentId(view, entry);
+      }
       return;
     }
     this.origins.set(entity, tenant);
@@ -54,6 +58,30 @@ export class EntityStamps {
     return column && !column.embedded && this.ownership.isOn(view)
       ? { [column.name]: this.propertyValue(view, entry, column) }
       : {};
+  }
+
+  /** Stamps all rows or none, since MikroORM takes a batch's column from one key of the data. */
+  stampRows(write: Write, check: RowCheck, rows: readonly CheckedRow[]): void {
+    const { ownership } = this;
+    const { view } = write.session;
+    const isUnnamed = ({ entry, row }: CheckedRow): boolean => {
+      const { column } = ownership.shapeOf(entry);
+      return !!column && row[column.fieldNames[0]] == null;
+    };
+    const stamps = rows.some(isUnnamed);
+    rows.forEach((checked, index) => {
+      const { entry } = checked;
+      const { column } = ownership.shapeOf(entry);
+      if (entry.bindings.has(ownership.filter)) {
+        ownership.currentId(view, entry);
+      }
+      if (stamps && column) {
+        if (!isUnnamed(checked)) {
+          check.namedTenant(checked);
+        }
+        write.assign(index, column, ownership.currentStored(view, entry, column));
+      }
+    });
   }
 
   /** Lets other rows of the same operation point at one that is about to be inserted. */

@@ -2,6 +2,7 @@ import { GlobalFilterError } from '../definition/global-filter.error.js';
 import type { Property } from '../orm/internals.js';
 import type { Entry } from '../orm/model/catalogue.js';
 import type { ForeignKey } from '../orm/model/relations.js';
+import { textOf } from '../orm/predicate/sql-text.js';
 import type { Row, Session } from '../orm/write/session.js';
 import { notFound, unsafeWrite } from '../orm/write/write.js';
 import type { LinkChecker, Target } from './link-checker.js';
@@ -62,10 +63,40 @@ export class RowCheck {
       .links.filter((key) => this.targetOf(checked, key) === OPAQUE);
   }
 
+  /** The keys by which some of these rows point at others of them. */
+  keysAmong(rows: readonly CheckedRow[]): ForeignKey[] {
+    const keys = new Set(
+      rows.flatMap(({ entry }) =>
+        this.ownership
+          .shapeOf(entry)
+          .links.filter(
+            ({ target }) =>
+              target.root.class === entry.meta.root.class && target.tableName === entry.meta.tableName,
+          ),
+      ),
+    );
+    return [...keys].filter((key) => {
+      const listed = new Set(
+        rows.map(({ row }) => key.targetColumns.map((name) => textOf(row[name])).join()),
+      );
+      return rows.some((checked) =>
+        this.targetsOf(checked, [key]).some(({ values }) => listed.has(values.map(textOf).join())),
+      );
+    });
+  }
+
   /** Refuses bad rows. With the filter off, gives the tenant that each row's values tie it to. */
-  async check(rows: readonly CheckedRow[]): Promise<(string | undefined)[]> {
+  async check(
+    rows: readonly CheckedRow[],
+    except: readonly ForeignKey[] = [],
+  ): Promise<(string | undefined)[]> {
     const named = rows.map((checked) => this.namedTenant(checked));
-    const targets = rows.map((checked) => this.targetsOf(checked));
+    const targets = rows.map((checked) =>
+      this.targetsOf(
+        checked,
+        this.ownership.shapeOf(checked.entry).links.filter((key) => !except.includes(key)),
+      ),
+    );
     await this.links.find(this.session, targets.flat());
     return rows.map(({ entry }, index) => {
       // A row that all tenants share may point anywhere, but a link must not join two tenants.

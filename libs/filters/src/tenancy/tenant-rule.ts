@@ -81,27 +81,21 @@ export class TenantRule implements WriteRule {
     const { entry, session, builder } = write;
     const { ownership } = this;
     const check = this.rowCheck(write);
-    const on = ownership.isOn(session.view);
     const rows = write.rows.map((row) => ({ entry: entryOfRow(write, row), row, partial: false }));
-    rows.forEach(({ entry: own, row }, index) => {
-      const { column } = ownership.shapeOf(own);
-      if (on && column && row[column.fieldNames[0]] == null) {
-        write.assign(index, column, ownership.currentStored(session.view, own, column));
-      }
-      if (on && own.bindings.has(this.filter)) {
-        ownership.currentId(session.view, own);
-      }
-    });
+    if (ownership.isOn(session.view)) {
+      this.stamps.stampRows(write, check, rows);
+    }
     if (builder?.selectedColumns) {
       return this.insertSelected(builder, next);
     }
-    // Rows of one statement may point at each other, unless it may skip some.
-    for (const checked of builder?.onConflict?.ignore ? [] : rows) {
+    // Rows of one statement may point at each other. Which of an upsert's rows are new shows only afterwards.
+    const late = builder?.onConflict ? check.keysAmong(rows) : [];
+    for (const checked of builder?.onConflict ? [] : rows) {
       this.stamps.expect(session, check, checked);
     }
-    const tenants = await check.check(rows);
+    const tenants = await check.check(rows, late);
     const merged = builder?.onConflict ? await this.guardConflict(builder, rows, tenants) : [];
-    const opaque = [...rows, ...merged].flatMap((checked) => check.opaqueKeys(checked));
+    const opaque = [...late, ...[...rows, ...merged].flatMap((checked) => check.opaqueKeys(checked))];
     return opaque.length > 0
       ? this.checkAfterwards(write, [...opaque, ...ownership.shapeOf(entry).parents], next)
       : next();
