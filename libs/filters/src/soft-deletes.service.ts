@@ -8,7 +8,7 @@ import { allOf } from './orm/predicate/sql-text.js';
 import { Session } from './orm/write/session.js';
 import { conflict, sqlState } from './orm/write/write.js';
 import type { Mark } from './soft-delete/mark.js';
-import type { Marker } from './soft-delete/marker.js';
+import type { Changed, Marker } from './soft-delete/marker.js';
 import { destroy } from './soft-delete/purge.js';
 import { type Rows, TIME } from './soft-delete/reach.js';
 import { SoftDeleteRule } from './soft-delete/soft-delete-rule.js';
@@ -39,14 +39,13 @@ export class SoftDeletes {
   ): Promise<number> {
     return this.#onDeleted(entity, where, options, async (session, marker, groups) => {
       try {
+        const restored: Changed[] = [];
         for (const deleted of groups) {
           const change = { time: null, precision: deleted.mark.precision };
-          await marker.cascade(
-            session,
-            [await marker.apply(session, deleted.mark, deleted, undefined, change)],
-            change,
-          );
+          const start = await marker.apply(session, deleted.mark, deleted, undefined, change);
+          restored.push(...(await marker.cascade(session, [start], change)));
         }
+        restored.forEach((changed) => marker.noteChanged(session, changed, null));
       } catch (error) {
         const name = groups[0].mark.entry.meta.className;
         const { constraint } = error as { constraint?: string };
@@ -110,11 +109,13 @@ export class SoftDeletes {
     }
     const operation = { em, view: engine.scopeView().only((filter) => filter !== marker.filter) };
     const session = new Session(engine, operation, { ctx: em.getTransactionContext<unknown>() });
+    // A builder would take a bare string for SQL.
+    const condition = typeof where === 'string' ? { [entry.meta.primaryKeys[0]]: where } : where;
     return operations.run(operation, () => {
       const { sql, params } = em
         .createQueryBuilder(entity)
         .select(entry.meta.primaryKeys)
-        .where(where as never)
+        .where(condition as never)
         .toQuery();
       const matching = operation.view.bind(engine.platform.formatQuery(sql, params));
       return session.atomically(async () => {

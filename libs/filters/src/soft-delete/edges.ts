@@ -12,8 +12,9 @@ import {
   tableHolding,
 } from '../orm/model/relations.js';
 import { allOf, type Table } from '../orm/predicate/sql-text.js';
+import { isA } from '../orm/predicate/subtypes.js';
 
-/** One way in which the model says that deleting a row deletes others. */
+/** One way in which deleting a row affects others. */
 export interface Edge {
   readonly from: Meta;
   readonly to: Entry;
@@ -24,64 +25,109 @@ export interface Edge {
 }
 
 /** The edges that leave each hierarchy, by the class of its root. */
-export function findEdges(engine: Engine): Map<unknown, Edge[]> {
-  const edges = new Map<string, Edge>();
-  for (const entry of engine.catalogue.entries.filter(
-    ({ meta }) => !isGeneratedPivot(meta) && !meta.virtual,
-  )) {
-    // A subtype lists its supertype's relations again.
-    const supertype = engine.catalogue.entries.find(({ subtypes }) => subtypes.includes(entry));
-    const isOwn = ({ name, inherited }: Property): boolean =>
-      !inherited &&
-      (!supertype || !supertype.meta.properties[name] || !!supertype.meta.properties[name].inherited);
-    for (const relation of entry.meta.relations.filter(isOwn)) {
-      edgesOf(engine, entry, relation).forEach((edge, index) =>
-        edges.set(`${entry.id}.${relation.name}.${index}`, edge),
-      );
-    }
-  }
-  return Map.groupBy(edges.values(), ({ from }): unknown => from.root.class);
+export type Edges = ReadonlyMap<unknown, readonly Edge[]>;
+
+/** The ways in which the model says that deleting a row deletes others. */
+export function findCascades(engine: Engine): Edges {
+  return collect(engine, (entry, relation) => cascadesOf(engine, entry, relation));
+}
+
+/** The foreign keys that the database overwrites when the row that they point at is destroyed. */
+export function findResets(engine: Engine): Edges {
+  return collect(engine, (entry, relation) =>
+    isKey(relation) && !relation.polymorphic && deleteRuleOf(engine, relation)?.startsWith('set ')
+      ? foreignKeysOf(relation).map((key) => toChild(engine, engine.catalogue.get(key.target), key, entry))
+      : [],
+  );
+}
+
+function collect({ catalogue }: Engine, edgesOf: (entry: Entry, relation: Property) => Edge[]): Edges {
+  const edges = catalogue.entries
+    .filter(({ meta }) => !isGeneratedPivot(meta) && !meta.virtual)
+    .flatMap((entry) => {
+      // A subtype lists its supertype's relations again.
+      const above = catalogue.entries.find(({ subtypes }) => subtypes.includes(entry))?.meta.properties;
+      return entry.meta.relations
+        .filter(({ name, inherited }) => !inherited && (!above?.[name] || above[name].inherited))
+        .flatMap((relation) => edgesOf(entry, relation));
+    });
+  return Map.groupBy(edges, ({ from }): unknown => from.root.class);
+}
+
+function isKey(relation: Property): boolean {
+  return holdsForeignKey(relation) && isColumn(relation);
+}
+
+function deleteRuleOf({ orm }: Engine, relation: Property): string | undefined {
+  return relation.deleteRule ?? orm.config.get('schemaGenerator').defaultDeleteRule;
 }
 
 function removes({ cascade = [], orphanRemoval }: Property): boolean {
   return !!orphanRemoval || cascade.includes(Cascade.REMOVE) || cascade.includes(Cascade.ALL);
 }
 
-function edgesOf(engine: Engine, entry: Entry, relation: Property): Edge[] {
-  const { text, catalogue } = engine;
-  if (relation.kind === ReferenceKind.MANY_TO_MANY) {
-    return removes(relation) ? throughPivot(engine, entry, relation) : [];
+function cascadesOf(engine: Engine, entry: Entry, relation: Property): Edge[] {
+  const { catalogue } = engine;
+  if (isKey(relation)) {
+    return foreignKeysOf(relation).flatMap((key) => [
+      ...(deleteRuleOf(engine, relation) === 'cascade'
+        ? [toChild(engine, catalogue.get(key.target), key, entry)]
+        : []),
+      ...(removes(relation) ? [toTarget(engine, entry, key)] : []),
+    ]);
   }
-  if (!holdsForeignKey(relation) || !isColumn(relation)) {
+  if (!removes(relation)) {
     return [];
   }
-  const holder = tableHolding(entry.meta, relation);
-  const link = (from: Table, key: ForeignKey, to: Table): string =>
-    allOf([text.joins(from, key, to), text.pointsAtTarget(from, key)]);
-  return foreignKeysOf(relation).flatMap((key) => {
-    const inverse = key.target.relations.filter(
-      ({ mappedBy, targetMeta }) =>
-        mappedBy === relation.name && targetMeta?.root.class === entry.meta.root.class,
-    );
-    const toChild: Edge = {
-      from: key.target,
-      to: entry,
-      childDepends: true,
-      joins: (parent, child, childMeta) =>
-        text.onPartOf(childMeta, child, holder, (part) => link(part, key, parent)),
-    };
-    const toTarget: Edge = {
-      from: holder,
-      to: catalogue.get(key.target),
-      childDepends: false,
-      joins: (parent, child, childMeta) =>
-        text.onPartOf(childMeta, child, key.target, (part) => link(parent, key, part)),
-    };
-    return [
-      ...(relation.deleteRule === 'cascade' || inverse.some(removes) ? [toChild] : []),
-      ...(removes(relation) ? [toTarget] : []),
-    ];
-  });
+  if (relation.kind === ReferenceKind.MANY_TO_MANY) {
+    return throughPivot(engine, entry, relation);
+  }
+  const owning = relation.targetMeta?.properties[relation.mappedBy] as Property | undefined;
+  // A key that cascades by itself has its edge already.
+  if (!owning || !isKey(owning) || deleteRuleOf(engine, owning) === 'cascade') {
+    return [];
+  }
+  return foreignKeysOf(owning)
+    .filter(({ target }) => target.root.class === entry.meta.root.class)
+    .map((key) => toChild(engine, entry, key, catalogue.get(relation.targetMeta as Meta)));
+}
+
+/** A relation of one subtype, or to one, says nothing about the other rows of the same table. */
+function ofType({ text }: Engine, meta: Meta, table: Table, entry: Entry): string {
+  return entry.meta.class === meta.root.class ? '' : isA(text, meta, table, entry);
+}
+
+function link({ text }: Engine, from: Table, key: ForeignKey, to: Table): string {
+  return allOf([text.joins(from, key, to), text.pointsAtTarget(from, key)]);
+}
+
+function toChild(engine: Engine, from: Entry, key: ForeignKey, to: Entry): Edge {
+  const holder = tableHolding(to.meta, key.property);
+  return {
+    from: key.target,
+    to,
+    childDepends: true,
+    joins: (parent, child, childMeta) =>
+      allOf([
+        engine.text.onPartOf(childMeta, child, holder, (part) => link(engine, part, key, parent)),
+        ofType(engine, key.target, parent, from),
+        ofType(engine, childMeta, child, to),
+      ]),
+  };
+}
+
+function toTarget(engine: Engine, from: Entry, key: ForeignKey): Edge {
+  const holder = tableHolding(from.meta, key.property);
+  return {
+    from: holder,
+    to: engine.catalogue.get(key.target),
+    childDepends: false,
+    joins: (parent, child, childMeta) =>
+      allOf([
+        engine.text.onPartOf(childMeta, child, key.target, (part) => link(engine, parent, key, part)),
+        ofType(engine, holder, parent, from),
+      ]),
+  };
 }
 
 function throughPivot({ text, catalogue }: Engine, entry: Entry, relation: Property): Edge[] {

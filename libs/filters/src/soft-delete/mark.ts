@@ -106,11 +106,22 @@ export class Mark {
     const assignments = { [this.column]: text.literal(this.valueFor(time)) };
     if (version) {
       const [name] = version.fieldNames;
-      assignments[name] =
-        version.runtimeType === 'Date'
-          ? `current_timestamp(${version.length ?? 3})`
-          : `${text.column(table, name)} + 1`;
+      const step = version.runtimeType === 'Date' ? `interval '${tickOf(version)} milliseconds'` : '1';
+      assignments[name] = `${text.column(table, name)} + ${step}`;
     }
     return assignments;
   }
+}
+
+/** One step on, as `assignments` makes it. Counting from the version that an entity holds keeps a stale one stale. */
+export function nextVersion(version: Property, held: unknown): unknown {
+  if (held instanceof Date) {
+    return new Date(held.getTime() + tickOf(version));
+  }
+  return typeof held === 'number' ? held + 1 : String(BigInt(held as bigint | string) + 1n);
+}
+
+/** The least number of milliseconds that both the column and a Date can tell. */
+function tickOf({ length = 3 }: Property): number {
+  return 10 ** (3 - Math.min(length, 3));
 }

@@ -5,19 +5,25 @@ import type { Entity, Property } from '../orm/internals.js';
 import type { Entry } from '../orm/model/catalogue.js';
 import { keyColumns, slotOf } from '../orm/model/relations.js';
 import { allOf, type Table } from '../orm/predicate/sql-text.js';
-import type { Row, Session } from '../orm/write/session.js';
-import { type Edge, findEdges } from './edges.js';
-import { Mark } from './mark.js';
+import type { Session } from '../orm/write/session.js';
+import { type Edge, type Edges, findCascades } from './edges.js';
+import { Mark, nextVersion } from './mark.js';
 import { PARENT_TIME, reach, type Rows, TIME, walk } from './reach.js';
 
 /** Deleting at a time, or restoring what was deleted with rows whose times have this precision. */
 export type Change =
   { readonly time: Date } | { readonly time: null; readonly precision: number | undefined };
 
+/** The rows on which one statement set or cleared a mark. */
+export interface Changed extends Rows {
+  readonly mark: Mark;
+  readonly count: number;
+}
+
 /** Sets and clears one filter's marks, on rows and on all that cascades from them. */
 export class Marker {
   private readonly marks = new WeakMap<Entry, Mark[]>();
-  private readonly edgesByModel = new WeakMap<object, Map<unknown, Edge[]>>();
+  private readonly edgesByModel = new WeakMap<object, Edges>();
 
   constructor(
     private readonly engine: Engine,
@@ -26,9 +32,9 @@ export class Marker {
     engine.catalogue.entries.forEach((entry) => this.marksOf(entry));
   }
 
-  get edges(): Map<unknown, Edge[]> {
+  get edges(): Edges {
     const { entries } = this.engine.catalogue;
-    const edges = this.edgesByModel.get(entries) ?? findEdges(this.engine);
+    const edges = this.edgesByModel.get(entries) ?? findCascades(this.engine);
     this.edgesByModel.set(entries, edges);
     return edges;
   }
@@ -46,7 +52,7 @@ export class Marker {
   /** The columns that a statement has to return, for the cascade and for entities that are loaded. */
   wanted(session: Session, mark: Mark): string[] {
     const needed = this.cascadesFrom(mark.entry) || session.holdsAny(mark.holder);
-    return needed ? [...keyColumns(mark.holder), ...(mark.version?.fieldNames ?? [])] : [];
+    return needed ? keyColumns(mark.holder) : [];
   }
 
   /** Only protected filters limit a cascade: a child that some other filter hides still goes with its parent. */
@@ -56,14 +62,18 @@ export class Marker {
       .predicate(entry, table, true);
   }
 
-  async cascade(session: Session, start: readonly Rows[], change: Change): Promise<void> {
+  /** Gives the rows that it started from, and all that it changed. */
+  async cascade(session: Session, start: readonly Changed[], change: Change): Promise<Changed[]> {
+    const changed = [...start];
     await walk(this.edges, start, async (parents, edge) => {
-      const reached: Rows[] = [];
+      const reached: Changed[] = [];
       for (const mark of this.marksOf(edge.to)) {
         reached.push(await this.apply(session, mark, parents, edge, change));
       }
+      changed.push(...reached);
       return reached;
     });
+    return changed;
   }
 
   /** Changes the rows that the edge leads to, or without one, the given rows. */
@@ -73,7 +83,7 @@ export class Marker {
     parents: Rows,
     edge: Edge | undefined,
     change: Change,
-  ): Promise<Rows & { count: number }> {
+  ): Promise<Changed> {
     const { text, catalogue } = this.engine;
     const { child, table, prefix, source, where, exhausted } = reach(
       session,
@@ -96,13 +106,14 @@ export class Marker {
     const outcome = await session.query(
       `${prefix}update ${table} set ${set.join(', ')} from ${source} where ${where}${returning}`,
     );
-    const rows = outcome.rows ?? [];
-    this.noteChanged(session, mark, rows, change.time);
-    return { meta: mark.holder, rows, exhausted, count: outcome.affectedRows };
+    return { meta: mark.holder, mark, rows: outcome.rows ?? [], exhausted, count: outcome.affectedRows };
   }
 
-  /** Brings loaded entities up to date, since a later read would not overwrite their old mark. */
-  noteChanged(session: Session, mark: Mark, rows: readonly Row[], time: Date | null): void {
+  /**
+   * Brings loaded entities up to date, since a later read would not overwrite their old mark.
+   * Call it after the last statement, because one that fails undoes those before it.
+   */
+  noteChanged(session: Session, { mark, rows }: Changed, time: Date | null): void {
     const { holder, property, version } = mark;
     const columns = keyColumns(holder);
     this.engine.noteWrite(holder, [mark.column]);
@@ -116,8 +127,7 @@ export class Marker {
         this.setStored(entity, property, mark.valueFor(time));
         const held = version && entity[version.name];
         if (version && held != null) {
-          // Counting on from the held version keeps a stale entity stale.
-          this.setStored(entity, version, typeof held === 'number' ? held + 1 : parse(version, row));
+          this.setStored(entity, version, nextVersion(version, held));
         }
       }
     }
@@ -143,9 +153,4 @@ function wentWithParent(mark: Mark, row: Table, parentPrecision: number | undefi
   }
   const type = `timestamptz(${Math.min(mark.precision, parentPrecision)})`;
   return `cast(${mark.time(row)} as ${type}) = cast(${PARENT_TIME} as ${type})`;
-}
-
-function parse(version: Property, row: Row): unknown {
-  const value = row[version.fieldNames[0]];
-  return version.runtimeType === 'Date' ? new Date(value as string) : value;
 }

@@ -1,14 +1,17 @@
+import type { Meta } from '../orm/internals.js';
 import type { Entry } from '../orm/model/catalogue.js';
 import { keyColumns } from '../orm/model/relations.js';
 import { allOf, type Table, textOf } from '../orm/predicate/sql-text.js';
 import type { Row, Session } from '../orm/write/session.js';
 import { conflict } from '../orm/write/write.js';
+import { findResets } from './edges.js';
 import type { Marker } from './marker.js';
 import { reach, type Rows, walk } from './reach.js';
 
-/** Destroys marked rows and what cascades from them, unless that includes a live row or another tenant's. */
+/** Destroys marked rows and what cascades from them, unless that takes a live row or changes another tenant's. */
 export async function destroy(session: Session, marker: Marker, start: readonly Rows[]): Promise<void> {
   const { text, catalogue } = session.engine;
+  const reached: Rows[] = [];
   const doomed = new Map<Entry, Map<string, unknown[]>>();
 
   /** Gives the rows that were not doomed yet, so that cycles end. */
@@ -24,7 +27,17 @@ export async function destroy(session: Session, marker: Marker, start: readonly 
     if (keys.size > 0) {
       doomed.set(root, keys);
     }
+    reached.push({ meta, rows: added });
     return { meta, rows: added, exhausted };
+  }
+
+  function refuse(dependant: Meta): never {
+    const name = start[0].meta.className;
+    throw conflict(
+      name,
+      `The ${name} cannot be purged while a ${dependant.className} depends on it.`,
+      'That row is not deleted, or lies outside this scope. Delete it or move it first.',
+    );
   }
 
   function mayGo(entry: Entry, table: Table): string {
@@ -46,14 +59,30 @@ export async function destroy(session: Session, marker: Marker, start: readonly 
         `from ${source}, ${table} where ${where} for update of child`,
     );
     if (rows.some((row) => !row._may_go)) {
-      const name = start[0].meta.className;
-      throw conflict(
-        name,
-        `The ${name} cannot be purged while a ${meta.className} depends on it.`,
-        'That row is not deleted, or lies outside this scope. Delete it or move it first.',
-      );
+      refuse(meta);
     }
     return [doom({ meta, rows, exhausted })];
+  });
+
+  await walk(findResets(session.engine), reached, async (parents, edge) => {
+    const { meta } = edge.to;
+    const inside = marker.boundary(session, edge.to, session.table('child'));
+    if (inside) {
+      const { table, prefix, source, where } = reach(
+        session,
+        parents,
+        edge,
+        meta,
+        () => `(${inside}) is not true`,
+      );
+      const { rows } = await session.query(
+        `${prefix}select 1 from ${source}, ${table} where ${where} limit 1`,
+      );
+      if (rows?.length) {
+        refuse(meta);
+      }
+    }
+    return [];
   });
 
   // In one statement, foreign keys are checked once all of the rows are gone, so their order does not matter.

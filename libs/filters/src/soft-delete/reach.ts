@@ -2,7 +2,7 @@ import type { Meta } from '../orm/internals.js';
 import { keyColumns } from '../orm/model/relations.js';
 import { allOf, type Table } from '../orm/predicate/sql-text.js';
 import type { Row, Session } from '../orm/write/session.js';
-import type { Edge } from './edges.js';
+import type { Edge, Edges } from './edges.js';
 
 /** Rows of one hierarchy, by the columns of their key. `TIME` holds when the delete that took them happened. */
 export interface Rows {
@@ -65,7 +65,7 @@ export function reach(
 
 /** Follows edges until no step finds rows. The steps do not grow with the rows, nor with the depth of a tree. */
 export async function walk(
-  edges: ReadonlyMap<unknown, readonly Edge[]>,
+  edges: Edges,
   start: readonly Rows[],
   step: (parents: Rows, edge: Edge) => Promise<Rows[]>,
 ): Promise<void> {

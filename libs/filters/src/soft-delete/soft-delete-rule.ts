@@ -1,15 +1,17 @@
 import { LockMode } from '@mikro-orm/core';
 import type { FilterDefinition } from '../definition/define-filter.js';
 import type { Engine } from '../orm/engine.js';
+import type { Entity } from '../orm/internals.js';
 import type { Entry } from '../orm/model/catalogue.js';
-import { keyColumns } from '../orm/model/relations.js';
+import { keyColumns, valueOf } from '../orm/model/relations.js';
 import { allOf } from '../orm/predicate/sql-text.js';
 import type { BuilderWrite } from '../orm/write/builder-write.js';
 import type { Outcome, Session } from '../orm/write/session.js';
 import { truncatedWith } from '../orm/write/truncate.js';
-import { unsafeWrite, type Write, type WriteRule } from '../orm/write/write.js';
+import type { MarkingRule } from '../orm/write/unit-of-work.js';
+import { unsafeWrite, type Write } from '../orm/write/write.js';
 import type { Mark } from './mark.js';
-import { Marker } from './marker.js';
+import { type Changed, Marker } from './marker.js';
 
 type Next = () => Promise<Outcome>;
 
@@ -27,7 +29,7 @@ function timeOfDelete({ operation }: Session): Date {
 }
 
 /** Turns deletes into marks, whether or not the filter is on. */
-export class SoftDeleteRule implements WriteRule {
+export class SoftDeleteRule implements MarkingRule {
   readonly marker: Marker;
 
   constructor(engine: Engine, filter: FilterDefinition) {
@@ -40,6 +42,10 @@ export class SoftDeleteRule implements WriteRule {
 
   keepsRow(entry: Entry): boolean {
     return this.marker.marksOf(entry)[0]?.entry === entry;
+  }
+
+  isMarked(entry: Entry, entity: Entity): boolean {
+    return this.keepsRow(entry) && !!valueOf(entity, this.marker.marksOf(entry)[0].property);
   }
 
   concerns({ kind, builder }: Write): boolean {
@@ -74,13 +80,18 @@ export class SoftDeleteRule implements WriteRule {
     write.narrow(mark.isLive(table));
     write.alsoReturn(this.marker.wanted(session, mark));
     const { rows = [], affectedRows } = await next();
-    this.marker.noteChanged(session, mark, rows, time);
-    await this.marker.cascade(session, [{ meta: mark.holder, rows }], { time });
+    await this.cascade(session, [{ meta: mark.holder, mark, rows, count: affectedRows }], time);
     // A flush expects to hit each of its rows, and one that was deleted before is no miss.
     const expected = session.operation.expectedRows ?? 0;
     const hit =
       affectedRows < expected ? (await write.select(keyColumns(entry.meta), '')).length : affectedRows;
     return { affectedRows: hit, insertId: undefined as never, rows: [] };
+  }
+
+  private async cascade(session: Session, marked: readonly Changed[], time: Date): Promise<void> {
+    for (const changed of await this.marker.cascade(session, marked, { time })) {
+      this.marker.noteChanged(session, changed, time);
+    }
   }
 
   /** For a hierarchy that keeps the mark in another table, or in which only some subtypes have one. */
@@ -100,7 +111,7 @@ export class SoftDeleteRule implements WriteRule {
         await this.marker.apply(session, mark, { meta: entry.meta, rows: aimedAt }, undefined, { time }),
       );
     }
-    await this.marker.cascade(session, marked, { time });
+    await this.cascade(session, marked, time);
     const changed = marked.reduce((sum, { count }) => sum + count, destroyed);
     const affectedRows = session.operation.expectedRows ? aimedAt.length : changed;
     return { affectedRows, insertId: undefined as never, rows: [] };

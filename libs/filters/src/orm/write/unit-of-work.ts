@@ -1,4 +1,4 @@
-import { Cascade, type ChangeSet, ChangeSetType, helper, ReferenceKind } from '@mikro-orm/core';
+import { Cascade, type ChangeSet, ChangeSetType, helper, ReferenceKind, Utils } from '@mikro-orm/core';
 import type { Engine } from '../engine.js';
 import { collectionOf, type Items, prune } from '../identity/collections.js';
 import { hidingsOf, originalOf, targetOf } from '../identity/hidden-relations.js';
@@ -8,7 +8,17 @@ import type { Entry } from '../model/catalogue.js';
 import type { Operation } from '../operation.js';
 import { toColumns } from './batch-rows.js';
 import { Session } from './session.js';
-import type { FlushPlan, WriteKind } from './write.js';
+import type { FlushPlan, WriteKind, WriteRule } from './write.js';
+
+/** A rule under which a deleted entity keeps its row. */
+export interface MarkingRule extends WriteRule {
+  /** Whether the entity was already deleted when it was last read. */
+  isMarked(entry: Entry, entity: Entity): boolean;
+}
+
+interface UniqueValues {
+  expandUniqueProps(entity: Entity): unknown[];
+}
 
 const KINDS: Readonly<Record<ChangeSetType, WriteKind>> = {
   [ChangeSetType.CREATE]: 'insert',
@@ -25,6 +35,13 @@ export function unitOfWorkGuard(engine: Engine, guardRelation: RelationGuard): (
   const keepsRow = (entity: Entity): boolean => engine.keepsRow(entryOf(entity));
   /** Entities that the running flush deletes, and whose rows stay. */
   const retired = new WeakSet<Entity>();
+
+  function isMarked(entity: Entity): boolean {
+    const entry = entryOf(entity);
+    return (
+      !!entry && engine.rulesFor(entry).some((rule: Partial<MarkingRule>) => rule.isMarked?.(entry, entity))
+    );
+  }
 
   function planOf(unit: UnitOfWork, session: Session): FlushPlan {
     const changes = unit.getChangeSets().flatMap((changeSet: ChangeSet<Entity>) => {
@@ -59,7 +76,8 @@ export function unitOfWorkGuard(engine: Engine, guardRelation: RelationGuard): (
         prop.kind === ReferenceKind.MANY_TO_MANY || prop.kind === ReferenceKind.ONE_TO_MANY;
       for (const referrer of isCollection ? identityMap.getStore(meta).values() : []) {
         const collection = collectionOf(referrer, prop as Property);
-        if (collection?.contains(entity, false)) {
+        // Left in the snapshot, it would count as an unflushed removal once it is restored.
+        if (collection?.contains(entity, false) || collection?.getSnapshot()?.includes(entity)) {
           prune(collection, [entity]);
         }
       }
@@ -140,14 +158,22 @@ export function unitOfWorkGuard(engine: Engine, guardRelation: RelationGuard): (
       if (!removes || !keepsRow(entity) || !helper(entity).__managed || !unit.shouldCascade(relation, type)) {
         return cascade(entity, relation, type, ...rest);
       }
-      // Under a row that stays, nothing may be destroyed.
+      // Under a row that stays, nothing may be destroyed. As in SQL, an earlier delete ends the cascade.
+      const goesAlong = (child: Entity): boolean =>
+        isNew(child) ||
+        (keepsRow(child) && helper(child).__initialized && !isMarked(child) && !isMarked(entity));
       const children = collectionOf(entity, relation)?.getItems(false) ?? [targetOf(entity, relation)];
       for (const child of children) {
-        if (child && keepsRow(child) && helper(child).__initialized) {
+        if (child && goesAlong(child)) {
           unit.cascade(child, type, ...rest);
         }
       }
     });
+
+    // Decides whether a delete goes before the inserts. An orphan has lost the key that its row still holds.
+    intercept(unit as unknown as UniqueValues, 'expandUniqueProps', (expand, entity) =>
+      keepsRow(entity) ? [...expand(entity), ...storedUniqueValues(entity)] : expand(entity),
+    );
 
     intercept(unit, 'unsetIdentity', (unset, entity) => {
       if (retired.has(entity)) {
@@ -159,6 +185,19 @@ export function unitOfWorkGuard(engine: Engine, guardRelation: RelationGuard): (
 
     intercept(unit.getIdentityMap(), 'store', (store, entity) => store(originalOf(entity)));
   };
+}
+
+/** A bare reference may not be managed either, but it has a row. */
+function isNew(entity: Entity): boolean {
+  return !helper(entity).__managed && helper(entity).__initialized;
+}
+
+function storedUniqueValues(entity: Entity): string[] {
+  const { __meta: meta, __originalEntityData: stored } = helper(entity);
+  return meta.uniques
+    .map(({ properties }) => Utils.asArray(properties).map((name): unknown => stored?.[name]))
+    .filter((values) => values.length > 0 && values.every((value) => value != null))
+    .map((values) => Utils.getPrimaryKeyHash(values.flat() as string[]));
 }
 
 /** Removing a parent takes it off its loaded children, whose foreign keys have to stay. */
