@@ -11,6 +11,11 @@ import { type Ownership, SHARED } from './ownership.js';
 import { type CheckedRow, RowCheck } from './row-check.js';
 import { tenantText } from './tenant-column.js';
 
+interface Lookup {
+  readonly session: Session;
+  readonly target: Target;
+}
+
 /** Gives new entities their tenant, and checks a flush as a whole before it writes. */
 export class EntityStamps {
   /** The tenant in whose scope a new entity, or a bare reference, first came into an EntityManager. */
@@ -107,20 +112,19 @@ export class EntityStamps {
   /** Looks up all of a flush's links at once, so that its statements, however many, need no query. */
   async checkFlush({ session, changes, links }: FlushPlan): Promise<void> {
     const { ownership } = this;
-    const check = new RowCheck(ownership, this.links, session);
-    const targets: Target[] = [];
+    const wanted: Lookup[] = [];
     for (const change of changes) {
+      const own = session.forEntity(change.entity);
+      const check = new RowCheck(ownership, this.links, own);
       const checked = { ...change, partial: change.kind !== 'insert' };
       this.checkOrigin(session.view, change);
       if (change.kind === 'insert') {
-        this.expect(session, check, checked);
+        this.expect(own, check, checked);
       }
-      targets.push(
-        ...check.targetsOf(
-          checked,
-          ownership.linksOf(change.entry).filter((key) => !this.isTenantKey(change.entry, key.columns)),
-        ),
-      );
+      const keys = ownership
+        .linksOf(change.entry)
+        .filter((key) => !this.isTenantKey(change.entry, key.columns));
+      wanted.push(...check.targetsOf(checked, keys).map((target) => ({ session: own, target })));
     }
     // A delete that follows another cannot tell a foreign row from one that a cascade has taken.
     const deletes = changes.filter(({ kind }) => kind === 'delete');
@@ -130,16 +134,20 @@ export class EntityStamps {
       ...links.flatMap(({ owner, added }) => [owner, ...added]),
     ]
       .filter((entity) => helper(entity).__managed && this.links.ofEntity(session.view, entity) === undefined)
-      .flatMap((entity) => {
+      .flatMap((entity): Lookup[] => {
         const { meta, filters } = ownership.engine.catalogue.get(helper(entity).__meta);
-        return filters.has(ownership.filter)
-          ? [{ meta, columns: keyColumns(meta), values: keyOf(entity) }]
-          : [];
+        const target = { meta, columns: keyColumns(meta), values: keyOf(entity) };
+        return filters.has(ownership.filter) ? [{ session: session.forEntity(entity), target }] : [];
       });
-    await this.links.find(session, [...targets, ...required]);
-    const missing = required.find((target) => this.links.tenantOf(session, target) === undefined);
+    for (const group of Map.groupBy([...wanted, ...required], (one) => one.session.schema).values()) {
+      await this.links.find(
+        group[0].session,
+        group.map(({ target }) => target),
+      );
+    }
+    const missing = required.find((one) => this.links.tenantOf(one.session, one.target) === undefined);
     if (missing) {
-      throw notFound(missing.meta.className, ownership.filter.name);
+      throw notFound(missing.target.meta.className, ownership.filter.name);
     }
   }
 

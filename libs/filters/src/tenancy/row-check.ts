@@ -152,7 +152,15 @@ export class RowCheck {
     return on ? undefined : tenant;
   }
 
-  mismatch(entry: Entry): GlobalFilterError {
+  /** For an assignment whose values belong to another tenant than its row does. */
+  tiedElsewhere(checked: CheckedRow): GlobalFilterError {
+    const [target] = this.targetsOf(checked);
+    return this.namedTenant(checked) === undefined && target
+      ? notFound(target.meta.className, this.ownership.filter.name)
+      : this.mismatch(checked.entry);
+  }
+
+  private mismatch(entry: Entry): GlobalFilterError {
     const { className } = entry.meta;
     const message = `A ${className} cannot be given to another tenant.`;
     return new GlobalFilterError(

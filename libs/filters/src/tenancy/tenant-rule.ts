@@ -147,7 +147,7 @@ export class TenantRule implements WriteRule {
     const merged = { entry, row: onConflict.merge, partial: true };
     const [tenant] = await check.check([merged]);
     if (tenant !== undefined && (rows.length === 0 || tenants.some((other) => other !== tenant))) {
-      throw check.mismatch(entry);
+      throw check.tiedElsewhere(merged);
     }
     this.refuseOpaqueWhileOff(write, check.opaqueKeys(merged));
     return [merged];
@@ -161,12 +161,8 @@ export class TenantRule implements WriteRule {
     this.refuseOpaqueWhileOff(write, opaque);
     if (tenants.some((tenant) => tenant !== undefined) && write.entry.filters.has(this.filter)) {
       const stray = await this.findRowOfOtherTenant(write, tenants);
-      const checked = rows[stray];
-      if (checked) {
-        const [target] = check.targetsOf(checked);
-        throw check.namedTenant(checked) === undefined && target
-          ? notFound(target.meta.className, this.filter.name)
-          : check.mismatch(write.entry);
+      if (stray >= 0) {
+        throw check.tiedElsewhere(rows[stray]);
       }
     }
     return opaque.length > 0 ? this.checkAfterwards(write, opaque, next) : next();

@@ -21,6 +21,10 @@ export function toColumns(engine: Engine, meta: Meta, data: Entity, convertCusto
     const values = property ? split(engine, property, data[name], convertCustomTypes) : [data[name]];
     (property ? (property.fieldNames ?? []) : [name]).forEach((column, index) => {
       const value = values[index];
+      // Emptying a relation leaves the columns that it shares with other properties.
+      if (value === null && property?.ownColumns?.includes(column) === false) {
+        return;
+      }
       // MikroORM would write one of the two, and a guard might check the other.
       if (row[column] != null && value != null && !sameValue(row[column], value)) {
         throw unsafeWrite(meta.className, undefined, `its data gives the column '${column}' two values.`);

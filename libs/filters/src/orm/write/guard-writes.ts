@@ -6,6 +6,15 @@ import { toColumns } from './batch-rows.js';
 import { type Outcome, Session } from './session.js';
 import { notFound, runRules, type Write } from './write.js';
 
+interface Cloning {
+  nativeClone(
+    entity: EntityName,
+    where: unknown,
+    overrides: unknown,
+    options?: CallOptions,
+  ): Promise<Outcome>;
+}
+
 /** Guards the writes that MikroORM's driver makes without a builder, and counts the rows that a flush hits. */
 export function guardWrites(engine: Engine): void {
   const driver = driverOf(engine.orm);
@@ -39,6 +48,22 @@ export function guardWrites(engine: Engine): void {
     return session ? session.atomically(() => write({ ...options, ctx: session.ctx })) : write(options);
   }
 
+  /** A table-per-type row takes a statement for each table, and a refusal of one must undo the others. */
+  function acrossTables(
+    entity: EntityName,
+    options: CallOptions,
+    write: (options: CallOptions) => Promise<Outcome>,
+  ): Promise<Outcome> {
+    const entry = catalogue.get(entity);
+    const session =
+      entry.meta.tptParent && engine.rulesFor(entry).length > 0 && sessionFor(entry.meta, options);
+    return session ? session.atomically(() => write({ ...options, ctx: session.ctx })) : write(options);
+  }
+
+  intercept(driver as unknown as Cloning, 'nativeClone', (clone, entity, where, overrides, options = {}) =>
+    acrossTables(entity, options, (within) => clone(entity, where, overrides, within)),
+  );
+
   intercept(driver, 'nativeInsert', (insert, entity, data, options = {}) =>
     withLinks(entity, [data], options, (within) => insert(entity, data, within)),
   );
@@ -58,8 +83,9 @@ export function guardWrites(engine: Engine): void {
         const value: unknown =
           convert && customType ? customType.convertToJSValue(stored, engine.platform) : stored;
         (rows as Entity[])[index][fieldNames[0]] = stored;
-        const { [fieldNames[0]]: _byColumn, ...rest } = sent[index];
-        sent[index] = { ...rest, [name]: value };
+        const { [fieldNames[0]]: _byColumn, [name]: _byName, ...rest } = sent[index];
+        // Of the properties that share a column, MikroORM writes the first.
+        sent[index] = { [name]: value, ...rest };
       };
       const table = session.table(meta.tableName);
       const outcome = await (rows
@@ -74,7 +100,10 @@ export function guardWrites(engine: Engine): void {
     const { meta } = catalogue.get(entity);
     // A batch may mix the subtypes of one table.
     const entry = catalogue.get(meta.root.inheritanceType === 'sti' ? meta.root : meta);
-    if (options.upsert || engine.rulesFor(entry).length === 0) {
+    if (options.upsert) {
+      return acrossTables(entity, options, (within) => update(entity, where, data, within, transform));
+    }
+    if (engine.rulesFor(entry).length === 0) {
       return update(entity, where, data, options, transform);
     }
     const session = sessionFor(meta, options);

@@ -1,11 +1,11 @@
 import { helper, type QueryResult, type Transaction } from '@mikro-orm/core';
-import { GlobalFilterError } from '../../definition/global-filter.error.js';
 import type { Engine } from '../engine.js';
 import type { Em, Entity, Meta } from '../internals.js';
 import { keyColumns } from '../model/relations.js';
 import type { Operation } from '../operation.js';
 import type { Table } from '../predicate/sql-text.js';
 import type { View } from '../predicate/view.js';
+import { inSavepoint } from './savepoint.js';
 
 /** Values by column name, as the database holds them. */
 export type Row = Record<string, unknown>;
@@ -20,8 +20,6 @@ export interface SessionOptions {
 interface Abortable {
   getAbortOptions(): object | undefined;
 }
-
-const SAVEPOINT = 'global_filters';
 
 /** The connection, transaction and view in which one write runs, with the statements that guard it. */
 export class Session {
@@ -81,22 +79,20 @@ export class Session {
   }
 
   /** A refusal undoes all of the work too, even where the caller catches it and commits. */
-  async atomically<Result>(work: () => Promise<Result>): Promise<Result> {
-    if (!this.ctx) {
-      return this.inTransaction(work);
-    }
-    await this.query(`savepoint ${SAVEPOINT}`);
-    try {
-      const result = await work();
-      await this.query(`release savepoint ${SAVEPOINT}`);
-      return result;
-    } catch (error) {
-      if (error instanceof GlobalFilterError) {
-        await this.query(`rollback to savepoint ${SAVEPOINT}`);
-        await this.query(`release savepoint ${SAVEPOINT}`);
-      }
-      throw error;
-    }
+  atomically<Result>(work: () => Promise<Result>): Promise<Result> {
+    return this.ctx ? inSavepoint(this.ctx, (sql) => this.query(sql), work) : this.inTransaction(work);
+  }
+
+  /** The session that the statements for this entity will have, which may be in another schema. */
+  forEntity(entity: Entity): Session {
+    const { __meta: meta, __schema: schema } = helper(entity);
+    return !schema || schema === meta.schema || schema === this.schema
+      ? this
+      : new Session(this.engine, this.operation, {
+          ctx: this.ctx,
+          schema,
+          loggerContext: this.loggerContext,
+        });
   }
 
   /** The identity map's entity for a row, by its primary key or by a `targetKey`. */
