@@ -7,7 +7,12 @@ const rules = [
   {
     name: 'definition-and-scope-know-no-sql-or-http',
     from: { path: `${core}(definition|scope)/` },
-    to: { path: [`${core}(orm|postgres|nest)/`, packages('@nestjs', '@mikro-orm/(sql|postgresql|nestjs)')] },
+    to: { path: [`${core}(orm|postgres|nest)/`, packages('@mikro-orm/(sql|postgresql|nestjs)')] },
+  },
+  {
+    name: 'definition-and-scope-take-only-types-from-nest',
+    from: { path: `${core}(definition|scope)/` },
+    to: { path: packages('@nestjs'), dependencyTypesNot: ['type-only'] },
   },
   {
     name: 'orm-knows-no-nest-and-no-built-in-filter',

@@ -10,6 +10,7 @@ import type { Orm } from './orm/internals.js';
 import type { Bypass } from './scope/bypass.js';
 import { ScopeStore } from './scope/scope-store.js';
 import { SoftDeleteRule } from './soft-delete/soft-delete-rule.js';
+import { resolveTenants } from './tenancy/resolve-tenants.js';
 import { TenantRule } from './tenancy/tenant-rule.js';
 
 export interface GlobalFiltersOptions {
@@ -47,12 +48,13 @@ export function createAttachment(orm: AnyOrm, options: GlobalFiltersOptions): At
   const registry = new FilterRegistry();
   (filters as FilterDefinition[]).forEach((filter) => registry.add(filter));
   const engine = new Engine(orm as unknown as Orm, registry, new ScopeStore(), onBypass);
-  attach(engine, () =>
-    registry.all().flatMap((filter) => {
+  attach(engine, () => {
+    resolveTenants(engine);
+    return registry.all().flatMap((filter) => {
       const Rule = filter.role && RULES[filter.role];
       return Rule ? [new Rule(engine, filter)] : [];
-    }),
-  );
+    });
+  });
   return { engine, onBypass, service: new GlobalFilters(engine, onBypass) };
 }
 

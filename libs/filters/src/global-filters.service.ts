@@ -1,3 +1,4 @@
+import { Logger } from '@nestjs/common';
 import type { EntityType, FilterDefinition } from './definition/define-filter.js';
 import type { FilterName, ParamsOf, SettableParams, TenantId } from './definition/filter-names.js';
 import { GlobalFilterError } from './definition/global-filter.error.js';
@@ -5,10 +6,12 @@ import { explain, type Explanation } from './explain.js';
 import type { Engine } from './orm/engine.js';
 import { withOwnEntityManager } from './orm/own-entity-manager.js';
 import { type BypassListener, reportBypass } from './scope/bypass.js';
-import { FilterStates } from './scope/filter-states.js';
+import { capture, type CapturedScope, restore } from './scope/captured-scope.js';
+import { FilterStates, Pending } from './scope/filter-states.js';
 import { Overrides } from './scope/overrides.js';
 import { FilterSwitches } from './scope/switches.js';
 import { requireTenantId } from './scope/tenant-id.js';
+import { forEachTenant, type TenantRun } from './tenancy/for-each-tenant.js';
 
 export interface BlockOptions {
   readonly disable?: readonly FilterName[];
@@ -51,7 +54,11 @@ export class GlobalFilters extends FilterSwitches {
     try {
       return filter && (this.#states().params(filter).tenantId as TenantId);
     } catch (error) {
-      if (error instanceof GlobalFilterError && error.code === 'MISSING_TENANT') {
+      if (
+        error instanceof GlobalFilterError &&
+        error.code === 'MISSING_TENANT' &&
+        !(error instanceof Pending)
+      ) {
         return undefined;
       }
       throw error;
@@ -118,6 +125,36 @@ export class GlobalFilters extends FilterSwitches {
       Overrides.none.toggle([filter], false).withParams(filter, { tenantId: null }),
       work,
     );
+  }
+
+  /** The tenant and the ordinary switches as plain JSON. It holds no bypass and no parameters. */
+  capture(): CapturedScope {
+    const { scopes, registry } = this.#engine;
+    return capture(scopes.current(), this.tenantId, registry);
+  }
+
+  /** Runs the block in a captured scope and nothing else, with an identity map of its own. */
+  async resume<Result>(captured: unknown, work: () => Result): Promise<Awaited<Result>> {
+    const { scopes, registry, orm } = this.#engine;
+    return scopes.runClean(restore(captured, registry), () => withOwnEntityManager(orm.em, work));
+  }
+
+  /** Runs the block as each tenant in turn. A failure is logged and given back, and the others still run. */
+  forEachTenant<Id extends TenantId>(
+    ids: Iterable<Id> | AsyncIterable<Id>,
+    work: (tenantId: Id) => unknown,
+    { concurrency = 1 }: { readonly concurrency?: number } = {},
+  ): Promise<TenantRun<Id>> {
+    const run = (tenantId: Id): Promise<unknown> =>
+      this.runAsTenant(tenantId, () => work(tenantId)).catch((error: unknown) => {
+        const stack = error instanceof Error ? error.stack : undefined;
+        new Logger('GlobalFilters').error(
+          `forEachTenant() failed for ${JSON.stringify(String(tenantId))}`,
+          stack,
+        );
+        throw error;
+      });
+    return forEachTenant(ids, run, concurrency);
   }
 
   #runApart<Result>(overrides: Overrides, work: () => Result): Promise<Awaited<Result>> {

@@ -10,7 +10,15 @@ export { GlobalFiltersModule } from './nest/global-filters.module.js';
 export { DisableFilters, EnableFilters } from './nest/route-filters.decorator.js';
 export { getGlobalFiltersToken, InjectGlobalFilters } from './nest/tokens.js';
 export type { Bypass } from './scope/bypass.js';
+export type { CapturedScope } from './scope/captured-scope.js';
 export { softDeleteFilter } from './soft-delete/soft-delete-filter.js';
 export { SoftDeletes } from './soft-deletes.service.js';
-export { fromClaim } from './tenancy/resolvers.js';
+export {
+  fromClaim,
+  fromCls,
+  fromHeader,
+  fromRouteParam,
+  fromSubdomain,
+  type TenantResolver,
+} from './tenancy/resolvers.js';
 export { tenantFilter } from './tenancy/tenant-filter.js';

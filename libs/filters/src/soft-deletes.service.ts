@@ -90,7 +90,7 @@ export class SoftDeletes {
     work: (session: Session, marker: Marker, groups: Deleted[]) => Promise<void>,
   ): Promise<number> {
     const engine = this.#engine;
-    const { text, operations } = engine;
+    const { text } = engine;
     const entry = engine.catalogue.get(entity);
     const { className } = entry.meta;
     const marker = engine.rulesFor(entry).find((rule) => rule instanceof SoftDeleteRule)?.marker;
@@ -111,7 +111,7 @@ export class SoftDeletes {
     const session = new Session(engine, operation, { ctx: em.getTransactionContext<unknown>() });
     // A builder would take a bare string for SQL.
     const condition = typeof where === 'string' ? { [entry.meta.primaryKeys[0]]: where } : where;
-    return operations.run(operation, () => {
+    return engine.start(operation, () => {
       const { sql, params } = em
         .createQueryBuilder(entity)
         .select(entry.meta.primaryKeys)

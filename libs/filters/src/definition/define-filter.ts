@@ -1,4 +1,5 @@
 import type { EntityMetadata, EntityProperty } from '@mikro-orm/core';
+import type { ExecutionContext } from '@nestjs/common';
 import type { ClsService } from 'nestjs-cls';
 import { GlobalFilterError } from './global-filter.error.js';
 
@@ -15,8 +16,10 @@ export interface FilterRequest {
 /** What resolvers and `when` may read. */
 export interface FilterContext {
   readonly cls: ClsService;
-  /** Absent outside a request. */
+  /** Absent outside a request or message. */
   readonly request: FilterRequest | undefined;
+  /** Nest's view of the same, for a message's payload or a transport's own objects. */
+  readonly executionContext: ExecutionContext | undefined;
 }
 
 /** The property that a filter reads on the entity at hand. */

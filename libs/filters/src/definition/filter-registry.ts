@@ -3,6 +3,8 @@ import { GlobalFilterError } from './global-filter.error.js';
 
 /** The filters of one ORM, by name. */
 export class FilterRegistry {
+  /** The filters that also hold for the rows that other filters' conditions reach, and that may be awaited. */
+  readonly isolating: FilterDefinition[] = [];
   private readonly byName = new Map<string, FilterDefinition>();
 
   add(definition: FilterDefinition, entity?: string): void {
@@ -17,6 +19,9 @@ export class FilterRegistry {
       );
     }
     this.byName.set(filter, definition);
+    if (definition.role === 'tenant') {
+      this.isolating.push(definition);
+    }
   }
 
   find(name: string): FilterDefinition | undefined {
@@ -35,14 +40,9 @@ export class FilterRegistry {
     return [...this.byName.values()];
   }
 
-  /** Whether the filter also holds for the rows that other filters' conditions reach. */
-  isolates(definition: FilterDefinition): boolean {
-    return definition.role === 'tenant';
-  }
-
   /** The filter that `runAsTenant` sets. */
   tenant(): FilterDefinition | undefined {
-    return this.all().find((definition) => definition.role === 'tenant');
+    return this.isolating[0];
   }
 }
 

@@ -21,7 +21,11 @@ export class RequestScopeGuard implements CanActivate {
       context.getType() === 'http' ? context.switchToHttp().getRequest<FilterRequest>() : undefined;
     const store = this.ownStore();
     for (const attachment of this.attachments) {
-      attachment.engine.scopes.enterRequest(store, request, routeOverrides(attachment, context));
+      attachment.engine.scopes.enterRequest(
+        store,
+        { request, executionContext: context },
+        routeOverrides(attachment, context),
+      );
       ensureEntityManager(attachment.engine.orm.em);
     }
     return true;

@@ -5,6 +5,7 @@ import { unknownFilter } from '../definition/filter-registry.js';
 import { GlobalFilterErrorFilter } from './global-filter-error.filter.js';
 import { RequestScopeGuard } from './request-scope.guard.js';
 import { switchesOn } from './route-filters.decorator.js';
+import { TenantInterceptor } from './tenant.interceptor.js';
 
 /** Ties all the filtered ORMs of one application to its requests. */
 @Injectable()
@@ -18,6 +19,7 @@ export class RequestScopes implements OnModuleInit {
   ) {
     // APP_GUARD would make its place depend on the order of imports. Of exception filters, the first is the last resort.
     config.getGlobalGuards().unshift(new RequestScopeGuard(this.attachments));
+    config.getGlobalInterceptors().unshift(new TenantInterceptor(this.attachments));
     config.getGlobalFilters().unshift(new GlobalFilterErrorFilter(adapterHost));
   }
 

@@ -127,6 +127,25 @@ export class Engine implements ViewTools {
     return { ...outer, view, em: em ?? outer?.em, reading };
   }
 
+  /** Runs an operation, after waiting for its tenant if that is still being looked up. */
+  start<Result>(operation: Operation, work: () => Promise<Result>, entity?: unknown): Promise<Result> {
+    const entry = entity ? this.catalogue.find(entity) : undefined;
+    const unaffected = entry && entry.filters.size + entry.filteredRelations.length === 0;
+    const waiting = unaffected ? undefined : operation.view.states.whenSettled(this.registry.isolating);
+    return waiting
+      ? waiting.then(() => this.operations.run(operation, work))
+      : this.operations.run(operation, work);
+  }
+
+  /** Once a request's guards have run, looks its tenant up, so that its handler need not wait for it. */
+  afterGuards(): Promise<void> | undefined {
+    const { request } = this.scopes.current();
+    if (request) {
+      this.scopes.pastGuards.add(request);
+    }
+    return FilterStates.now(this.scopes).whenSettled(this.registry.isolating);
+  }
+
   ledgerOf(em: Em): Ledger {
     let ledger = this.ledgers.get(em);
     if (!ledger) {

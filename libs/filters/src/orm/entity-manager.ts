@@ -57,7 +57,11 @@ export function entityManagerGuard(engine: Engine): (em: Em) => void {
 
   for (const [name, position] of Object.entries(OTHERS)) {
     override(name, async function (...args) {
-      return await operations.run(begin(this, args[position], false), () => base[name].apply(this, args));
+      return await engine.start(
+        begin(this, args[position], false),
+        () => base[name].apply(this, args) as Promise<unknown>,
+        args[0],
+      );
     });
   }
 
@@ -65,7 +69,11 @@ export function entityManagerGuard(engine: Engine): (em: Em) => void {
     override(name, async function (...args) {
       const operation = begin(this, args[position], true);
       const { em, view, reading, relations } = operation;
-      const result = await operations.run(operation, () => base[name].apply(this, args));
+      const result = await engine.start(
+        operation,
+        () => base[name].apply(this, args) as Promise<unknown>,
+        args[0],
+      );
       for (const entity of [result ?? []].flat() as Entity[]) {
         reading?.touched.push(entity);
         if (em && name !== 'populate' && !relations && helper(entity)?.__managed) {
@@ -93,12 +101,12 @@ export function entityManagerGuard(engine: Engine): (em: Em) => void {
         }
         return name.startsWith('upsert') ? engine.withDefaults(first as EntityName, row as Entity) : row;
       };
-      return await operations.run(operation, () => {
+      return await engine.start(operation, async () => {
         const given = data ?? first;
         const rows = Array.isArray(given) ? given.map(complete) : complete(given);
-        return data === undefined
+        return await (data === undefined
           ? base[name].call(this, rows, data, options)
-          : base[name].call(this, first, rows, options);
+          : base[name].call(this, first, rows, options));
       });
     });
   }
@@ -113,11 +121,14 @@ export function entityManagerGuard(engine: Engine): (em: Em) => void {
     const { em, view } = operation;
     const entry = engine.catalogue.find(helper(entity as Entity).__meta);
     // MikroORM detaches what it cannot reload, and unlinks it everywhere. A hidden row is not gone.
-    if (entry && view.signature(entry, true) !== '') {
+    if (entry?.filters.size) {
       refreshing.add(entity as Entity);
     }
     try {
-      const result = await operations.run(operation, () => base.refresh.call(this, entity, options));
+      const result = await engine.start(
+        operation,
+        () => base.refresh.call(this, entity, options) as Promise<unknown>,
+      );
       if (result && em) {
         helper(entity as Entity).__initialized = true;
         engine.ledgerOf(em).see(view, entity as Entity);

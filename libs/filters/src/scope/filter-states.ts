@@ -9,6 +9,16 @@ export interface Decision {
   readonly decidedBy: Level | 'definition' | 'when';
 }
 
+/** What a parameter throws while its value is being awaited. A query waits for it; other callers cannot. */
+export class Pending extends GlobalFilterError {
+  constructor(readonly settled: Promise<void>) {
+    super(
+      'MISSING_TENANT',
+      'The tenant is still being resolved. In a guard, await a query on a tenant entity before anything else needs it.',
+    );
+  }
+}
+
 /**
  * Which filters are on for one query, and with which values. Each `when` and resolver runs at most once,
  * so the query's SQL, its cache key and its identity checks agree.
@@ -23,9 +33,10 @@ export class FilterStates {
   ) {}
 
   static now(scopes: ScopeStore): FilterStates {
-    const { request, inherited, own } = scopes.current();
+    const { request, executionContext, inherited, own } = scopes.current();
     const application: Layer = { level: 'application', overrides: scopes.defaults };
-    return new FilterStates([application, ...inherited, own], { cls, request });
+    const sources: Layer = { level: 'application', overrides: scopes.sources };
+    return new FilterStates([sources, application, ...inherited, own], { cls, request, executionContext });
   }
 
   forQuery(overrides: Overrides): FilterStates {
@@ -58,6 +69,21 @@ export class FilterStates {
       throw outcome.error;
     }
     return outcome.params;
+  }
+
+  /** Gives a promise only where one of these filters has to be waited for. Their errors are left for later. */
+  whenSettled(filters: readonly FilterDefinition[]): Promise<void> | undefined {
+    for (const filter of this.context.request ? filters : []) {
+      try {
+        this.params(filter);
+      } catch (error) {
+        if (error instanceof Pending) {
+          this.values.delete(filter);
+          return error.settled.then(() => this.whenSettled(filters));
+        }
+      }
+    }
+    return undefined;
   }
 
   /** The narrowest setting, whatever `when` says. */

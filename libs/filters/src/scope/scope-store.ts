@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { ClsServiceManager } from 'nestjs-cls';
-import type { FilterRequest } from '../definition/define-filter.js';
+import type { FilterContext } from '../definition/define-filter.js';
 import { GlobalFilterError } from '../definition/global-filter.error.js';
 import { Overrides } from './overrides.js';
 
@@ -11,9 +11,11 @@ export interface Layer {
   readonly overrides: Overrides;
 }
 
+/** The request or message that a scope serves. */
+export type Unit = Omit<FilterContext, 'cls'>;
+
 /** The settings of one request or block. Immutable: a change replaces it. */
-export interface Scope {
-  readonly request: FilterRequest | undefined;
+export interface Scope extends Unit {
   /** What it started with, widest first. */
   readonly inherited: readonly Layer[];
   /** What was switched since, which `reset()` undoes. */
@@ -29,19 +31,23 @@ export function clsStore(): ClsStore | undefined {
   return cls.get();
 }
 
-export function requestScope(request: FilterRequest | undefined, route: Overrides): Scope {
+function requestScope(unit: Unit, route: Overrides): Scope {
   return {
-    request,
+    ...unit,
     inherited: [{ level: 'route', overrides: route }],
     own: { level: 'request', overrides: Overrides.none },
   };
 }
 
-const blank = requestScope(undefined, Overrides.none);
+const blank = requestScope({ request: undefined, executionContext: undefined }, Overrides.none);
 
 /** Keeps one ORM's scope in the CLS context. */
 export class ScopeStore {
+  /** Where parameters come from before anything is overridden. */
+  sources = Overrides.none;
   defaults = Overrides.none;
+  /** The requests whose guards have all run. */
+  readonly pastGuards = new WeakSet<object>();
   private readonly key = Symbol('global filters');
   // ClsGuard and ClsInterceptor replace the CLS store in mid-request. This carries the scope across.
   private readonly carried = new AsyncLocalStorage<{ scope: Scope; store: ClsStore }>();
@@ -70,8 +76,8 @@ export class ScopeStore {
   }
 
   /** Starts a request in the active CLS store, keeping what its middleware has already switched. */
-  enterRequest(store: ClsStore, request: FilterRequest | undefined, route: Overrides): void {
-    const fresh = requestScope(request, route);
+  enterRequest(store: ClsStore, unit: Unit, route: Overrides): void {
+    const fresh = requestScope(unit, route);
     const scope = { ...fresh, own: store[this.key]?.own ?? fresh.own };
     store[this.key] = scope;
     this.carried.enterWith({ scope, store });
@@ -82,13 +88,26 @@ export class ScopeStore {
   }
 
   runBlock<Result>(overrides: Overrides, work: () => Result): Result {
-    const { request, inherited, own } = this.current();
+    return this.runWithin(this.current(), clsStore(), overrides, work);
+  }
+
+  /** A block that inherits nothing: no request, no override and no value in CLS. */
+  runClean<Result>(overrides: Overrides, work: () => Result): Result {
+    return this.runWithin(blank, undefined, overrides, work);
+  }
+
+  private runWithin<Result>(
+    outer: Scope,
+    values: ClsStore | undefined,
+    overrides: Overrides,
+    work: () => Result,
+  ): Result {
     const scope: Scope = {
-      request,
-      inherited: [...inherited, own, { level: 'block', overrides }],
+      ...outer,
+      inherited: [...outer.inherited, outer.own, { level: 'block', overrides }],
       own: { level: 'block', overrides: Overrides.none },
     };
-    const store = { ...clsStore(), [this.key]: scope };
+    const store = { ...values, [this.key]: scope };
     return cls.runWith(store, () => this.carried.run({ scope, store }, work));
   }
 }

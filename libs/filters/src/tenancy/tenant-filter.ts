@@ -1,35 +1,28 @@
 import {
   type CommonFilterOptions,
   defineFilter,
-  type FilterContext,
   type FilterDefinition,
 } from '../definition/define-filter.js';
-import { isMissing } from '../scope/tenant-id.js';
-import { missingTenant, type TenantResolver } from './resolvers.js';
+import type { TenantResolver, Trust } from './resolvers.js';
 import { forColumn } from './tenant-column.js';
 
-export interface TenantFilterOptions extends CommonFilterOptions {
-  /** Finds the tenant of a request. Without it, the tenant comes from `runAsTenant`. */
-  readonly resolve?: TenantResolver;
+export interface TenantFilterOptions extends CommonFilterOptions, Trust {
+  /**
+   * Finds the tenant of a request. Of several, those that find one must agree.
+   * Without any, the tenant comes from `runAsTenant`.
+   */
+  readonly resolve?: TenantResolver | readonly TenantResolver[];
 }
 
-/** Shows the current tenant's rows, and refuses to run without a tenant. */
-export function tenantFilter({ resolve, ...options }: TenantFilterOptions = {}): FilterDefinition {
+/** Shows the current tenant's rows, keeps writes among them, and refuses to run without a tenant. */
+export function tenantFilter(options: TenantFilterOptions = {}): FilterDefinition {
   return defineFilter({
     ...options,
     name: options.name ?? 'tenant',
     property: options.property ?? 'tenantId',
     role: 'tenant',
     protected: true,
-    params: { tenantId: (context: FilterContext) => resolve && resolveTenant(resolve, context) },
+    params: { tenantId: undefined },
     where: ({ tenantId }, { property, propertyMeta }) => ({ [property]: forColumn(tenantId, propertyMeta) }),
   });
-}
-
-function resolveTenant(resolve: TenantResolver, context: FilterContext): unknown {
-  const id = resolve(context);
-  if (isMissing(id) && context.request) {
-    throw missingTenant(context.request.user ? 403 : 401, 'The request names no tenant.');
-  }
-  return id;
 }

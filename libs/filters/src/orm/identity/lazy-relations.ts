@@ -46,7 +46,7 @@ export function lazyRelationGuard(engine: Engine): (value: unknown) => void {
       return unmanaged();
     }
     const operation = { ...engine.begin(em, options?.filters, startReading()), em, relations: true, links };
-    return engine.operations.run(operation, () => work(operation));
+    return engine.start(operation, () => work(operation));
   }
 
   function stampOf(collection: Items, { em, view }: RelationOperation): Stamp {

@@ -181,7 +181,7 @@ export class View {
     const sql = conditions.compile(meta, this.conditionOf(binding), table);
     // Rows that a condition reaches are seen under isolating filters only, so cycles end.
     return sql.includes(placeholders.prefix)
-      ? this.only((other) => other !== filter && catalogue.registry.isolates(other)).bind(sql)
+      ? this.only((other) => other !== filter && catalogue.registry.isolating.includes(other)).bind(sql)
       : sql;
   }
 

@@ -139,12 +139,12 @@ export function builderGuard(engine: Engine): (builder: Builder) => Builder {
       const operation = outer && !this._overrides ? outer : begin(this, outer?.reading);
       const run = (): Promise<unknown> =>
         isWrite(this) ? executeWrite(engine, operation, this, args) : super.execute(...args);
-      return operation === outer ? run() : operations.run(operation, run);
+      return operation === outer ? run() : engine.start(operation, run);
     }
 
     override async getResultList(limit?: number): Promise<Entity[]> {
       const operation = begin(this, startReading(readsOnlyTables(this)));
-      return operations.run(operation, async () => {
+      return engine.start(operation, async () => {
         const entities = await super.getResultList(limit);
         // A subquery with settings of its own has let rows in that this view would cut off.
         if (operation.reading?.trusted || !placeholders.hasOverrides(this.toQuery().sql)) {

@@ -12,6 +12,7 @@ export async function* scopedStream<Row>(
 ): AsyncGenerator<Row> {
   const operation = begin();
   const { scopes, operations } = engine;
+  await engine.start(operation, () => Promise.resolve());
   const expected = engine.scopeView().fingerprint();
   let checked = { scope: scopes.current(), defaults: scopes.defaults, store: clsStore() };
   try {

@@ -92,7 +92,7 @@ export function unitOfWorkGuard(engine: Engine, guardRelation: RelationGuard): (
       const view = engine.scopeView().only((filter) => !!filter.protected);
       const flush = { hasDestroyed: false, retired: [] };
       try {
-        await operations.run({ em, view, flush }, commit);
+        await engine.start({ em, view, flush }, commit);
       } finally {
         flush.retired.forEach((entity) => retired.delete(entity));
       }
