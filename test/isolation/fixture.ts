@@ -13,7 +13,7 @@ export type Configure = (config: Options, filters: typeof definitions) => Option
 
 export type Fixture = Awaited<ReturnType<typeof createFixture>>;
 
-export async function createFixture(configure: Configure = (config) => config) {
+export async function createFixture(configure: Configure = (config) => config, attached = definitions) {
   const database = await createDatabase();
   const statements: string[] = [];
   const onQuery = (sql: string) => {
@@ -24,7 +24,7 @@ export async function createFixture(configure: Configure = (config) => config) {
     await configure({ clientUrl: database.clientUrl, entities, onQuery }, definitions),
   );
   await orm.schema.create();
-  const filters = attachGlobalFilters(orm, { filters: definitions, onBypass: () => undefined });
+  const filters = attachGlobalFilters(orm, { filters: attached, onBypass: () => undefined });
 
   const client = new pg.Client(database.clientUrl);
   await client.connect();

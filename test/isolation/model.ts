@@ -1,4 +1,4 @@
-import { Collection, type Ref, type Rel } from '@mikro-orm/core';
+import { Collection, type Opt, type Ref, type Rel } from '@mikro-orm/core';
 import {
   Entity,
   ManyToMany,
@@ -98,4 +98,27 @@ export class Reminder extends TenantRow {
   task!: Rel<Task>;
 }
 
-export const entities = [Project, Badge, Member, Tag, Category, Task, Comment, Reminder];
+/** Deleted for good, and with a generated key, which `clone` needs. */
+@Entity()
+@GlobalFilter('tenant')
+export class Draft {
+  @PrimaryKey({ type: 'string', defaultRaw: 'gen_random_uuid()' })
+  id!: string;
+
+  @Property({ type: 'string' })
+  tenantId!: Opt<string>;
+
+  @Property({ type: 'string', nullable: true, unique: true })
+  slug?: string;
+
+  @Property({ type: 'string', nullable: true })
+  name?: string;
+
+  @ManyToOne(() => Project, { nullable: true })
+  project?: Rel<Project> | null;
+
+  @ManyToOne(() => Draft, { nullable: true })
+  parent?: Draft | null;
+}
+
+export const entities = [Project, Badge, Member, Tag, Category, Task, Comment, Reminder, Draft];

@@ -8,7 +8,7 @@ export const OWN_TASKS = ['first', 'second', 'toDeleted', 'toForeign'];
  * tenants are legacy data that the ORM would refuse to write.
  */
 export const SEED = `
-  delete from reminder; delete from comment; delete from task_tags; delete from task;
+  delete from draft; delete from reminder; delete from comment; delete from task_tags; delete from task;
   delete from tag; delete from category; delete from member; delete from badge;
   delete from project;
 
@@ -59,7 +59,7 @@ export const SEED = `
     ('first', 'blue'), ('first', 'red'), ('first', 'deleted'), ('first', 'foreign'),
     ('second', 'deleted'), ('second', 'foreign'),
     ('deleted', 'red'), ('foreign', 'red'),
-    ('deletedInBeta', 'green'), ('foreignInBeta', 'green');
+    ('deletedInBeta', 'green'), ('foreignInBeta', 'green'), ('foreignAtHome', 'foreign');
 
   insert into comment (id, deleted_at, task_id) values
     ('own',       null,  'first'),
@@ -69,6 +69,9 @@ export const SEED = `
 
   insert into reminder (id, tenant_id, task_id) values
     ('own', 'acme', 'first'), ('toDeleted', 'acme', 'deleted'), ('toForeign', 'acme', 'foreign');
+
+  insert into draft (id, tenant_id, slug) values
+    ('first', 'acme', 'first'), ('second', 'acme', 'second'), ('foreign', 'globex', 'foreign');
 
   update project set name = upper(id); update badge set name = upper(id);
   update member set name = upper(id);  update task set name = upper(id);

@@ -1,3 +1,4 @@
+import type { Opt } from '@mikro-orm/core';
 import { Entity, PrimaryKey, Property } from '@mikro-orm/decorators/legacy';
 import { GlobalFilter } from 'nestjs-mikro-orm-filters';
 
@@ -8,7 +9,7 @@ export abstract class TenantRow {
   id!: string;
 
   @Property({ type: 'string' })
-  tenantId!: string;
+  tenantId!: Opt<string>;
 
   @Property({ type: 'datetime', nullable: true })
   deletedAt?: Date | null;

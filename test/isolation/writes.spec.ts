@@ -1,0 +1,5 @@
+import { describeUnguardedWrites, describeWriteIsolation } from './write-suite.js';
+
+describeWriteIsolation('write isolation');
+
+describeUnguardedWrites('the same writes without the tenant filter');
