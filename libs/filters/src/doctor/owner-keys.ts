@@ -1,0 +1,36 @@
+import type { FilterDefinition } from '../definition/define-filter.js';
+import type { Property } from '../orm/internals.js';
+import type { Entry } from '../orm/model/catalogue.js';
+import { keyColumns, tableHolding } from '../orm/model/relations.js';
+import { familyOf, type MappedTable } from './mapped-tables.js';
+
+/** The columns that say whose a row is: the tenant's own, or the key to the row whose tenant it shares. */
+export interface OwnerKey {
+  readonly columns: readonly string[];
+  readonly direct: boolean;
+  /** Some rows of the table come by their tenant in another way, or have none. */
+  readonly partial: boolean;
+}
+
+export function ownerKeysOf(
+  table: MappedTable,
+  filter: FilterDefinition,
+  entries = table.entries,
+): OwnerKey[] {
+  const keyOf = ({ meta, bindings }: Entry): Omit<OwnerKey, 'partial'> | undefined => {
+    const binding = bindings.get(filter);
+    const property = binding?.through ?? (binding?.target.propertyMeta as Property | undefined);
+    if (property && tableHolding(meta, property) !== meta) {
+      return { columns: keyColumns(meta), direct: false };
+    }
+    return property && { columns: property.fieldNames, direct: !binding?.through };
+  };
+  const keys = new Map(
+    entries.flatMap((entry) => keyOf(entry) ?? []).map((key) => [key.columns.join(), key]),
+  );
+  const concrete = familyOf(table.entries[0]).filter(({ meta }) => !meta.abstract);
+  const source = ({ bindings }: Entry): string | undefined =>
+    bindings.get(filter)?.through?.name ?? bindings.get(filter)?.target.property;
+  const partial = new Set(concrete.map(source)).size > 1;
+  return [...keys.values()].map((key) => ({ ...key, partial }));
+}
