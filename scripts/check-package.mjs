@@ -1,5 +1,6 @@
 // Checks the package as users get it: installs it outside the checkout, then compiles and runs the
 // programs in test/package against it.
+import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { cpSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -42,6 +43,14 @@ async function checkApplication(type, source) {
       run(process.execPath, ['node_modules/typescript/bin/tsc', '-p', program], { cwd });
       run(process.execPath, [`${program}/build/main.js`], { cwd, env });
     }
+    // Through the link that npm made, on the table that the `nest` program left.
+    run(process.execPath, ['node_modules/typescript/bin/tsc', '-p', 'doctor'], { cwd });
+    const doctor = ['doctor', '--config', 'doctor/build/mikro-orm.config.js', '--json'];
+    const report = run(join(cwd, 'node_modules/.bin', manifest.name), doctor, { cwd, env, stdio: 'pipe' });
+    assert.deepEqual(
+      JSON.parse(report).map(({ code }) => code),
+      ['MISSING_TENANT_INDEX'],
+    );
   } finally {
     await database.drop();
   }
