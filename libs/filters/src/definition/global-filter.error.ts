@@ -17,6 +17,7 @@ export type GlobalFilterErrorCode =
   | 'THROUGH_CYCLE'
   | 'UNDECLARED_ENTITY'
   | 'UNKNOWN_FILTER'
+  | 'UNSAFE_QUERY'
   | 'UNSAFE_WRITE';
 
 export interface ErrorDetails {

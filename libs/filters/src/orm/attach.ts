@@ -6,6 +6,7 @@ import { entityManagerGuard } from './entity-manager.js';
 import { guardHydrator, keepKeysOfEmptyJoins } from './identity/hydration.js';
 import { scopeResultCache } from './identity/result-cache.js';
 import { intercept } from './internals.js';
+import { attachKysely } from './kysely/hook.js';
 import { mistake } from './model/bindings.js';
 import { checkCondition } from './predicate/condition-sql.js';
 import { markAttached } from './refuse-until-attached.js';
@@ -27,6 +28,7 @@ export function attach(engine: Engine, createRules: () => WriteRule[]): void {
   adopt(orm.em);
   guardDriver(engine, adopt);
   guardWrites(engine);
+  attachKysely(engine);
   keepKeysOfEmptyJoins(engine);
   guardHydrator(engine);
   scopeResultCache(engine);

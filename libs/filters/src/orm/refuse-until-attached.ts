@@ -3,6 +3,7 @@ import type { EntityName } from '@mikro-orm/core';
 import { classChain, declaredOn } from '../definition/declarations.js';
 import { GlobalFilterError } from '../definition/global-filter.error.js';
 import { type Builder, type Driver, type Em, intercept, type Meta } from './internals.js';
+import { refuseKyselyUntilAttached } from './kysely/hook.js';
 import { exemptSchemaSql, isWritingSchema } from './schema-sql.js';
 
 const watchedDrivers = new WeakSet<object>();
@@ -82,6 +83,9 @@ function watch(ormDriver: ReturnType<Em['config']['getDriver']>): void {
     refuse(entity);
     return update(entity, ...rest);
   });
+  if (!attachedDrivers.has(driver)) {
+    refuseKyselyUntilAttached(driver, ormDriver.getMetadata(), refuse);
+  }
   exemptSchemaSql(driver, ormDriver.getMetadata());
 }
 

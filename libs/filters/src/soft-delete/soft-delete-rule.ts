@@ -5,7 +5,7 @@ import type { Entity } from '../orm/internals.js';
 import type { Entry } from '../orm/model/catalogue.js';
 import { keyColumns, valueOf } from '../orm/model/relations.js';
 import { allOf } from '../orm/predicate/sql-text.js';
-import type { BuilderWrite } from '../orm/write/builder-write.js';
+import type { StatementWrite } from '../orm/write/statement-write.js';
 import type { Outcome, Session } from '../orm/write/session.js';
 import { truncatedWith } from '../orm/write/truncate.js';
 import type { MarkingRule } from '../orm/write/unit-of-work.js';
@@ -53,7 +53,7 @@ export class SoftDeleteRule implements MarkingRule {
   }
 
   run(write: Write, next: Next): Promise<Outcome> {
-    const builder = write.builder as BuilderWrite;
+    const builder = write.builder as StatementWrite;
     const { entry, session } = write;
     const marks = this.marker.marksOf(entry);
     if (write.kind === 'delete') {
@@ -73,7 +73,7 @@ export class SoftDeleteRule implements MarkingRule {
     return next();
   }
 
-  private async mark(write: BuilderWrite, mark: Mark, next: Next): Promise<Outcome> {
+  private async mark(write: StatementWrite, mark: Mark, next: Next): Promise<Outcome> {
     const { session, table, entry } = write;
     const time = timeOfDelete(session);
     write.updateInstead(mark.assignments(table, time));
@@ -95,7 +95,7 @@ export class SoftDeleteRule implements MarkingRule {
   }
 
   /** For a hierarchy that keeps the mark in another table, or in which only some subtypes have one. */
-  private async markMixed(write: BuilderWrite, marks: readonly Mark[], next: Next): Promise<Outcome> {
+  private async markMixed(write: StatementWrite, marks: readonly Mark[], next: Next): Promise<Outcome> {
     const { session, table, entry } = write;
     const time = timeOfDelete(session);
     const columns = keyColumns(entry.meta);

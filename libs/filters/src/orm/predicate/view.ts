@@ -8,6 +8,7 @@ import type { Binding } from '../model/bindings.js';
 import type { Catalogue, Entry } from '../model/catalogue.js';
 import { type ForeignKey, foreignKeysOf, tableHolding } from '../model/relations.js';
 import type { Placeholders, Site } from '../statement/placeholder.js';
+import { unshadowed } from '../statement/unsafe-query.js';
 import { checkCondition, type Condition, type ConditionCompiler } from './condition-sql.js';
 import { allOf, anyOf, type SqlText, type Table } from './sql-text.js';
 import { deviatingSubtypes, isA } from './subtypes.js';
@@ -108,7 +109,7 @@ export class View {
     }
   }
 
-  private at({ entity, alias, root, schema, ends = [], refused }: Site): string {
+  private at({ entity, alias, root, schema, ends = [], ctes = [], refused }: Site): string {
     const entry = this.tools.catalogue.entries[entity];
     if (refused) {
       const { className } = entry.meta;
@@ -121,7 +122,7 @@ export class View {
     }
     const table = { alias, schema };
     const links = ends.map((index) => this.linkEnd(entry.linkEnds[index], table));
-    return allOf([this.predicate(entry, table, root), ...links]);
+    return unshadowed(allOf([this.predicate(entry, table, root), ...links]), ctes, entry.meta.className);
   }
 
   private linkEnd(end: ForeignKey, table: Table): string {

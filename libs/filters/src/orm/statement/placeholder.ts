@@ -14,6 +14,8 @@ export interface Site {
   readonly schema?: string;
   /** For a pivot table: which of its link ends must lead to a visible row. */
   readonly ends?: readonly number[];
+  /** The names of the CTEs that hide tables at this place. */
+  readonly ctes?: readonly string[];
   /** Marks a write that may only be sent by its own builder. */
   readonly refused?: boolean;
 }

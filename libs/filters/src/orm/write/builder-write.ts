@@ -4,7 +4,8 @@ import type { Builder, Native, NativeOptions, Property, Sql } from '../internals
 import type { Entry } from '../model/catalogue.js';
 import type { Table } from '../predicate/sql-text.js';
 import type { Outcome, Row, Session } from './session.js';
-import type { Write, WriteKind } from './write.js';
+import { castTypeOf, type Selecting, type StatementWrite } from './statement-write.js';
+import type { WriteKind } from './write.js';
 
 /** Sends SQL in the builder's place, and gives what the caller of `execute` is to get along with the rows. */
 export type Sender = (statement: Sql, session: Session) => Promise<Outcome>;
@@ -13,7 +14,7 @@ export type Sender = (statement: Sql, session: Session) => Promise<Outcome>;
  * A builder's write as a copy that rules can change. The builder itself stays free of the scope.
  * SQL from rules goes in as raw parameters, so that its values are never scanned for placeholders.
  */
-export class BuilderWrite implements Write {
+export class BuilderWrite implements StatementWrite {
   readonly kind: WriteKind;
   readonly table: Table;
   readonly rows: Row[];
@@ -40,7 +41,6 @@ export class BuilderWrite implements Write {
     };
   }
 
-  /** False for the builders that MikroORM's schema tools make. */
   get hasEntityManager(): boolean {
     return !!this.origin.em;
   }
@@ -49,7 +49,6 @@ export class BuilderWrite implements Write {
     return this.options.onConflict;
   }
 
-  /** The quoted columns that `insertFrom` fills. */
   get selectedColumns(): readonly string[] | undefined {
     return this.options.insertSubQuery?.columns;
   }
@@ -58,12 +57,10 @@ export class BuilderWrite implements Write {
     this.rows[index][property.fieldNames[0]] = stored;
   }
 
-  /** Gives every row of an `insertFrom` a value. */
   assignSelected(property: Property, stored: unknown): void {
     const { columns, sql, params } = this.options.insertSubQuery as Required<NativeOptions>['insertSubQuery'];
     const source = this.origin.state.insertSubQuery as unknown as Builder;
-    const type = property.columnTypes[0].replace(/\(.*\)/, '').replace(/^char(acter)?$/, 'text');
-    const value = raw(`cast(? as ${type})`, [stored]);
+    const value = raw(`cast(? as ${castTypeOf(property)})`, [stored]);
     let extended: Sql = { sql: `select *, ? from (${sql}) as source`, params: [value, ...params] };
     // Around a subquery, untyped literals would turn into text, so the value joins its own list where it can.
     if (!source.state.unionQuery) {
@@ -87,7 +84,6 @@ export class BuilderWrite implements Write {
     this.options.where = narrowed(this.options.where, condition);
   }
 
-  /** Adds columns to the `returning` clause, and gives those that were not there. */
   alsoReturn(columns: readonly string[]): string[] {
     const present = this.options.returning ?? [];
     const added = present.includes('*')
@@ -97,7 +93,6 @@ export class BuilderWrite implements Write {
     return added;
   }
 
-  /** Makes an update of a delete. */
   updateInstead(assignments: Readonly<Record<string, string>>): void {
     this.type = QueryType.UPDATE;
     this.options.data = Object.fromEntries(
@@ -105,27 +100,25 @@ export class BuilderWrite implements Write {
     );
   }
 
-  /** Reads columns of the rows that the statement's own `where` aims at. */
-  async select(
-    columns: readonly string[],
-    condition: string,
-    more: Partial<NativeOptions> = {},
-  ): Promise<Row[]> {
+  guardMerge(check: string): void {
+    const clause = this.options.onConflict as NonNullable<NativeOptions['onConflict']>;
+    const { sql, params } = clause.where?.sql ? clause.where : { sql: 'true', params: [] };
+    clause.where = { sql: `case when ? then (${sql}) else false end`, params: [raw(check), ...params] };
+  }
+
+  async select(columns: readonly string[], condition: string, more: Selecting = {}): Promise<Row[]> {
     const { tableName, ctes, where } = this.native.options;
     const options = { tableName, ctes, select: [...columns], where: narrowed(where, condition), ...more };
     const { sql, params } = compile(this.native, options, QueryType.SELECT);
     return (await this.session.query(sql, params)).rows ?? [];
   }
 
-  /** The columns of `on conflict`, unless the caller wrote that part as SQL. */
   get conflictColumns(): readonly string[] | undefined {
     const fields = this.options.onConflict?.fields;
     return fields && !isRaw(fields) && fields.length > 0 ? fields : undefined;
   }
 
-  /** Lets `on conflict` use a partial unique index with this condition. */
   conflictIndexCondition = '';
-  /** What a row that `on conflict` meets has to be, or the statement is refused. */
   readonly conflictRequirements: string[] = [];
 
   send(): Promise<Outcome> {

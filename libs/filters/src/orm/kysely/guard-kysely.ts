@@ -1,0 +1,146 @@
+import { GlobalFilterError } from '../../definition/global-filter.error.js';
+import type { Engine } from '../engine.js';
+import type { Em } from '../internals.js';
+import {
+  type Client,
+  type Compiled,
+  type ConnectionProvider,
+  type Executor,
+  type Node,
+  type Plugin,
+  type Result,
+  type SendOptions,
+  text,
+} from './nodes.js';
+import { type Plan, planCompiled, planQuery, shown } from './plan.js';
+import { type Route, send, stream } from './send.js';
+
+/** Gives the ORM's engine. Before one is attached, it throws for a statement that would need it. */
+export type EngineFor = (statement: Node) => Engine | undefined;
+
+interface Instance extends Client {
+  readonly isTransaction: boolean;
+  withPlugin(plugin: unknown): unknown;
+}
+
+const plans = new WeakMap<Compiled, Plan>();
+
+/**
+ * Gives a copy of a Kysely instance that obeys the filters. A plugin could not do that: users can remove it
+ * or put others after it, and it never sees a statement being sent.
+ */
+export function guardKysely(kysely: unknown, em: Em, engineFor: EngineFor): unknown {
+  const instance = kysely as Instance;
+  const executor = instance.getExecutor();
+  // An EntityManager can be given a transaction that a guarded instance began.
+  if (instance.isTransaction && plans.has(executor.compileQuery(text(''), {}))) {
+    return kysely;
+  }
+  const transaction = instance.isTransaction
+    ? em.getContext(false).getTransactionContext<Client>()
+    : undefined;
+  const guarded = new GuardedExecutor({ em, executor, transaction }, engineFor);
+  // Kysely takes no executor from outside, but it builds a copy around whatever this method gives.
+  let taken = false;
+  const withPlugin = (): Executor => {
+    taken = true;
+    return guarded;
+  };
+  Object.defineProperty(executor, 'withPlugin', { value: withPlugin, configurable: true });
+  try {
+    const copy = instance.withPlugin(undefined);
+    if (!taken) {
+      throw new GlobalFilterError(
+        'INVALID_CONFIGURATION',
+        'This version of Kysely runs queries in a way that this library does not know, so filters would not hold.',
+      );
+    }
+    return copy;
+  } finally {
+    Reflect.deleteProperty(executor, 'withPlugin');
+  }
+}
+
+/** Sees each tree after all plugins, and passes itself on to every instance and transaction made from its own. */
+class GuardedExecutor implements Executor {
+  readonly #route: Route;
+  readonly #inner: Executor;
+  readonly #engineFor: EngineFor;
+
+  constructor(route: Route, engineFor: EngineFor) {
+    this.#route = route;
+    this.#inner = route.executor;
+    this.#engineFor = engineFor;
+  }
+
+  get adapter(): object {
+    return this.#inner.adapter;
+  }
+
+  get plugins(): readonly Plugin[] {
+    return this.#inner.plugins;
+  }
+
+  transformQuery(node: Node, queryId: object): Node {
+    return this.#inner.transformQuery(node, queryId);
+  }
+
+  compileQuery(node: Node, queryId: object): Compiled {
+    const engine = this.#engineFor(node);
+    if (!engine) {
+      return this.#inner.compileQuery(node, queryId);
+    }
+    const plan = planQuery(engine, this.#route.em, this.#inner, node, queryId);
+    const compiled = shown(plan);
+    plans.set(compiled, plan);
+    return compiled;
+  }
+
+  async executeQuery(compiled: Compiled, options?: SendOptions): Promise<Result> {
+    const plan = this.#planOf(compiled);
+    return await (plan ? send(plan, this.#route, options) : this.#inner.executeQuery(compiled, options));
+  }
+
+  stream(compiled: Compiled, chunkSize: number, options?: SendOptions): AsyncIterableIterator<Result> {
+    const plan = this.#planOf(compiled);
+    return plan
+      ? stream(plan, this.#route, chunkSize, options)
+      : this.#inner.stream(compiled, chunkSize, options);
+  }
+
+  provideConnection<Value>(use: (connection: object) => Promise<Value>, options?: object): Promise<Value> {
+    return this.#inner.provideConnection(use, options);
+  }
+
+  withConnectionProvider(provider: ConnectionProvider): Executor {
+    return this.#around(this.#inner.withConnectionProvider(provider), true);
+  }
+
+  withPlugin(plugin: Plugin): Executor {
+    return this.#around(this.#inner.withPlugin(plugin));
+  }
+
+  withPlugins(plugins: readonly Plugin[]): Executor {
+    return this.#around(this.#inner.withPlugins(plugins));
+  }
+
+  withPluginAtFront(plugin: Plugin): Executor {
+    return this.#around(this.#inner.withPluginAtFront(plugin));
+  }
+
+  withoutPlugins(): Executor {
+    return this.#around(this.#inner.withoutPlugins());
+  }
+
+  #around(executor: Executor, pinned = this.#route.pinned): Executor {
+    return new GuardedExecutor({ ...this.#route, executor, pinned }, this.#engineFor);
+  }
+
+  #planOf(compiled: Compiled): Plan | undefined {
+    const engine = this.#engineFor(compiled.query);
+    const plan = plans.get(compiled);
+    return (
+      engine && (plan?.engine === engine ? plan : planCompiled(engine, this.#route.em, this.#inner, compiled))
+    );
+  }
+}

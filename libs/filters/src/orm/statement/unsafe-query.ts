@@ -1,0 +1,17 @@
+import { GlobalFilterError } from '../../definition/global-filter.error.js';
+
+export function unsafeQuery(entity: string, fault: string): GlobalFilterError {
+  return new GlobalFilterError('UNSAFE_QUERY', `Cannot filter ${entity}: ${fault}`, { entity });
+}
+
+/** A condition that reads another table would read a CTE of that name instead, and believe it. */
+export function unshadowed(condition: string, ctes: readonly string[], entity: string): string {
+  const tables = ctes.length > 0 ? condition.matchAll(/\b(?:from|join)[\s(]+(?:"([^"]+)"|(\w+))/gi) : [];
+  for (const [, quoted, bare] of tables) {
+    const name = quoted ?? bare.toLowerCase();
+    if (ctes.includes(name)) {
+      throw unsafeQuery(entity, `its filters read the table '${name}', which a CTE hides. Rename the CTE.`);
+    }
+  }
+  return condition;
+}
