@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { startPostgres } from './postgres.mjs';
+import { restrictedUrl, stopWithMessage } from './restricted-role.mjs';
 import { runNode } from './run-node.mjs';
 
 const HOST = process.env.HOST || '127.0.0.1';
@@ -20,6 +21,6 @@ try {
 }
 
 const postgres = await startPostgres();
-const env = { DATABASE_URL: postgres.url, HOST, PORT };
+const env = { DATABASE_URL: await restrictedUrl(postgres.url).catch(stopWithMessage), HOST, PORT };
 process.exitCode = await runNode(['build/demo/apps/demo/src/main.js'], env);
 await postgres.stop();

@@ -1,6 +1,5 @@
-import { EntityManager } from '@mikro-orm/postgresql';
 import request from 'supertest';
-import { useDemo } from './support.js';
+import { query, useDemo } from './support.js';
 
 export interface Row {
   id: number;
@@ -35,7 +34,7 @@ export function useClients() {
     return { send, read, create, newProject, newTask, tagIds };
   }
 
-  const sql = (query: string) => demo.app.get(EntityManager).fork().execute(query);
+  const sql = (text: string) => query(demo.superuserUrl, text);
   const tables = ['project', 'task', 'comment', 'tag', 'task_tags'];
 
   return {

@@ -55,6 +55,21 @@ describe('lists', () => {
   });
 });
 
+describe('hand-written SQL with no tenant condition', () => {
+  it.each([
+    ['member@acme', 1],
+    ['member@globex', 2],
+  ])("gives %s its own project and not the other tenant's of the same name", async (account, tasks) => {
+    const id = Number(await idOf(account, '/projects', 'Website'));
+
+    expect(await list(account, '/projects/task-counts')).toEqual([{ id, name: 'Website', tasks }]);
+  });
+
+  it('gives nothing to a tenant without projects', async () => {
+    expect(await list('operator@platform', '/projects/task-counts')).toEqual([]);
+  });
+});
+
 describe('one task', () => {
   it('comes with its relations, without deleted comments or the password hash', async () => {
     const id = await idOf('member@acme', '/tasks', 'Redesign the home page');

@@ -1,9 +1,8 @@
 import { exec } from 'node:child_process';
 import { promisify } from 'node:util';
-import { EntityManager } from '@mikro-orm/postgresql';
 import { readSettings, StartError } from '../../apps/demo/src/settings.js';
 import { tour } from '../../apps/demo/src/tour.js';
-import { start, useDemo } from './support.js';
+import { query, start, useDemo } from './support.js';
 
 const demo = useDemo();
 
@@ -12,7 +11,7 @@ it('prints commands that work as pasted', async () => {
     .split('\n')
     .filter((line) => line.includes('curl'));
   const { stdout } = await promisify(exec)(commands.join('\n'), { env: { PATH: process.env.PATH } });
-  const [acme, globex, withDeleted, admin, report, created, trash] = stdout.split('\n');
+  const [acme, globex, withDeleted, admin, report, created, trash, counts] = stdout.split('\n');
 
   expect(acme).toContain('Redesign the home page');
   expect(acme).not.toMatch(/globex|Add a guest book|Review agency contract/);
@@ -23,18 +22,23 @@ it('prints commands that work as pasted', async () => {
   expect(JSON.parse(report)).toEqual({ acme: 3, globex: 2 });
   expect(JSON.parse(created)).toMatchObject({ name: 'Intranet', organisation: 'acme' });
   expect(trash).toContain('Add a guest book');
+  expect(JSON.parse(counts)).toMatchObject([{ name: 'Website', tasks: 2 }]);
 });
 
 it('changes no row when it starts again on the same database', async () => {
-  const em = demo.app.get(EntityManager).fork();
   const tables = ['organisation', 'account', 'project', 'task', 'comment', 'tag', 'task_tags'];
-  const dump = () => Promise.all(tables.map((table) => em.execute(`select * from "${table}" t order by t`)));
+  const dump = () =>
+    Promise.all(tables.map((table) => query(demo.superuserUrl, `select * from "${table}" t order by t`)));
   const before = await dump();
 
   await (await start(demo.databaseUrl)).close();
 
   expect(before).not.toContainEqual([]);
   expect(await dump()).toEqual(before);
+});
+
+it('refuses to serve as a role that policies do not apply to', async () => {
+  await expect(start(demo.superuserUrl)).rejects.toThrow('It is a superuser');
 });
 
 it('says what to do when the port is taken', async () => {

@@ -14,7 +14,7 @@ declare module 'nestjs-mikro-orm-filters' {
   }
 }
 
-/** Every rule about who sees which rows. No controller repeats any of them. */
+/** Every rule about who sees which rows. No controller names the tenant in a query. */
 export const filters = [
   tenantFilter({ property: 'organisation', resolve: fromClaim('org') }),
   softDeleteFilter(),

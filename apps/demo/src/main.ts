@@ -1,3 +1,4 @@
+import { GlobalFilterError } from 'nestjs-mikro-orm-filters';
 import { readSettings, StartError } from './settings.js';
 import { startDemo } from './start-demo.js';
 import { tour } from './tour.js';
@@ -7,6 +8,6 @@ try {
   app.enableShutdownHooks();
   console.log(tour(await app.getUrl()));
 } catch (error) {
-  console.error(error instanceof StartError ? error.message : error);
+  console.error(error instanceof StartError || error instanceof GlobalFilterError ? error.message : error);
   process.exitCode = 1;
 }

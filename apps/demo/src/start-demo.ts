@@ -14,8 +14,9 @@ export async function startDemo(
   const app = await NestFactory.create(AppModule.forDatabase(databaseUrl), options);
   try {
     serveSwagger(app);
-    await app.init();
+    // First, because `init` refuses a database without the policies.
     await app.get(MikroORM).migrator.up();
+    await app.init();
     await app.get(Seeder).seed();
     await app.listen(port, host);
     return app;

@@ -40,5 +40,8 @@ A new project, stamped with the token's organisation:
 
 The trash, which Swagger UI can restore from and purge:
   ${get('ACME', '/trash')}
+
+Hand-written SQL with no tenant condition, which row-level security keeps inside the tenant:
+  ${get('GLOBEX', '/projects/task-counts')}
 `;
 }

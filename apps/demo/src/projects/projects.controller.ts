@@ -28,6 +28,19 @@ export class ProjectsController {
     return this.list();
   }
 
+  @Get('task-counts')
+  @ApiOperation({ summary: 'Shared tasks per project, by hand-written SQL with no tenant condition' })
+  countTasks(): Promise<{ id: number; name: string; tasks: number }[]> {
+    // Row-level security supplies the tenant, and only that: the other conditions are this query's job.
+    return this.em.execute(`
+      select project.id, project.name, count(task.id)::int as tasks
+      from project
+      left join task on task.project_id = project.id and task.deleted_at is null and not task.is_private
+      where project.deleted_at is null and project.is_active
+      group by project.id
+      order by project.name`);
+  }
+
   @Get(':id')
   @ApiOperation({ summary: 'An active project with its tasks, which are filtered too' })
   get(@IdParam() id: number): Promise<Project> {
