@@ -31,3 +31,16 @@ async function execute(connectionString: string, sql: string): Promise<void> {
     await client.end();
   }
 }
+
+/** Makes a role that policies apply to the owner of an empty database, and gives the URL that connects as it. */
+export async function asRestrictedOwner(clientUrl: string, role = 'filters_test_owner'): Promise<string> {
+  const url = new URL(clientUrl);
+  await execute(
+    clientUrl,
+    `do $$ begin create role ${role} login password '${role}';
+     exception when duplicate_object or unique_violation then null; end $$;
+     alter database ${url.pathname.slice(1)} owner to ${role}`,
+  );
+  url.username = url.password = role;
+  return url.href;
+}

@@ -2,11 +2,11 @@ import type { MikroORM } from '@mikro-orm/core';
 import { Logger } from '@nestjs/common';
 import type { FilterDefinition } from './definition/define-filter.js';
 import { FilterRegistry } from './definition/filter-registry.js';
-import { GlobalFilterError } from './definition/global-filter.error.js';
 import { GlobalFilters } from './global-filters.service.js';
 import { attach } from './orm/attach.js';
 import { Engine } from './orm/engine.js';
 import type { Orm } from './orm/internals.js';
+import { attachWall } from './postgres/row-level-security.js';
 import type { Bypass } from './scope/bypass.js';
 import { ScopeStore } from './scope/scope-store.js';
 import { SoftDeleteRule } from './soft-delete/soft-delete-rule.js';
@@ -39,17 +39,11 @@ export function attachGlobalFilters(orm: AnyOrm, options: GlobalFiltersOptions):
 /** @internal */
 export function createAttachment(orm: AnyOrm, options: GlobalFiltersOptions): Attachment {
   const { filters, onBypass = logBypass } = options;
-  if (!Array.isArray(filters)) {
-    throw new GlobalFilterError(
-      'INVALID_CONFIGURATION',
-      'The `filters` option must be an array of definitions.',
-    );
-  }
-  const registry = new FilterRegistry();
-  (filters as FilterDefinition[]).forEach((filter) => registry.add(filter));
+  const registry = FilterRegistry.of(filters);
   const engine = new Engine(orm as unknown as Orm, registry, new ScopeStore(), onBypass);
   attach(engine, () => {
     resolveTenants(engine);
+    attachWall(engine);
     return registry.all().flatMap((filter) => {
       const Rule = filter.role && RULES[filter.role];
       return Rule ? [new Rule(engine, filter)] : [];

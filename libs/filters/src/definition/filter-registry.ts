@@ -7,6 +7,15 @@ export class FilterRegistry {
   readonly isolating: FilterDefinition[] = [];
   private readonly byName = new Map<string, FilterDefinition>();
 
+  static of(filters: readonly FilterDefinition[]): FilterRegistry {
+    if (!Array.isArray(filters)) {
+      throw new GlobalFilterError('INVALID_CONFIGURATION', 'The `filters` must be an array of definitions.');
+    }
+    const registry = new FilterRegistry();
+    (filters as FilterDefinition[]).forEach((filter) => registry.add(filter));
+    return registry;
+  }
+
   add(definition: FilterDefinition, entity?: string): void {
     checkDefinition(definition);
     const filter = definition.name;

@@ -1,8 +1,15 @@
 import { MikroORM } from '@mikro-orm/core';
 import { getMikroORMToken } from '@mikro-orm/nestjs';
-import { type DynamicModule, type FactoryProvider, Module, type ModuleMetadata } from '@nestjs/common';
+import {
+  type DynamicModule,
+  type FactoryProvider,
+  Module,
+  type ModuleMetadata,
+  type OnApplicationBootstrap,
+} from '@nestjs/common';
 import { type AnyOrm, createAttachment, type GlobalFiltersOptions } from '../attach-global-filters.js';
-import type { GlobalFilters } from '../global-filters.service.js';
+import { engineOf, type GlobalFilters } from '../global-filters.service.js';
+import { checkWall } from '../postgres/wall-faults.js';
 import { SoftDeletes } from '../soft-deletes.service.js';
 import { RequestScopes, RequestScopesModule } from './request-scopes.module.js';
 import { getGlobalFiltersToken } from './tokens.js';
@@ -44,6 +51,14 @@ export class GlobalFiltersModule {
         return attachment.service;
       },
     };
+    // In the last hook, so that an application can run its migrations in `onModuleInit`.
+    const wallCheck: FactoryProvider<OnApplicationBootstrap> = {
+      provide: Symbol('RowLevelSecurityCheck'),
+      inject: [service.provide],
+      useFactory: (filters: GlobalFilters) => ({
+        onApplicationBootstrap: () => checkWall(engineOf(filters)),
+      }),
+    };
     // With a `contextName`, the application makes its own from that ORM's GlobalFilters.
     const softDeletes: FactoryProvider[] = contextName
       ? []
@@ -61,6 +76,7 @@ export class GlobalFiltersModule {
       providers: [
         { provide: OPTIONS, inject, useFactory: useFactory as FactoryProvider['useFactory'] },
         service,
+        wallCheck,
         ...softDeletes,
       ],
       exports: [service, ...softDeletes].map(({ provide }) => provide),

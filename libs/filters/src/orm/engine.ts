@@ -137,6 +137,11 @@ export class Engine implements ViewTools {
       : this.operations.run(operation, work);
   }
 
+  /** For the library's own checks. Nothing that they read may reach the caller. */
+  probe<Result>(work: () => Result): Result {
+    return this.operations.run({ ...this.begin(undefined, undefined), probing: true }, work);
+  }
+
   /** Once a request's guards have run, looks its tenant up, so that its handler need not wait for it. */
   afterGuards(): Promise<void> | undefined {
     const { request } = this.scopes.current();

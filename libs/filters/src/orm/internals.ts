@@ -148,6 +148,8 @@ export interface Driver {
 }
 
 export interface Connection {
+  execute(query: unknown, ...rest: unknown[]): Promise<unknown>;
+  handlePoolErrors(pool: unknown): void;
   prepareQuery(query: unknown, params?: unknown): { query: string; params: unknown[]; formatted: string };
 }
 

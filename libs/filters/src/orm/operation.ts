@@ -11,6 +11,8 @@ export interface Operation {
   readonly relations?: boolean;
   /** It reads a pivot entity as the links of a many-to-many relation. */
   readonly links?: boolean;
+  /** It asks whether other tenants' rows are in the way, so row-level security must not hide them. */
+  readonly probing?: boolean;
   readonly flush?: Flush;
   /** Set within `em.refresh`. */
   readonly refresh?: { showedKeys: boolean };

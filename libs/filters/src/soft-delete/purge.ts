@@ -54,7 +54,7 @@ export async function destroy(session: Session, marker: Marker, start: readonly 
       edge.childDepends ? '' : mayGo(edge.to, row),
     );
     const columns = keyColumns(meta).map((name) => text.column(child, name));
-    const { rows = [] } = await session.query(
+    const { rows = [] } = await session.probe(
       `${prefix}select ${columns.join(', ')}, (${mayGo(edge.to, child)}) is true as _may_go ` +
         `from ${source}, ${table} where ${where} for update of child`,
     );
@@ -75,7 +75,7 @@ export async function destroy(session: Session, marker: Marker, start: readonly 
         meta,
         () => `(${inside}) is not true`,
       );
-      const { rows } = await session.query(
+      const { rows } = await session.probe(
         `${prefix}select 1 from ${source}, ${table} where ${where} limit 1`,
       );
       if (rows?.length) {

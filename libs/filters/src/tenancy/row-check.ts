@@ -160,6 +160,13 @@ export class RowCheck {
       : this.mismatch(checked.entry);
   }
 
+  /** For a row that the database found to be another tenant's. */
+  outsideTenant(entry: Entry, [key]: readonly ForeignKey[]): GlobalFilterError {
+    const { column, parents } = this.ownership.shapeOf(entry);
+    const target = (parents[0] ?? key)?.target;
+    return column || !target ? this.mismatch(entry) : notFound(target.className, this.ownership.filter.name);
+  }
+
   private mismatch(entry: Entry): GlobalFilterError {
     const { className } = entry.meta;
     const message = `A ${className} cannot be given to another tenant.`;

@@ -3,13 +3,14 @@ import type { Engine } from '../orm/engine.js';
 import type { Em, Entity } from '../orm/internals.js';
 import type { Entry } from '../orm/model/catalogue.js';
 import { type ForeignKey, keyColumns } from '../orm/model/relations.js';
-import type { BuilderWrite } from '../orm/write/builder-write.js';
+import type { StatementWrite } from '../orm/write/statement-write.js';
 import type { Outcome, Row } from '../orm/write/session.js';
 import { truncatedWith } from '../orm/write/truncate.js';
 import {
   entryOfRow,
   type FlushPlan,
   notFound,
+  refusedByPolicy,
   sqlState,
   unsafeWrite,
   type Write,
@@ -101,7 +102,7 @@ export class TenantRule implements WriteRule {
       : next();
   }
 
-  private async insertSelected(write: BuilderWrite, next: Next): Promise<Outcome> {
+  private async insertSelected(write: StatementWrite, next: Next): Promise<Outcome> {
     const { entry, session, selectedColumns } = write;
     const { column, links } = this.ownership.shapeOf(entry);
     const named = column && selectedColumns?.includes(this.engine.text.quote(column.fieldNames[0]));
@@ -118,7 +119,7 @@ export class TenantRule implements WriteRule {
 
   /** Gives the values that `merge({ ... })` sets, as an update. */
   private async guardConflict(
-    write: BuilderWrite,
+    write: StatementWrite,
     rows: readonly CheckedRow[],
     tenants: readonly (string | undefined)[],
   ): Promise<CheckedRow[]> {
@@ -213,6 +214,9 @@ export class TenantRule implements WriteRule {
     ]);
     return session.atomically(async () => {
       const outcome = await next().catch((error: unknown) => {
+        if (refusedByPolicy(error) === 'new') {
+          throw this.rowCheck(write).outsideTenant(entry, keys);
+        }
         const missing = sqlState(error) === FOREIGN_KEY_VIOLATION && this.keyNamedIn(error, keys);
         throw missing ? notFound(missing.target.className, this.filter.name) : error;
       });

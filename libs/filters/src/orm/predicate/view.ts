@@ -48,8 +48,14 @@ export class View {
   }
 
   /** Fills in a statement's placeholders. */
-  bind(sql: string, escape: (predicate: string) => string = (predicate) => predicate): string {
-    return this.tools.placeholders.fill(sql, (site, overrides) => escape(this.forQuery(overrides).at(site)));
+  bind(
+    sql: string,
+    escape: (predicate: string) => string = (predicate) => predicate,
+    ctes: readonly string[] = [],
+  ): string {
+    return this.tools.placeholders.fill(sql, (site, overrides) =>
+      escape(this.forQuery(overrides).at(ctes.length > 0 ? { ...site, ctes } : site)),
+    );
   }
 
   predicate(entry: Entry, table: Table, root: boolean): string {

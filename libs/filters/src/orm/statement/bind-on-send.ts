@@ -3,6 +3,7 @@ import { GlobalFilterError } from '../../definition/global-filter.error.js';
 import type { Engine } from '../engine.js';
 import { driverOf, intercept } from '../internals.js';
 import { escapeQuestionMarks } from './placeholder.js';
+import { ctesIn } from './unsafe-query.js';
 
 /** Fills in the placeholders of every statement, on every connection of the ORM, as it leaves. */
 export function bindOnSend(engine: Engine): void {
@@ -12,7 +13,7 @@ export function bindOnSend(engine: Engine): void {
 
   function bind(sql: string, escape?: (predicate: string) => string): string {
     try {
-      return engine.view().bind(sql, escape);
+      return engine.view().bind(sql, escape, ctesIn(sql));
     } catch (error) {
       refusals.add(Object(error) as object);
       throw error;

@@ -15,3 +15,10 @@ export function unshadowed(condition: string, ctes: readonly string[], entity: s
   }
   return condition;
 }
+
+const CTE = /(?:\bwith(?: recursive)?|\),) "([^"]+)" ?(?:\([^)]*\) ?)?as (?:not )?(?:materialized )?\(/g;
+
+/** The CTEs anywhere in a builder's SQL: a subquery is compiled before it knows which ones will be around it. */
+export function ctesIn(sql: string): string[] {
+  return sql.includes('with ') ? [...sql.matchAll(CTE)].map(([, name]) => name) : [];
+}

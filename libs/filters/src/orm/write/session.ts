@@ -59,6 +59,11 @@ export class Session {
     return this.em ? this.em.withSessionContext(this.ctx, send) : send(this.ctx);
   }
 
+  /** A read that has to find other tenants' rows too, in order to refuse. */
+  probe(sql: string): Promise<Outcome> {
+    return this.engine.probe(() => this.query(sql));
+  }
+
   /** Opens a transaction unless there is one. An error of the database undoes all of the work. */
   async inTransaction<Result>(work: () => Promise<Result>): Promise<Result> {
     if (this.ctx) {

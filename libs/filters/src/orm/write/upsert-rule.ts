@@ -1,7 +1,6 @@
-import { raw } from '@mikro-orm/core';
-import type { BuilderWrite } from './builder-write.js';
+import type { StatementWrite } from './statement-write.js';
 import type { Outcome } from './session.js';
-import { conflict, sqlState, type Write, type WriteRule } from './write.js';
+import { conflict, refusedByPolicy, sqlState, type Write, type WriteRule } from './write.js';
 import { allOf } from '../predicate/sql-text.js';
 
 const REFUSAL = 'global filters: the conflicting row is hidden';
@@ -14,30 +13,26 @@ export const upsertRule: WriteRule = {
 
   async run(write: Write, next: () => Promise<Outcome>): Promise<Outcome> {
     const { entry, session, table } = write;
-    const builder = write.builder as BuilderWrite;
-    const clause = builder.onConflict as NonNullable<BuilderWrite['onConflict']>;
+    const builder = write.builder as StatementWrite;
     const required = allOf([session.view.predicate(entry, table, true), ...builder.conflictRequirements]);
-    if (!clause.merge) {
+    if (!builder.onConflict?.merge) {
       return refuseSkippedRows(builder, next);
     }
     if (required) {
       // Plain SQL has no `raise`. A cast that fails aborts the statement, with every row in it and no race.
-      const check = raw(`cast(case when ${required} then 'true' else '${REFUSAL}' end as boolean)`);
-      const { sql, params } = clause.where?.sql ? clause.where : { sql: 'true', params: [] };
-      clause.where = { sql: `case when ? then (${sql}) else false end`, params: [check, ...params] };
+      builder.guardMerge(`cast(case when ${required} then 'true' else '${REFUSAL}' end as boolean)`);
     }
     try {
       return await next();
     } catch (error) {
-      throw sqlState(error) === INVALID_TEXT && (error as Error).message.includes(REFUSAL)
-        ? collision(write)
-        : error;
+      const refused = sqlState(error) === INVALID_TEXT && (error as Error).message.includes(REFUSAL);
+      throw refused || refusedByPolicy(error) === 'existing' ? collision(write) : error;
     }
   },
 };
 
 /** `do nothing` cannot look at the row that it met, so this looks afterwards. */
-async function refuseSkippedRows(write: BuilderWrite, next: () => Promise<Outcome>): Promise<Outcome> {
+async function refuseSkippedRows(write: StatementWrite, next: () => Promise<Outcome>): Promise<Outcome> {
   const { entry, session, table, rows, conflictColumns: columns } = write;
   const { text } = session.engine;
   const visible = session.view.predicate(entry, table, true);
@@ -50,7 +45,7 @@ async function refuseSkippedRows(write: BuilderWrite, next: () => Promise<Outcom
     if (outcome.affectedRows < rows.length) {
       const from = `${text.tableName(entry.meta, table.schema)} as ${text.quote(table.alias)}`;
       const met = allOf([text.isAmong(table, entry.meta, columns, keys), write.conflictIndexCondition]);
-      const hidden = await session.query(
+      const hidden = await session.probe(
         `select 1 from ${from} where ${met} and (${visible}) is not true limit 1`,
       );
       if (

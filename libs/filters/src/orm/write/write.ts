@@ -2,7 +2,7 @@ import { GlobalFilterError } from '../../definition/global-filter.error.js';
 import type { Em, Entity, Property } from '../internals.js';
 import type { Entry } from '../model/catalogue.js';
 import type { Table } from '../predicate/sql-text.js';
-import type { BuilderWrite } from './builder-write.js';
+import type { StatementWrite } from './statement-write.js';
 import type { Outcome, Row, Session } from './session.js';
 
 export type WriteKind = 'insert' | 'update' | 'delete' | 'truncate';
@@ -19,7 +19,7 @@ export interface Write {
   /** For a batch of updates: the primary key that each of `rows` is for. */
   readonly keys?: readonly (readonly unknown[])[];
   /** What only a statement from a builder can do. */
-  readonly builder?: BuilderWrite;
+  readonly builder?: StatementWrite;
   /** Gives an inserted row a value. */
   assign(index: number, property: Property, stored: unknown): void;
   send(): Promise<Outcome>;
@@ -99,4 +99,13 @@ export function unsafeWrite(entity: string, filter: string | undefined, fault: s
 
 export function sqlState(error: unknown): unknown {
   return (error as { code?: unknown } | undefined)?.code;
+}
+
+/** Which row one of this library's policies refused, where row-level security got there before a rule's check. */
+export function refusedByPolicy(error: unknown): 'existing' | 'new' | undefined {
+  const { message = '' } = Object(error) as Partial<Error>;
+  if (sqlState(error) !== '42501' || !/global_filters_\w+_only/.test(message)) {
+    return undefined;
+  }
+  return message.includes('USING') ? 'existing' : 'new';
 }

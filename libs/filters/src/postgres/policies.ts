@@ -1,0 +1,98 @@
+import { BigIntType, UuidType } from '@mikro-orm/core';
+import type { FilterDefinition } from '../definition/define-filter.js';
+import { GlobalFilterError } from '../definition/global-filter.error.js';
+import type { Meta, Property } from '../orm/internals.js';
+import { mistake } from '../orm/model/bindings.js';
+import type { Catalogue } from '../orm/model/catalogue.js';
+import type { SqlText } from '../orm/predicate/sql-text.js';
+import { PolicySql } from './policy-sql.js';
+import { identifierOf } from './settings.js';
+
+/** No filter's policy has this name: theirs end in `_only`. */
+const BASE_POLICY = 'global_filters_base';
+
+export interface Policy {
+  readonly name: string;
+  /** A restrictive policy holds whatever other policies allow. */
+  readonly type: 'restrictive' | 'permissive';
+  readonly using: string;
+}
+
+export function tenantFiltersOf({ registry }: Catalogue): FilterDefinition[] {
+  return registry.all().filter(({ role }) => role === 'tenant');
+}
+
+export function tenantColumnsOf({ entries }: Catalogue, filter: FilterDefinition): Property[] {
+  return entries.flatMap(({ bindings }) => (bindings.get(filter)?.target.propertyMeta as Property) ?? []);
+}
+
+/** The policies of each table that holds tenants' rows. */
+export function derivePolicies(catalogue: Catalogue, text: SqlText): Map<Meta, Policy[]> {
+  const filters = tenantFiltersOf(catalogue);
+  checkFilters(catalogue, filters);
+  const writers = filters.map((filter) => ({ filter, sql: new PolicySql(catalogue, text, filter) }));
+  const tables = new Map<Meta, Policy[]>();
+  for (const entry of catalogue.entries.filter(({ meta }) => ownsTable(meta))) {
+    const policies = writers.flatMap(({ filter, sql }): Policy[] => {
+      const using = sql.of(entry);
+      if (using && entry.meta.rowLevelSecurity === false) {
+        throw mistake('INVALID_CONFIGURATION', entry.meta, filter, 'remove its `rowLevelSecurity: false`.');
+      }
+      const name = `global_filters_${identifierOf(filter.name)}_only`;
+      return using ? [{ name, type: 'restrictive', using }] : [];
+    });
+    if (policies.length > 0) {
+      // PostgreSQL shows no row without a permissive policy, but a second one would void the user's own.
+      const base: Policy[] = allowsRows(entry.meta)
+        ? []
+        : [{ name: BASE_POLICY, type: 'permissive', using: 'true' }];
+      tables.set(entry.meta, [...base, ...policies]);
+    }
+  }
+  return tables;
+}
+
+/** Puts the policies where MikroORM's schema generator and migrations find them. */
+export function declarePolicies(catalogue: Catalogue, text: SqlText): void {
+  for (const [meta, policies] of derivePolicies(catalogue, text)) {
+    const others = meta.policies.filter(({ name }) => !policies.some((policy) => policy.name === name));
+    meta.policies = [...others, ...policies];
+    meta.rowLevelSecurity = 'force';
+  }
+}
+
+function ownsTable(meta: Meta): boolean {
+  const sharesTable = meta.root.inheritanceType === 'sti' && meta.root.class !== meta.class;
+  return !!meta.tableName && !meta.virtual && !meta.view && !sharesTable;
+}
+
+function allowsRows({ policies, filters }: Meta): boolean {
+  return (
+    policies.some(({ name, type }) => name !== BASE_POLICY && type !== 'restrictive') ||
+    Object.values(filters).some(({ rls }) => rls)
+  );
+}
+
+function checkFilters(catalogue: Catalogue, filters: readonly FilterDefinition[]): void {
+  const refuse = (fault: string): never => {
+    throw new GlobalFilterError('INVALID_CONFIGURATION', `Row-level security ${fault}`);
+  };
+  if (filters.length === 0) {
+    refuse('needs a tenantFilter() among the filters.');
+  }
+  if (new Set(filters.map(({ name }) => identifierOf(name))).size < filters.length) {
+    refuse('needs tenant filters whose names differ in more than case and punctuation.');
+  }
+  for (const filter of filters) {
+    if (new Set(tenantColumnsOf(catalogue, filter).map(converterOf)).size > 1) {
+      refuse(`sends one id for '${filter.name}', so all of its columns need the same custom type, or none.`);
+    }
+  }
+}
+
+/** The custom type that may store an id as other text. */
+export function converterOf({ customType }: Property): unknown {
+  return customType instanceof BigIntType || customType instanceof UuidType
+    ? undefined
+    : customType?.constructor;
+}
