@@ -23,7 +23,7 @@ describe.each<[string, (em: EntityManager, cte: string) => Promise<unknown>]>([
         .with('first', claim())
         .with(cte, claim(), { columns: ['id', 'tenant_id'], materialized: true })
         .select(raw('c.id'))
-        .join(em.qb(Comment).select('id'), 'c', { id: 'bug' })
+        .join(em.qb(Comment).select('id'), 'c', { 'k.id': 'bug' })
         .orderBy({ [raw('c.id')]: 'asc' })
         .execute(),
   ],
