@@ -188,7 +188,7 @@ describe('route decorators', () => {
     const boot = serve(TypoController);
 
     await expect(boot).rejects.toMatchObject({ code: 'UNKNOWN_FILTER' });
-    for (const part of ['softDeleet', 'TypoController', 'softDelete'])
+    for (const part of ['softDeleet', 'TypoController.list', 'softDelete'])
       await expect(boot).rejects.toThrow(part);
   });
 

@@ -1,23 +1,27 @@
-import { type ArgumentsHost, Catch, type ExceptionFilter, HttpException, Logger } from '@nestjs/common';
+import { type ArgumentsHost, Catch, type ExceptionFilter, HttpException } from '@nestjs/common';
 import { BaseExceptionFilter, type HttpAdapterHost } from '@nestjs/core';
 import { GlobalFilterError } from '../definition/global-filter.error.js';
+import { MessageErrorFilter } from './message-error.filter.js';
+import { disclose, forGraphql } from './public-error.js';
 
-/** Answers with the error's status and code, and keeps the developer's message for the log. */
+/** Answers in the transport's own form, with the error's status, code and public message. */
 @Catch(GlobalFilterError)
 export class GlobalFilterErrorFilter implements ExceptionFilter {
-  private readonly logger = new Logger('GlobalFilters');
-
   constructor(private readonly adapterHost: HttpAdapterHost) {}
 
-  catch(error: GlobalFilterError, host: ArgumentsHost): void {
-    if (error.status >= 500) {
-      this.logger.error(error.message, error.stack);
+  catch(error: GlobalFilterError, host: ArgumentsHost): unknown {
+    switch (host.getType<string>()) {
+      case 'http': {
+        const exception = new HttpException(disclose(error), error.status, { cause: error });
+        return new BaseExceptionFilter(this.adapterHost.httpAdapter).catch(exception, host);
+      }
+      case 'graphql':
+        throw forGraphql(error);
+      case 'rpc':
+      case 'ws':
+        return new MessageErrorFilter().catch(error, host);
+      default:
+        throw error;
     }
-    const body = { statusCode: error.status, code: error.code, message: error.publicMessage };
-    const exception = new HttpException(body, error.status, { cause: error });
-    if (host.getType() !== 'http') {
-      throw exception;
-    }
-    new BaseExceptionFilter(this.adapterHost.httpAdapter).catch(exception, host);
   }
 }

@@ -1,44 +1,58 @@
-import { Inject, Injectable, Module, type OnModuleInit } from '@nestjs/common';
-import { ApplicationConfig, HttpAdapterHost, MetadataScanner, ModulesContainer } from '@nestjs/core';
+import { EventEmitter } from 'node:events';
+import { Inject, Injectable, Module, type OnApplicationBootstrap, type OnModuleInit } from '@nestjs/common';
+import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import type { Attachment } from '../attach-global-filters.js';
-import { unknownFilter } from '../definition/filter-registry.js';
+import { Arrivals } from './arrivals.js';
 import { GlobalFilterErrorFilter } from './global-filter-error.filter.js';
+import { scopeResolvers } from './graphql/scope-resolvers.js';
+import { enhanceMessageHandlers } from './message-handlers.js';
 import { RequestScopeGuard } from './request-scope.guard.js';
-import { switchesOn } from './route-filters.decorator.js';
+import { checkRouteNames } from './route-overrides.js';
 import { TenantInterceptor } from './tenant.interceptor.js';
+import { Units } from './units.js';
 
-/** Ties all the filtered ORMs of one application to its requests. */
+/** Ties all the filtered ORMs of one application to its requests and messages. */
 @Injectable()
-export class RequestScopes implements OnModuleInit {
+export class RequestScopes implements OnModuleInit, OnApplicationBootstrap {
   readonly attachments: Attachment[] = [];
+  private readonly arrivals = new Arrivals(this.attachments);
+  private readonly units = new Units(this.attachments, this.arrivals);
 
   constructor(
     @Inject(ApplicationConfig) config: ApplicationConfig,
-    @Inject(HttpAdapterHost) adapterHost: HttpAdapterHost,
+    @Inject(HttpAdapterHost) private readonly adapterHost: HttpAdapterHost,
     @Inject(ModulesContainer) private readonly modules: ModulesContainer,
   ) {
     // APP_GUARD would make its place depend on the order of imports. Of exception filters, the first is the last resort.
-    config.getGlobalGuards().unshift(new RequestScopeGuard(this.attachments));
-    config.getGlobalInterceptors().unshift(new TenantInterceptor(this.attachments));
+    config.getGlobalGuards().unshift(new RequestScopeGuard(this.units));
+    config.getGlobalInterceptors().unshift(new TenantInterceptor(this.units));
     config.getGlobalFilters().unshift(new GlobalFilterErrorFilter(adapterHost));
+    config.getGlobalPreRequestHooks().unshift(this.arrivals.messageHook);
+    // Not in a lifecycle hook: `app.use()` and `connectMicroservice()` come before those.
+    enhanceMessageHandlers(modules, this.units);
+    adapterHost.init$.subscribe(() => {
+      if (adapterHost.httpAdapter) {
+        this.arrivals.watchAdapter(adapterHost.httpAdapter);
+      }
+    });
   }
 
-  /** A misspelt name in a route decorator stops the boot. */
   onModuleInit(): void {
     const known = this.attachments.flatMap(({ engine }) => engine.registry.all().map(({ name }) => name));
-    const scanner = new MetadataScanner();
-    const wrappers = [...this.modules.values()].flatMap((module) => [
-      ...module.controllers.values(),
-      ...module.providers.values(),
-    ]);
-    for (const { metatype } of wrappers) {
-      const prototype = metatype?.prototype as Record<string, object> | undefined;
-      const handlers = prototype ? scanner.getAllMethodNames(prototype).map((name) => prototype[name]) : [];
-      const names = [metatype ?? {}, ...handlers].flatMap((target) => [...switchesOn(target).keys()]);
-      const unknown = names.find((name) => !known.includes(name));
-      if (unknown !== undefined) {
-        throw unknownFilter(unknown, known, metatype?.name);
+    for (const { controllers, providers } of this.modules.values()) {
+      for (const { metatype } of [...controllers.values(), ...providers.values()]) {
+        if (metatype) {
+          checkRouteNames(metatype, known);
+        }
       }
+    }
+  }
+
+  onApplicationBootstrap(): void {
+    scopeResolvers(this.modules, this.units);
+    const server: unknown = this.adapterHost.httpAdapter?.getHttpServer();
+    if (server instanceof EventEmitter) {
+      this.arrivals.watchServer(server as EventEmitter);
     }
   }
 }

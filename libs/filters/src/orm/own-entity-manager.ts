@@ -5,8 +5,11 @@ import type { Em } from './internals.js';
 const { storage } = RequestContext as unknown as {
   storage: {
     run<Result>(context: RequestContext, work: () => Result): Result;
-    enterWith(context: RequestContext): void;
+    enterWith(context: RequestContext | undefined): void;
   };
+};
+const { storage: transactions } = TransactionContext as unknown as {
+  storage: { enterWith(context: undefined): void };
 };
 
 // MikroORM finds the ambient EntityManager by context name, which two applications in one process share.
@@ -54,9 +57,25 @@ export function withOwnEntityManager<Result>(em: Em, work: () => Result): Promis
   );
 }
 
-/** Gives the rest of this request an EntityManager of its own, unless a middleware has. */
-export function ensureEntityManager(em: Em): void {
-  if (em.getContext(false).global) {
-    storage.enterWith(contextWith(em.fork({ useContext: true })));
+const claimed = new WeakSet<EntityManager>();
+
+/** Gives the EntityManager that a request's middleware made to its first handler, and a fork of it to others. */
+export function claimEntityManager(em: Em): void {
+  const ambient = em.getContext(false);
+  if (ambient.global || claimed.has(ambient)) {
+    storage.enterWith(contextWith(em.fork({ useContext: true, keepTransactionContext: true })));
   }
+  claimed.add(em.getContext(false));
+}
+
+/** From here on there is an empty identity map, outside any transaction. `inherit` keeps the ambient one's settings. */
+export function enterNewEntityManager(em: Em, inherit: boolean): void {
+  transactions.enterWith(undefined);
+  storage.enterWith(contextWith(em.fork({ useContext: true, disableContextResolution: !inherit })));
+}
+
+/** From here on there is no ambient EntityManager. */
+export function leaveEntityManagers(): void {
+  transactions.enterWith(undefined);
+  storage.enterWith(undefined);
 }

@@ -22,7 +22,14 @@ export interface Scope extends Unit {
   readonly own: Layer;
 }
 
-type ClsStore = Record<symbol, Scope | undefined>;
+export type ClsStore = Record<symbol, Scope | undefined>;
+
+/** The scope that a request or block started with, and where in CLS it keeps its changes. */
+interface Carried {
+  scope: Scope;
+  readonly store: ClsStore;
+  readonly key: symbol;
+}
 
 // Never injected: a CommonJS application has another ClsService class, which shares this one's context.
 export const cls = ClsServiceManager.getClsService();
@@ -31,15 +38,18 @@ export function clsStore(): ClsStore | undefined {
   return cls.get();
 }
 
-function requestScope(unit: Unit, route: Overrides): Scope {
-  return {
-    ...unit,
-    inherited: [{ level: 'route', overrides: route }],
-    own: { level: 'request', overrides: Overrides.none },
-  };
-}
+export const blankScope: Scope = {
+  request: undefined,
+  executionContext: undefined,
+  inherited: [],
+  own: { level: 'request', overrides: Overrides.none },
+};
 
-const blank = requestScope({ request: undefined, executionContext: undefined }, Overrides.none);
+/** A route's switches beat those of an outer route, and yield to all others. */
+export function withRoute(scope: Scope, overrides: Overrides): Scope {
+  const position = scope.inherited.findLastIndex(({ level }) => level === 'route') + 1;
+  return { ...scope, inherited: scope.inherited.toSpliced(position, 0, { level: 'route', overrides }) };
+}
 
 /** Keeps one ORM's scope in the CLS context. */
 export class ScopeStore {
@@ -50,11 +60,12 @@ export class ScopeStore {
   readonly pastGuards = new WeakSet<object>();
   private readonly key = Symbol('global filters');
   // ClsGuard and ClsInterceptor replace the CLS store in mid-request. This carries the scope across.
-  private readonly carried = new AsyncLocalStorage<{ scope: Scope; store: ClsStore }>();
+  private readonly carried = new AsyncLocalStorage<Carried | undefined>();
 
   current(): Scope {
     const store = clsStore();
-    return store ? (store[this.key] ?? this.carried.getStore()?.scope ?? blank) : blank;
+    const carried = this.carried.getStore();
+    return (store && (store[this.keyIn(store, carried)] ?? carried?.scope)) ?? blankScope;
   }
 
   change(update: (own: Overrides) => Overrides): void {
@@ -68,23 +79,34 @@ export class ScopeStore {
     }
     const scope = this.current();
     const changed = { ...scope, own: { level: scope.own.level, overrides: update(scope.own.overrides) } };
-    store[this.key] = changed;
     const carried = this.carried.getStore();
+    store[this.keyIn(store, carried)] = changed;
     if (carried?.store === store) {
       carried.scope = changed;
     }
   }
 
-  /** Starts a request in the active CLS store, keeping what its middleware has already switched. */
-  enterRequest(store: ClsStore, unit: Unit, route: Overrides): void {
-    const fresh = requestScope(unit, route);
-    const scope = { ...fresh, own: store[this.key]?.own ?? fresh.own };
-    store[this.key] = scope;
-    this.carried.enterWith({ scope, store });
+  /** Makes this the scope from here on. In a `shared` store, the other units that use it do not see it. */
+  enter(store: ClsStore, scope: Scope, shared: boolean): void {
+    const key = shared ? Symbol('global filters of one unit') : this.key;
+    // Whoever enters a shared store from outside must not fall back on the scope that they carry.
+    store[this.key] ??= blankScope;
+    store[key] = scope;
+    this.carried.enterWith({ scope, store, key });
   }
 
-  isInBlock(store: ClsStore): boolean {
-    return store[this.key]?.own.level === 'block';
+  /** Replaces the scope that was entered last, also for any CLS store that takes over later. */
+  replace(scope: Scope): void {
+    const store = clsStore();
+    const carried = this.carried.getStore();
+    if (store && carried) {
+      store[this.keyIn(store, carried)] = carried.store[carried.key] = carried.scope = scope;
+    }
+  }
+
+  /** From here on, a new CLS store has no scope. */
+  leave(): void {
+    this.carried.enterWith(undefined);
   }
 
   runBlock<Result>(overrides: Overrides, work: () => Result): Result {
@@ -93,7 +115,7 @@ export class ScopeStore {
 
   /** A block that inherits nothing: no request, no override and no value in CLS. */
   runClean<Result>(overrides: Overrides, work: () => Result): Result {
-    return this.runWithin(blank, undefined, overrides, work);
+    return this.runWithin(blankScope, undefined, overrides, work);
   }
 
   private runWithin<Result>(
@@ -108,6 +130,10 @@ export class ScopeStore {
       own: { level: 'block', overrides: Overrides.none },
     };
     const store = { ...values, [this.key]: scope };
-    return cls.runWith(store, () => this.carried.run({ scope, store }, work));
+    return cls.runWith(store, () => this.carried.run({ scope, store, key: this.key }, work));
+  }
+
+  private keyIn(store: ClsStore, carried: Carried | undefined): symbol {
+    return carried && (carried.key in store || !(this.key in store)) ? carried.key : this.key;
   }
 }

@@ -1,0 +1,68 @@
+import { contained, type RunInContext, saveContext } from '../async-context.js';
+import { forGraphql } from '../public-error.js';
+import type { Units } from '../units.js';
+import { contextAt, saveContextAt } from './field-contexts.js';
+import type { Resolve } from './schema.js';
+
+/** One payload object goes to every subscriber, so each gets it in a wrapper with their own context. */
+class Delivery {
+  constructor(
+    readonly payload: unknown,
+    readonly inContext: RunInContext,
+  ) {}
+}
+
+/** Makes each event a unit of work of the subscriber's. */
+export function subscribing(units: Units, subscribe: Resolve): Resolve {
+  return async (source, args, context, info) => {
+    const events = (await subscribe(source, args, context, info)) as
+      Partial<AsyncIterable<unknown>> | undefined;
+    const iterator = events?.[Symbol.asyncIterator]?.();
+    if (!iterator) {
+      return events;
+    }
+    const asSubscriber = contextAt(info.path) ?? contained;
+    // A `filter` may read the tenant, which a ClsInterceptor has only now given.
+    await asSubscriber(() => units.resolveTenants());
+    return deliveries(units, iterator, asSubscriber);
+  };
+}
+
+export function resolvingEvents(resolve: Resolve): Resolve {
+  return (source, args, context, info) =>
+    source instanceof Delivery
+      ? source.inContext(() => {
+          saveContextAt(info.path);
+          return resolve(source.payload, args, context, { ...info, rootValue: source.payload });
+        })
+      : resolve(source, args, context, info);
+}
+
+// Not a generator, whose `return` would wait for the next event before it unsubscribed.
+function deliveries(
+  units: Units,
+  events: AsyncIterator<unknown>,
+  asSubscriber: RunInContext,
+): AsyncIterableIterator<unknown> {
+  const deliver = async (payload: unknown): Promise<Delivery> => {
+    units.renew({ verifyAgain: true });
+    await units.resolveTenants();
+    return new Delivery(payload, saveContext());
+  };
+  const next = async (): Promise<IteratorResult<unknown>> => {
+    // The source and its `filter` get an identity map too, but not the one that the event is resolved with.
+    const event = await asSubscriber(() => {
+      units.renew({ verifyAgain: false });
+      return events.next();
+    });
+    return event.done ? event : { value: await asSubscriber(() => deliver(event.value)) };
+  };
+  return {
+    next: () => next().catch((error: unknown) => Promise.reject(forGraphql(error) as Error)),
+    return: async (value: unknown) =>
+      (await asSubscriber(() => events.return?.(value))) ?? { done: true, value },
+    [Symbol.asyncIterator]() {
+      return this;
+    },
+  };
+}

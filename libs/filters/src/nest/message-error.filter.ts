@@ -1,0 +1,29 @@
+import { type ArgumentsHost, Catch, type ExceptionFilter } from '@nestjs/common';
+import { type Observable, throwError } from 'rxjs';
+import { GlobalFilterError } from '../definition/global-filter.error.js';
+import { disclose } from './public-error.js';
+
+interface Client {
+  /** Only a native WebSocket has it. */
+  readonly readyState?: unknown;
+  send(text: string): void;
+  emit(event: string, data: unknown): void;
+}
+
+/** Answers as Nest does for a WsException or an RpcException, whose packages may not be installed. */
+@Catch(GlobalFilterError)
+export class MessageErrorFilter implements ExceptionFilter {
+  catch(error: GlobalFilterError, host: ArgumentsHost): Observable<never> | undefined {
+    const data = { status: 'error', ...disclose(error) };
+    if (host.getType() === 'rpc') {
+      return throwError(() => data);
+    }
+    const client = host.switchToWs().getClient<Client>();
+    if (typeof client.readyState === 'number') {
+      client.send(JSON.stringify({ event: 'exception', data }));
+    } else {
+      client.emit('exception', data);
+    }
+    return undefined;
+  }
+}

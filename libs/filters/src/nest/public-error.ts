@@ -1,0 +1,32 @@
+import { HttpException, Logger } from '@nestjs/common';
+import { GlobalFilterError, type GlobalFilterErrorCode } from '../definition/global-filter.error.js';
+
+export interface PublicError {
+  readonly statusCode: number;
+  readonly code: GlobalFilterErrorCode;
+  readonly message: string;
+}
+
+/** What a client may be told. Where the server is at fault, the developer's message goes to the log. */
+export function disclose(error: GlobalFilterError): PublicError {
+  if (error.status >= 500) {
+    new Logger('GlobalFilters').error(error.message, error.stack);
+  }
+  return { statusCode: error.status, code: error.code, message: error.publicMessage };
+}
+
+/** GraphQL sends an error's `message` and `extensions`, and in development its stack. */
+export function forGraphql(error: unknown): unknown {
+  if (!(error instanceof GlobalFilterError)) {
+    return error;
+  }
+  const { message, ...extensions } = disclose(error);
+  return Object.assign(new Error(message, { cause: error }), { extensions });
+}
+
+/** Once server-sent events have begun, no exception filter runs, and Nest sends only an HttpException's message. */
+export function forEventStream(error: unknown): unknown {
+  return error instanceof GlobalFilterError
+    ? new HttpException(JSON.stringify(disclose(error)), error.status, { cause: error })
+    : error;
+}

@@ -1,0 +1,58 @@
+import type { ExecutionContext } from '@nestjs/common';
+import { MetadataScanner } from '@nestjs/core';
+import type { Attachment } from '../attach-global-filters.js';
+import { unknownFilter } from '../definition/filter-registry.js';
+import { reportBypass } from '../scope/bypass.js';
+import { Overrides } from '../scope/overrides.js';
+import { type RouteSwitches, switchesOn } from './route-filters.decorator.js';
+
+export interface HandlerClass {
+  readonly name: string;
+  readonly prototype: unknown;
+}
+
+export function handlersOf({ prototype }: HandlerClass): [name: string, handler: object][] {
+  const methods = prototype as Record<string, object> | undefined;
+  const names = methods ? new MetadataScanner().getAllMethodNames(methods) : [];
+  return names.map((name) => [name, methods?.[name] as object]);
+}
+
+/** A misspelt name in a route decorator stops the boot. */
+export function checkRouteNames(type: HandlerClass, known: readonly string[]): void {
+  const handlers = handlersOf(type).map(([name, handler]) => [`${type.name}.${name}`, handler] as const);
+  for (const [place, target] of [[type.name, type] as const, ...handlers]) {
+    const unknown = [...switchesOn(target).keys()].find((name) => !known.includes(name));
+    if (unknown !== undefined) {
+      throw unknownFilter(unknown, known, place);
+    }
+  }
+}
+
+export function switchesOf(context: ExecutionContext): RouteSwitches {
+  return new Map([...switchesOn(context.getClass()), ...switchesOn(context.getHandler())]);
+}
+
+/** Protected filters stay on for a caller whom the guards have yet to let in. */
+export function overridesBeforeGuards({ engine }: Attachment, switches: RouteSwitches): Overrides {
+  const allowed = [...switches].filter(
+    ([name, enabled]) => enabled || !engine.registry.find(name)?.protected,
+  );
+  return allowed.length > 0 ? new Overrides(new Map(allowed), new Map()) : Overrides.none;
+}
+
+/** Reports the protected filters that the route turns off, and gives their switches. */
+export function overridesAfterGuards(
+  { engine, onBypass }: Attachment,
+  context: ExecutionContext,
+): Overrides | undefined {
+  const switches = switchesOf(context);
+  const turnedOff = engine.registry
+    .all()
+    .filter((filter) => filter.protected && switches.get(filter.name) === false);
+  if (turnedOff.length === 0) {
+    return undefined;
+  }
+  const place = `${context.getClass().name}.${context.getHandler().name}`;
+  reportBypass(onBypass, turnedOff, '@DisableFilters()', place);
+  return Overrides.none.toggle(turnedOff, false);
+}

@@ -1,0 +1,97 @@
+import type { AddressInfo, Server } from 'node:net';
+import { Controller, type ExecutionContext, type INestMicroservice, UseGuards } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import { ClientProxyFactory, MessagePattern, Transport as Kind } from '@nestjs/microservices';
+import { GlobalFilters } from 'nestjs-mikro-orm-filters';
+import { firstValueFrom, Observable } from 'rxjs';
+import { useNotesDatabase } from '../nest/support/notes.js';
+import { authentication, handlers } from './support/handlers.js';
+import { filtered, itKeepsUnitsApart, notes, noTenant } from './support/shared-assertions.js';
+import { afterTest, type Answer, createApp, moduleOf, quiet, type Transport } from './support/transport.js';
+
+const databaseUrl = useNotesDatabase();
+
+const tcp = { transport: Kind.TCP, options: { host: '127.0.0.1', port: 0 } } as const;
+const orgOf = (context: ExecutionContext) => context.switchToRpc().getData().org;
+const guard = authentication((context) => ({
+  holder: context.switchToRpc().getContext(),
+  org: orgOf(context),
+}));
+const controller = () => handlers((name) => MessagePattern(name), Controller(), UseGuards(guard));
+const error: Transport['error'] = (body) => ({ status: 'error', ...body });
+
+/** All callers share one connection, as they do behind a gateway. */
+function connectTo(service: INestMicroservice) {
+  const { port } = service.unwrap<Server>().address() as AddressInfo;
+  const client = ClientProxyFactory.create({ ...tcp, options: { ...tcp.options, port } });
+  afterTest(() => client.close());
+  return (org?: string) => ({
+    call: (name: string): Promise<Answer> =>
+      firstValueFrom(client.send(name, { org, user: { org: 'globex' } })).then(
+        (data) => ({ data }),
+        (error) => ({ error }),
+      ),
+  });
+}
+
+async function standalone(...parts: Parameters<typeof moduleOf>) {
+  const app = await NestFactory.createMicroservice(moduleOf(...parts), { ...tcp, ...quiet });
+  afterTest(() => app.close());
+  return app;
+}
+
+describe('a standalone TCP microservice', () => {
+  const start: Transport['start'] = async (metadata) => {
+    const app = await standalone(metadata, { controllers: [controller()] });
+    await app.listen();
+    return { app, connect: connectTo(app) };
+  };
+
+  itKeepsUnitsApart(
+    { start, orgOf, error, mountings: ['guard', 'interceptor'], hasHeaders: false },
+    databaseUrl,
+  );
+
+  it('keeps a block that a pre-request hook opens', async () => {
+    const app = await standalone(filtered(databaseUrl(), {}), { controllers: [controller()] });
+    app.registerPreRequestHook(
+      (context, next) =>
+        new Observable((subscriber) => {
+          void app.get(GlobalFilters).runAsTenant(orgOf(context), () => next().subscribe(subscriber));
+        }),
+    );
+    await app.listen();
+    const connect = connectTo(app);
+
+    expect(await connect('acme').call('list')).toEqual(notes('acme live'));
+    expect(await connect('globex').call('list')).toEqual(notes('globex live'));
+  });
+});
+
+describe.each([true, false])('a hybrid application with inheritAppConfig: %s', (inheritAppConfig) => {
+  const start: Transport['start'] = async (metadata) => {
+    const app = await createApp([metadata, { controllers: [controller()] }]);
+    const service = app.connectMicroservice(tcp, { inheritAppConfig });
+    await app.init();
+    await app.startAllMicroservices();
+    return { app, connect: connectTo(service) };
+  };
+  const mountings = inheritAppConfig ? (['guard', 'interceptor'] as const) : [];
+
+  itKeepsUnitsApart({ start, orgOf, error, mountings, hasHeaders: false }, databaseUrl);
+
+  it('takes nothing from a block that it listens in, also where its controller has served before', async () => {
+    const controllers = [controller()];
+    for (const org of ['acme', 'globex']) {
+      const app = await createApp([filtered(databaseUrl()), { controllers }]);
+      const service = app.connectMicroservice(tcp, { inheritAppConfig });
+      await app.init();
+      await app.get(GlobalFilters).runAcrossTenants('start', () => app.startAllMicroservices());
+      const connect = connectTo(service);
+
+      expect(await connect(org).call('list')).toEqual(notes(`${org} live`));
+      expect(await connect().call('list')).toEqual({ error: error(noTenant) });
+      await app.close();
+    }
+  });
+});
