@@ -1,3 +1,4 @@
+import type { EntityProperty } from '@mikro-orm/core';
 import type { FilterContext } from '../definition/define-filter.js';
 import type { Engine } from '../orm/engine.js';
 import { TenantResolution } from './tenant-resolution.js';
@@ -9,11 +10,19 @@ export function resolveTenants(engine: Engine): void {
     const columns = catalogue.entries.flatMap(
       ({ bindings }) => bindings.get(filter)?.target.propertyMeta ?? [],
     );
-    const types = new Set(columns.map(({ columnTypes }) => columnTypes[0]));
-    const resolution = new TenantResolution(engine, filter, types.size === 1 ? columns[0] : undefined);
+    const resolution = new TenantResolution(engine, filter, commonColumns(columns));
     if (resolution.isNeeded) {
       const tenantId = (context: FilterContext): unknown => resolution.tenantOf(context);
       scopes.sources = scopes.sources.withParams(filter, { tenantId });
     }
   }
+}
+
+/** One column of each type. Where they hold different kinds of id, no one id has to fit them all. */
+function commonColumns(columns: readonly EntityProperty[]): EntityProperty[] {
+  const byType = new Map(columns.map((column) => [column.columnTypes[0].toLowerCase(), column]));
+  const kinds = [...byType.keys()].map(
+    (type) => [/int|serial/, /char|text/].find((kind) => kind.test(type))?.source ?? type,
+  );
+  return new Set(kinds).size === 1 ? [...byType.values()] : [];
 }

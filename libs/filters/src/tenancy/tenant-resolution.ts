@@ -5,10 +5,14 @@ import type { TenantId } from '../definition/filter-names.js';
 import { GlobalFilterError } from '../definition/global-filter.error.js';
 import type { Engine } from '../orm/engine.js';
 import { isPromise, Pending } from '../scope/filter-states.js';
-import { isMissing, requireTenantId } from '../scope/tenant-id.js';
+import { invalidTenant, isMissing, requireTenantId } from '../scope/tenant-id.js';
 import { clientSourceOf, type TenantResolver, type Trust } from './resolvers.js';
 import { forColumn } from './tenant-column.js';
 import type { TenantFilterOptions } from './tenant-filter.js';
+
+const SIZED_TEXT = /^(?:varchar|char|character|character varying)\((\d+)\)$/i;
+
+type Outcome = { waiting: Promise<void> } | { value: unknown } | { error: unknown };
 
 interface Answer {
   /** What it was asked about. Another user or tenant makes it ask again. */
@@ -16,10 +20,10 @@ interface Answer {
   readonly subject: unknown;
   /** Asked while guards were running, one of which may yet have authenticated the caller. */
   readonly early: boolean;
-  outcome: { waiting: Promise<void> } | { value: unknown } | { error: unknown };
+  outcome: Outcome;
 }
 
-/** Finds, cleans and verifies the tenant of a request. Only answers that had to be awaited are kept. */
+/** Finds, cleans and verifies the tenant of a request. Verdicts and awaited answers are kept. */
 export class TenantResolution {
   private readonly resolvers: readonly TenantResolver[];
   private readonly trust: Trust;
@@ -27,11 +31,11 @@ export class TenantResolution {
   /** Set inside resolvers and `verify`, whose own queries must not wait for their result. */
   private readonly asking = new AsyncLocalStorage<true>();
 
-  /** `column` is given where all tenant columns are of one type. */
+  /** `columns` are those that every tenant id must fit. */
   constructor(
     private readonly engine: Engine,
     private readonly filter: FilterDefinition,
-    private readonly column: EntityProperty | undefined,
+    private readonly columns: readonly EntityProperty[],
   ) {
     const { resolve = [], verify, trusted } = filter as TenantFilterOptions;
     this.resolvers = [resolve].flat();
@@ -83,29 +87,27 @@ export class TenantResolution {
         (known.early && !early && isRefusal(known)));
     let answer = outdated ? undefined : known;
     if (!answer) {
-      const value = this.engine.operations.outside(() => this.asking.run(true, call));
-      if (!isPromise(value) && (subject === undefined || !request)) {
-        return value;
+      const outcome = attempt(() => this.engine.operations.outside(() => this.asking.run(true, call)));
+      const isAsync = 'value' in outcome && isPromise(outcome.value);
+      if (!isAsync && (subject === undefined || !request)) {
+        return open(outcome);
       }
       if (!request) {
-        const message =
-          'Its `resolve` gave a promise, which is awaited only within a request. Elsewhere, use filters.runAsTenant(...).';
-        throw new GlobalFilterError('INVALID_PARAMETER', message);
+        throw new GlobalFilterError(
+          'MISSING_TENANT',
+          'Its `resolve` or `verify` gave a promise, which is awaited only within a request. Elsewhere, use filters.runAsTenant(...).',
+        );
       }
-      answer = remember(value, { user: request.user, subject, early });
+      answer = remember({ user: request.user, subject, early, outcome });
       this.answers.set(request, (this.answers.get(request) ?? new Map<object, Answer>()).set(asker, answer));
     }
-    const { outcome } = answer;
-    if ('value' in outcome) {
-      return outcome.value;
-    }
-    throw 'waiting' in outcome ? new Pending(outcome.waiting) : outcome.error;
+    return open(answer.outcome);
   }
 
   /** Before `verify` sees it, so that a malformed id never reaches its query. */
   private clean(given: unknown): TenantId {
     const id = requireTenantId(given);
-    const cleaned = this.column ? forColumn(id, this.column) : id;
+    const cleaned = this.columns.reduce(fitted, id);
     return typeof id === 'string' ? String(cleaned) : id;
   }
 
@@ -150,10 +152,32 @@ export class TenantResolution {
   }
 }
 
-function remember(value: unknown, question: Omit<Answer, 'outcome'>): Answer {
-  const answer: Answer = { ...question, outcome: { value } };
-  if (isPromise(value)) {
-    const waiting = Promise.resolve(value).then(
+function fitted(id: TenantId, column: EntityProperty): TenantId {
+  const length = Number(SIZED_TEXT.exec(column.columnTypes[0])?.[1] ?? Infinity);
+  if (!column.customType && [...String(id)].length > length) {
+    throw invalidTenant(`is longer than ${length} characters`);
+  }
+  return forColumn(id, column);
+}
+
+function attempt(call: () => unknown): Outcome {
+  try {
+    return { value: call() };
+  } catch (error) {
+    return { error };
+  }
+}
+
+function open(outcome: Outcome): unknown {
+  if ('value' in outcome) {
+    return outcome.value;
+  }
+  throw 'waiting' in outcome ? new Pending(outcome.waiting) : outcome.error;
+}
+
+function remember(answer: Answer): Answer {
+  if ('value' in answer.outcome && isPromise(answer.outcome.value)) {
+    const waiting = Promise.resolve(answer.outcome.value).then(
       (settled) => void (answer.outcome = { value: settled }),
       (error: unknown) => void (answer.outcome = { error }),
     );
