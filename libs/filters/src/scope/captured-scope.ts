@@ -44,11 +44,15 @@ export function restore(captured: unknown, registry: FilterRegistry): Overrides 
   }
   let overrides = Overrides.none;
   for (const [name, enabled] of Object.entries(filters)) {
-    const filter = registry.get(name);
-    if (typeof enabled !== 'boolean' || (filter.protected && !enabled)) {
-      throw malformed(`it cannot set the filter '${name}' to that`);
+    const filter = registry.find(name);
+    if (typeof enabled !== 'boolean' || (filter?.protected && !enabled)) {
+      throw malformed(`it cannot set the filter ${JSON.stringify(name)} to that`);
     }
-    overrides = overrides.toggle([filter], enabled);
+    // A scope can outlive a filter, or reach a worker that never had it. Such a filter is off already.
+    if (!filter && enabled) {
+      throw malformed(`it turns on the filter ${JSON.stringify(name)}, which this application lacks`);
+    }
+    overrides = overrides.toggle(filter ? [filter] : [], enabled);
   }
   const tenant = registry.tenant();
   if (!tenant && tenantId !== null) {
@@ -70,11 +74,11 @@ function checked(tenantId: unknown): TenantId {
   }
 }
 
-function isRecord(value: unknown): value is Record<string, unknown> {
+export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
-function malformed(fault: string): GlobalFilterError {
+export function malformed(fault: string): GlobalFilterError {
   return new GlobalFilterError(
     'INVALID_SCOPE',
     `Cannot resume this scope: ${fault}. Pass what filters.capture() gave.`,
