@@ -2,6 +2,8 @@ import manifest from './package.json' with { type: 'json' };
 
 const core = '^libs/filters/src/';
 const packages = (...names) => `(^|/)node_modules/(${names.join('|')})/`;
+const peers = Object.keys(manifest.peerDependencies);
+const requiredPeers = peers.filter((name) => !manifest.peerDependenciesMeta[name]?.optional);
 
 const rules = [
   {
@@ -22,12 +24,17 @@ const rules = [
     },
   },
   {
-    name: 'core-imports-only-its-peers',
+    name: 'core-imports-only-required-peers',
     from: { path: core },
     to: {
-      pathNot: [core, packages(...Object.keys(manifest.peerDependencies))],
+      pathNot: [core, packages(...requiredPeers)],
       dependencyTypesNot: ['core'],
     },
+  },
+  {
+    name: 'entry-points-import-only-the-core-and-peers',
+    from: { path: '^libs/([^/]+)/' },
+    to: { pathNot: ['^libs/$1/', core, packages(...peers)], dependencyTypesNot: ['core'] },
   },
   {
     name: 'programs-import-only-the-package-name',

@@ -3,11 +3,13 @@ export default {
   testEnvironment: 'node',
   roots: ['<rootDir>/test'],
   testMatch: ['**/*.spec.ts'],
+  testPathIgnorePatterns: ['<rootDir>/test/services/'],
   extensionsToTreatAsEsm: ['.ts'],
   // tsconfig.json sets isolatedModules, so ts-jest only transpiles.
   transform: { '\\.ts$': ['ts-jest', { useESM: true }] },
   moduleNameMapper: {
     '^nestjs-mikro-orm-filters$': '<rootDir>/libs/filters/src/index.ts',
+    '^nestjs-mikro-orm-filters/(.+)$': '<rootDir>/libs/$1/src/index.ts',
     '^(\\.{1,2}/.*)\\.js$': '$1',
   },
   setupFiles: ['reflect-metadata'],

@@ -4,7 +4,7 @@
 import { spawnSync } from 'node:child_process';
 import { rmSync } from 'node:fs';
 
-const LIBRARY = 'libs/filters/tsconfig.lib.json';
+const LIBRARY = 'libs/tsconfig.lib.json';
 /** @type {Record<string, string>} */
 const PROGRAMS = { demo: 'apps/demo/tsconfig.app.json', bench: 'bench/tsconfig.build.json' };
 

@@ -1,17 +1,23 @@
 // Checks the package as users get it: installs it outside the checkout, then compiles and runs the
 // programs in test/package against it.
+import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
-import { cpSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { join, posix } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import manifest from '../package.json' with { type: 'json' };
 import { createDatabase } from '../test/support/database.ts';
 import { startPostgres } from './postgres.mjs';
 
+/** These run before any optional peer is installed. */
 const PROGRAMS = ['nest', 'standard-decorators'];
+const OPTIONAL_PEERS = Object.keys(manifest.peerDependenciesMeta);
+const ENTRY_POINTS = Object.keys(manifest.exports)
+  .filter((path) => path !== './package.json')
+  .map((path) => posix.join(manifest.name, path));
 const APPLICATION_PACKAGES = [
-  ...Object.keys(manifest.peerDependencies),
+  ...Object.keys(manifest.peerDependencies).filter((name) => !OPTIONAL_PEERS.includes(name)),
   '@mikro-orm/decorators',
   '@nestjs/platform-express',
   '@types/node',
@@ -27,21 +33,32 @@ const run = (command, args, options) => execFileSync(command, args, { stdio: 'in
 async function checkApplication(type, source) {
   console.log(`Checking a "${type}" application with ${source}`);
   const cwd = mkdtempSync(join(workspace, `${type}-`));
-  const dependencies = Object.fromEntries(
-    APPLICATION_PACKAGES.map((name) => [name, manifest.devDependencies[name]]),
-  );
-  dependencies[manifest.name] = source;
-  writeFileSync(join(cwd, 'package.json'), JSON.stringify({ private: true, type, dependencies }));
+  const install = (/** @type {string[]} */ names) => {
+    const dependencies = Object.fromEntries(names.map((name) => [name, manifest.devDependencies[name]]));
+    dependencies[manifest.name] = source;
+    writeFileSync(join(cwd, 'package.json'), JSON.stringify({ private: true, type, dependencies }));
+    run('npm', ['install', '--prefer-offline', '--no-audit', '--no-fund', '--loglevel=error'], { cwd });
+  };
   cpSync('test/package', cwd, { recursive: true });
-  run('npm', ['install', '--prefer-offline', '--no-audit', '--no-fund', '--loglevel=error'], { cwd });
+  install(APPLICATION_PACKAGES);
+  for (const name of OPTIONAL_PEERS) {
+    assert(!existsSync(join(cwd, 'node_modules', name)), `The optional peer ${name} was installed unasked.`);
+  }
 
   const database = await createDatabase();
   try {
     const env = { ...process.env, DATABASE_URL: database.clientUrl };
-    for (const program of PROGRAMS) {
+    const runProgram = (/** @type {string} */ program) => {
       run(process.execPath, ['node_modules/typescript/bin/tsc', '-p', program], { cwd });
       run(process.execPath, [`${program}/build/main.js`], { cwd, env });
-    }
+    };
+    PROGRAMS.forEach(runProgram);
+
+    install([...APPLICATION_PACKAGES, ...OPTIONAL_PEERS]);
+    const load = type === 'module' ? 'await import' : 'require';
+    const script = ENTRY_POINTS.map((name) => `${load}('${name}');`).join('');
+    run(process.execPath, [`--input-type=${type}`, '--eval', script], { cwd });
+    runProgram('optional-peers');
   } finally {
     await database.drop();
   }

@@ -16,6 +16,7 @@ import {
   softDeleteFilter,
   tenantFilter,
 } from 'nestjs-mikro-orm-filters';
+import { assertTenantIsolation } from 'nestjs-mikro-orm-filters/testing';
 
 @Entity()
 @GlobalFilter('tenant', 'softDelete')
@@ -93,6 +94,8 @@ async function main() {
     assert.deepEqual(await get('tasks', 'globex'), [3]);
     assert.deepEqual(await get('with-deleted', 'acme'), [1, 2]);
     assert.deepEqual(await get('as-globex', 'acme'), { ids: [3], caller: 'acme' });
+    // This would not recognise the service if /testing had a copy of the core to itself.
+    assert.deepEqual(await assertTenantIsolation(app.get(GlobalFilters)), { judged: ['Task'], unjudged: [] });
   } finally {
     await app.close();
   }

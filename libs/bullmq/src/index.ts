@@ -1,0 +1,1 @@
+export { GlobalFiltersBullModule } from './global-filters-bull.module.js';

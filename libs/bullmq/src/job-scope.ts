@@ -1,0 +1,85 @@
+import { type Job, UnrecoverableError } from 'bullmq';
+import type { Attachment } from '../../filters/src/attach-global-filters.js';
+import { GlobalFilterError } from '../../filters/src/definition/global-filter.error.js';
+import { type CapturedScope, isRecord, malformed, restore } from '../../filters/src/scope/captured-scope.js';
+import { FilterStates } from '../../filters/src/scope/filter-states.js';
+
+/**
+ * A stored format, which later releases must open: the JSON text of `{ [contextName]: CapturedScope }`.
+ * It is an option, because `data` is the user's and `telemetry` is the tracer's. It is text, because options
+ * pass through Redis's Lua, which drops nulls, turns `{}` into `[]` and rounds long numbers.
+ */
+export interface ScopeOption {
+  readonly globalFilters: string;
+}
+
+const NO_SCOPE: CapturedScope = { version: 1, tenantId: null, filters: {} };
+
+export async function captureJobScope(attachments: readonly Attachment[]): Promise<ScopeOption> {
+  const scopes = await Promise.all(attachments.map(async (one) => [nameOf(one), await captureOne(one)]));
+  return { globalFilters: JSON.stringify(Object.fromEntries(scopes)) };
+}
+
+export async function runInJobScope(
+  attachments: readonly Attachment[],
+  job: Job,
+  work: () => Promise<unknown>,
+): Promise<unknown> {
+  const scopes = readScopes(attachments, job);
+  return attachments.reduce(
+    (inner, { service }, index) =>
+      () =>
+        service.resume(scopes[index], inner),
+    work,
+  )();
+}
+
+async function captureOne({ engine, service }: Attachment): Promise<CapturedScope> {
+  const waiting = FilterStates.now(engine.scopes).whenSettled(engine.registry.isolating);
+  // Otherwise no await, so that a switch made right after `add` does not reach the job.
+  if (waiting) {
+    await waiting;
+  }
+  try {
+    return service.capture();
+  } catch (error) {
+    // A public route on a tenant's host may add jobs, though `verify` refuses its anonymous caller.
+    const isRefusal = error instanceof GlobalFilterError && error.code === 'FORBIDDEN_TENANT';
+    if (isRefusal && !engine.scopes.current().request?.user) {
+      return NO_SCOPE;
+    }
+    throw error;
+  }
+}
+
+function readScopes(attachments: readonly Attachment[], job: Job): unknown[] {
+  const { globalFilters = '{}' } = job.opts as Partial<ScopeOption>;
+  try {
+    const stored = parse(globalFilters);
+    return attachments.map((attachment) => {
+      const scope = Object.hasOwn(stored, nameOf(attachment)) ? stored[nameOf(attachment)] : NO_SCOPE;
+      restore(scope, attachment.engine.registry);
+      return scope;
+    });
+  } catch (error) {
+    // Another attempt would read the same value.
+    throw Object.assign(new UnrecoverableError((error as Error).message), { cause: error });
+  }
+}
+
+function parse(text: string): Record<string, unknown> {
+  let stored: unknown;
+  try {
+    stored = JSON.parse(text);
+  } catch {
+    throw malformed("the job's `globalFilters` option is not JSON");
+  }
+  if (!isRecord(stored)) {
+    throw malformed("the job's `globalFilters` option does not list scopes by context name");
+  }
+  return stored;
+}
+
+function nameOf({ engine }: Attachment): string {
+  return engine.orm.em.name;
+}

@@ -1,0 +1,173 @@
+import { AssertionError } from 'node:assert';
+import type { EntityType, FilterDefinition } from '../../filters/src/definition/define-filter.js';
+import type { TenantId } from '../../filters/src/definition/filter-names.js';
+import { GlobalFilterError } from '../../filters/src/definition/global-filter.error.js';
+import { engineOf, type GlobalFilters } from '../../filters/src/global-filters.service.js';
+import type { Engine } from '../../filters/src/orm/engine.js';
+import type { Entry } from '../../filters/src/orm/model/catalogue.js';
+import { isGeneratedPivot, keyColumns } from '../../filters/src/orm/model/relations.js';
+import { storedTenant, tenantText } from '../../filters/src/tenancy/tenant-column.js';
+import { GroundTruth } from './ground-truth.js';
+import { Probes } from './probes.js';
+import { inSandbox, type Undone } from './sandbox.js';
+
+export interface IsolationOptions {
+  /** Entities without the tenant filter that all tenants may see, though they name a tenant or point at its rows. */
+  readonly shared?: readonly EntityType[];
+  /** The tenants to act as. Default: each one that has a row. */
+  readonly tenants?: readonly TenantId[];
+}
+
+export interface IsolationReport {
+  /** The entities that were shown to keep tenants apart. */
+  readonly judged: readonly string[];
+  readonly unjudged: readonly { readonly entity: string; readonly reason: string }[];
+}
+
+/**
+ * Acts as each tenant of a seeded database, and tries to read, update and delete the rows of the others.
+ * Rejects if that succeeds, or if no entity could be judged. Everything is rolled back.
+ */
+export async function assertTenantIsolation(
+  filters: GlobalFilters,
+  options: IsolationOptions = {},
+): Promise<IsolationReport> {
+  const engine = engineOf(filters) as Engine | undefined;
+  const filter = engine?.registry.tenant();
+  if (!engine || !filter) {
+    throw new GlobalFilterError(
+      'INVALID_CONFIGURATION',
+      'assertTenantIsolation() takes the GlobalFilters service of an application with a tenantFilter().',
+    );
+  }
+  const truth = new GroundTruth(engine, filter, options.shared ?? [], engine.orm.em.schema);
+  // Another filter could hide the rows that the tenant filter lets through.
+  const disable = engine.registry.all().flatMap((other) => (other === filter ? [] : other.name));
+  const { leaks, judged, unjudged } = await inSandbox(engine.orm.em, (undone) =>
+    filters.run({ disable }, () => new Trial(filters, filter, truth, undone).run(options.tenants)),
+  );
+  if (leaks.length > 0 || judged.length === 0) {
+    const verdict =
+      leaks.length > 0
+        ? 'Tenants are not isolated.'
+        : 'No entity could be judged. Seed rows for two tenants.';
+    const open = unjudged.map(({ entity, reason }) => `${entity} was not judged: ${reason}`);
+    throw new AssertionError({ message: [verdict, ...leaks, ...open].join('\n- ') });
+  }
+  return { judged, unjudged };
+}
+
+/** A tenant's id as the application names it, by the text that the database stores. */
+type Actors = ReadonlyMap<string, unknown>;
+
+class Trial {
+  readonly leaks: string[] = [];
+  readonly judged: string[] = [];
+  readonly unjudged: { entity: string; reason: string }[] = [];
+  private readonly engine: Engine;
+
+  constructor(
+    private readonly filters: GlobalFilters,
+    private readonly filter: FilterDefinition,
+    private readonly truth: GroundTruth,
+    private readonly undone: Undone,
+  ) {
+    this.engine = engineOf(filters);
+  }
+
+  async run(tenants: readonly TenantId[] | undefined): Promise<this> {
+    const entries = this.engine.catalogue.entries
+      .filter(({ meta }) => !isGeneratedPivot(meta) && !(meta.abstract && !meta.root.inheritanceType))
+      .filter((entry) => this.truth.hasTenants(entry))
+      .sort((a, b) => a.meta.className.localeCompare(b.meta.className));
+    const owners = new Map<Entry, string[]>();
+    for (const entry of entries) {
+      await this.attempt(entry, async () => void owners.set(entry, await this.ownersOf(entry)));
+    }
+    const actors = this.actors(tenants, [...owners.values()].flat());
+    for (const [entry, found] of owners) {
+      await this.attempt(entry, () => this.judge(entry, found, actors));
+    }
+    return this;
+  }
+
+  private async attempt({ meta }: Entry, step: () => Promise<void>): Promise<void> {
+    await step().catch((error: unknown) => {
+      this.unjudged.push({ entity: meta.className, reason: (error as Error).message });
+    });
+  }
+
+  private async ownersOf(entry: Entry): Promise<string[]> {
+    if (entry.meta.virtual || keyColumns(entry.meta).length === 0) {
+      throw new Error('It has no table or no primary key.');
+    }
+    const sql = `${this.truth.select(entry, 'distinct o.tenant')} order by 1`;
+    const rows = await this.undone((em) => em.execute<{ tenant: string }[]>(sql));
+    if (rows.length === 0) {
+      throw new Error('It has no rows that belong to a tenant.');
+    }
+    return rows.map(({ tenant }) => tenant);
+  }
+
+  private actors(given: readonly TenantId[] | undefined, found: readonly string[]): Actors {
+    const { platform } = this.engine;
+    const column = this.truth.columns.at(0);
+    return new Map(
+      given?.map((id) => [
+        column ? tenantText(storedTenant(id, column, platform), column) : String(id),
+        id,
+      ]) ?? found.map((stored) => [stored, column?.customType?.convertToJSValue(stored, platform) ?? stored]),
+    );
+  }
+
+  private async judge(entry: Entry, owners: readonly string[], actors: Actors): Promise<void> {
+    const entity = entry.meta.className;
+    let metForeign = false;
+    let sawOwn = false;
+    for (const [stored, tenantId] of actors) {
+      const probes = new Probes(this.engine, this.truth, entry, stored);
+      sawOwn ||= await this.as(tenantId, (em) => probes.readsOwn(em));
+      if (owners.some((owner) => owner !== stored)) {
+        metForeign = true;
+        const reached = await this.reachedBy(tenantId, probes);
+        if (reached.length > 0) {
+          const leak = `${entity}: tenant ${JSON.stringify(stored)} can ${reached.join(', ')} another tenant's rows.`;
+          this.leaks.push(`${leak} ${this.adviceFor(entry)}`);
+          return;
+        }
+      }
+    }
+    if (!metForeign || !sawOwn) {
+      // Without both, a model that shows nothing at all would pass.
+      throw new Error(metForeign ? 'No tenant saw a row of its own.' : 'There is no second tenant.');
+    }
+    this.judged.push(entity);
+  }
+
+  private async reachedBy(tenantId: unknown, probes: Probes): Promise<string[]> {
+    const reached: string[] = [];
+    const errors: unknown[] = [];
+    for (const [verb, probe] of Object.entries(probes.onForeignRows())) {
+      if (await this.as(tenantId, probe).catch((error: unknown) => void errors.push(error))) {
+        reached.push(verb);
+      }
+    }
+    // A probe that cannot run must not cover up what another has found.
+    if (reached.length === 0 && errors.length > 0) {
+      throw errors[0];
+    }
+    return reached;
+  }
+
+  /** Not `runAsTenant`, which would turn on a filter that the application's requests run without. */
+  private as(tenantId: unknown, probe: Parameters<typeof this.undone<boolean>>[0]): Promise<boolean> {
+    return this.filters.run({ params: { [this.filter.name]: { tenantId } } }, () => this.undone(probe));
+  }
+
+  private adviceFor({ bindings }: Entry): string {
+    const { name } = this.filter;
+    return bindings.has(this.filter)
+      ? `Look for what turns the filter '${name}' off: its \`when\` or \`enabled\`, a default, or a subclass.`
+      : `Give it the filter '${name}' or, if all tenants may see it, list it in \`shared\`.`;
+  }
+}

@@ -1,0 +1,126 @@
+import type { EntityType, FilterDefinition } from '../../filters/src/definition/define-filter.js';
+import type { Engine } from '../../filters/src/orm/engine.js';
+import type { Meta, Property } from '../../filters/src/orm/internals.js';
+import { isColumn, isListed } from '../../filters/src/orm/model/bindings.js';
+import type { Entry } from '../../filters/src/orm/model/catalogue.js';
+import {
+  foreignKeysOf,
+  holdsForeignKey,
+  keyColumns,
+  tableHolding,
+} from '../../filters/src/orm/model/relations.js';
+import { allOf, type Table } from '../../filters/src/orm/predicate/sql-text.js';
+import { isA } from '../../filters/src/orm/predicate/subtypes.js';
+
+type Pointer = Parameters<Engine['text']['follow']>[1];
+type Sql = string | undefined;
+
+/** Says in plain SQL whose a row is. No filter takes part, and an entity that has opted out counts too. */
+export class GroundTruth {
+  /** The tenant columns of the filtered entities. */
+  readonly columns: readonly Property[];
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly filter: FilterDefinition,
+    private readonly shared: readonly EntityType[],
+    private readonly schema: string | undefined,
+  ) {
+    this.columns = engine.catalogue.entries.flatMap(
+      ({ bindings }) => (bindings.get(filter)?.target.propertyMeta as Property | undefined) ?? [],
+    );
+  }
+
+  hasTenants(entry: Entry): boolean {
+    return this.ownerOf(entry, { alias: 't', schema: this.schema }, []) !== undefined;
+  }
+
+  /** A query for these expressions over the rows `t` that have a tenant, which is `o.tenant`, as text. */
+  select(entry: Entry, expressions: string): string {
+    const { text } = this.engine;
+    const { meta } = entry;
+    const table = { alias: 't', schema: this.schema };
+    const isSubtype = meta.root.inheritanceType === 'sti' && meta.root.class !== meta.class;
+    return (
+      `select ${expressions} from ${text.tableName(meta, this.schema)} as t, ` +
+      `lateral (select ${this.ownerOf(entry, table, [])} as tenant) as o ` +
+      `where ${allOf(["o.tenant <> ''", isSubtype ? isA(text, meta, table, entry) : ''])}`
+    );
+  }
+
+  private ownerOf(entry: Entry, table: Table, trail: readonly Entry[]): Sql {
+    if (trail.includes(entry)) {
+      return undefined;
+    }
+    const { meta, subtypes } = entry;
+    const own = this.ownerOfOwnRows(entry, table, [...trail, entry]);
+    const owners = subtypes.map((subtype) =>
+      this.inPart(meta, table, subtype.meta, (part) => this.ownerOf(subtype, part, [...trail, entry])),
+    );
+    if (owners.every((owner) => owner === own)) {
+      return own;
+    }
+    const cases = subtypes.map(
+      (subtype, index) =>
+        `when ${isA(this.engine.text, meta, table, subtype)} then ${owners[index] ?? 'null'}`,
+    );
+    return `(case ${cases.join(' ')} else ${own ?? 'null'} end)`;
+  }
+
+  private ownerOfOwnRows(entry: Entry, table: Table, trail: readonly Entry[]): Sql {
+    const { text, catalogue } = this.engine;
+    const { column, parents } = this.sourcesOf(entry);
+    const at = (property: Property, value: (part: Table) => Sql): Sql =>
+      this.inPart(entry.meta, table, tableHolding(entry.meta, property), value);
+    if (column) {
+      return at(column, (part) => `cast(${text.column(part, column.fieldNames[0])} as text)`);
+    }
+    const owners = parents
+      .flatMap(foreignKeysOf)
+      .flatMap(
+        (key) =>
+          at(key.property, (part) =>
+            this.lookUp(part, key, (parent) => this.ownerOf(catalogue.get(key.target), parent, trail)),
+          ) ?? [],
+      );
+    return owners.length > 0 ? `coalesce(${owners.join(', ')})` : undefined;
+  }
+
+  private sourcesOf({ meta, bindings, lineage }: Entry): { column?: Property; parents: Property[] } {
+    const binding = bindings.get(this.filter);
+    if (binding) {
+      const column = binding.target.propertyMeta as Property | undefined;
+      return { column, parents: binding.through ? [binding.through] : [] };
+    }
+    if (this.shared.some((entity) => isListed(entity, lineage))) {
+      return { parents: [] };
+    }
+    // The root of a single table lists its subclasses' properties as `inherited`.
+    const stored = (meta.props as Property[]).filter((property) => isColumn(property) && !property.inherited);
+    return {
+      column: stored.find((property) => this.looksLikeTenantColumn(property)),
+      parents: stored.filter(holdsForeignKey).sort((a, b) => Number(!!a.nullable) - Number(!!b.nullable)),
+    };
+  }
+
+  private looksLikeTenantColumn({ name, fieldNames, targetMeta }: Property): boolean {
+    const isLike = (known: Property): boolean =>
+      // The table of tenants is filtered on its own key, whose name other tables have too.
+      (!known.primary && known.fieldNames[0] === fieldNames[0]) ||
+      (!!targetMeta && known.targetMeta?.class === targetMeta.class);
+    return fieldNames.length === 1 && (name === this.filter.property || this.columns.some(isLike));
+  }
+
+  /** Under table-per-type inheritance, a row has a part in each table of its hierarchy. */
+  private inPart(meta: Meta, table: Table, part: Meta, value: (table: Table) => Sql): Sql {
+    const key = { columns: keyColumns(meta), target: part, targetColumns: keyColumns(part) };
+    return part.tableName === meta.tableName ? value(table) : this.lookUp(table, key, value);
+  }
+
+  private lookUp(from: Table, key: Pointer, value: (table: Table) => Sql): Sql {
+    const { text } = this.engine;
+    const { to, source } = text.follow(from, key);
+    const selected = value(to);
+    return selected && `(select ${selected} from ${allOf([source, text.pointsAtTarget(from, key)])})`;
+  }
+}

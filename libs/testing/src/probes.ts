@@ -1,0 +1,92 @@
+import { raw, ReferenceKind } from '@mikro-orm/core';
+import { GlobalFilterError } from '../../filters/src/definition/global-filter.error.js';
+import type { Engine } from '../../filters/src/orm/engine.js';
+import type { Em, Property } from '../../filters/src/orm/internals.js';
+import { isColumn } from '../../filters/src/orm/model/bindings.js';
+import type { Entry } from '../../filters/src/orm/model/catalogue.js';
+import { keyColumns, tableHolding } from '../../filters/src/orm/model/relations.js';
+import { sqlState } from '../../filters/src/orm/write/write.js';
+import type { GroundTruth } from './ground-truth.js';
+
+// MikroORM's own filters and the result cache would only hide a leak. The tenant filter stays as it is.
+const OPTIONS = { filters: false, cache: false } as const;
+const INTEGRITY_VIOLATION = '23';
+
+/** Goes for the rows of one entity through the ORM, as an application does. `tenant` is the id as stored. */
+export class Probes {
+  constructor(
+    private readonly engine: Engine,
+    private readonly truth: GroundTruth,
+    private readonly entry: Entry,
+    private readonly tenant: string,
+  ) {}
+
+  readsOwn(em: Em): Promise<boolean> {
+    return this.reads(em, '=');
+  }
+
+  /** Each tells whether it reached a row of another tenant. */
+  onForeignRows(): Record<string, (em: Em) => Promise<boolean>> {
+    const { meta } = this.entry;
+    const read = (em: Em): Promise<boolean> => this.reads(em, '<>');
+    const remove = (em: Em): Promise<boolean> =>
+      this.changes(em, () => em.nativeDelete(meta.class, this.where('<>', false), OPTIONS));
+    const update = async (em: Em): Promise<boolean> => {
+      const { name, fieldNames: [column] = [] } = this.plainProperty() ?? {};
+      const data = name && { [name]: raw('??', [column]) };
+      return (
+        !!data && this.changes(em, () => em.nativeUpdate(meta.class, this.where('<>', false), data, OPTIONS))
+      );
+    };
+    return meta.view ? { read } : { read, update, delete: remove };
+  }
+
+  private async reads(em: Em, comparison: '=' | '<>'): Promise<boolean> {
+    const entity = this.entry.meta.class;
+    const found = await em.find(entity, this.where(comparison), { ...OPTIONS, populate: false, limit: 1 });
+    return found.length > 0 || (await em.count(entity, this.where(comparison), OPTIONS)) > 0;
+  }
+
+  private async changes(em: Em, write: () => Promise<number>): Promise<boolean> {
+    // Any write moves a row to a new `ctid`, also one that sets the values that it had.
+    const places = this.truth.select(
+      this.entry,
+      "md5(string_agg(t.ctid::text, '' order by t.ctid)) as places",
+    );
+    const fingerprint = async (): Promise<unknown> =>
+      (await em.execute<{ places: unknown }[]>(`${places} and o.tenant <> ?`, [this.tenant]))[0].places;
+    const before = await fingerprint();
+    try {
+      return (await write()) > 0 || (await fingerprint()) !== before;
+    } catch (error) {
+      // The write aims at foreign rows only, so it can break a constraint only by reaching one.
+      if (!(error instanceof GlobalFilterError) && String(sqlState(error)).startsWith(INTEGRITY_VIOLATION)) {
+        return true;
+      }
+      throw error;
+    }
+  }
+
+  /** An update or delete gives its table no alias. */
+  private where(comparison: '=' | '<>', aliased = true): object {
+    const keys = keyColumns(this.entry.meta).map((name) => this.engine.text.quote(name));
+    const keysOf = (alias: string): string => keys.map((key) => `${alias}.${key}`).join(', ');
+    const rows = `${this.truth.select(this.entry, keysOf('t'))} and o.tenant ${comparison} ?`;
+    return {
+      [raw((alias) => `(${aliased ? keysOf(alias) : keys.join(', ')}) in (${rows})`, [this.tenant])]: [],
+    };
+  }
+
+  /** One that an update may set to itself. An entity that is all keys has none. */
+  private plainProperty(): Property | undefined {
+    const { meta, bindings } = this.entry;
+    const filtered = [...bindings.values()].map(({ target }) => target.property);
+    return (meta.props as Property[])
+      .filter((property) => property.kind === ReferenceKind.SCALAR && isColumn(property))
+      .filter((property) => tableHolding(meta, property) === meta)
+      .filter(
+        ({ primary, version, generated, persist }) => !primary && !version && !generated && persist !== false,
+      )
+      .find(({ name }) => name !== meta.root.discriminatorColumn && !filtered.includes(name));
+  }
+}
