@@ -54,6 +54,43 @@ describe('a collision with a hidden row', () => {
   it('is refused for a deleted row of the same tenant', () =>
     expectRefusal('CONFLICT', () => asAcme((em) => em.upsert(Project, { id: 'deleted', budget: 5 }))));
 
+  describe.each([
+    [
+      'by batch size',
+      [
+        { id: 'own', budget: 5 },
+        { id: 'new', budget: 5 },
+        { id: 'foreign', budget: 5 },
+      ],
+    ],
+    [
+      'by shape',
+      [
+        { id: 'own', budget: 5 },
+        { id: 'foreign', name: 'changed' },
+      ],
+    ],
+  ])('in an upsertMany that is split %s', (_name, rows) => {
+    it('undoes the earlier parts', () =>
+      expectRefusal('CONFLICT', () => asAcme((em) => em.upsertMany(Project, rows))));
+
+    it('leaves nothing of them in a transaction that goes on', async () => {
+      await asAcme((outer) =>
+        outer.transactional(async (em) => {
+          await expect(em.upsertMany(Project, rows)).rejects.toMatchObject({ code: 'CONFLICT' });
+          expect(await em.findOne(Project, 'new')).toBeNull();
+        }),
+      );
+      expect(await sql('select id from project where budget = 5')).toEqual([]);
+    });
+
+    it('writes them without that row', async () => {
+      const own = [...rows.slice(0, -1), { id: 'other', name: 'other', budget: 5 }];
+      await asAcme((em) => em.upsertMany(Project, own));
+      expect(await sql('select id from project where budget = 5')).toEqual(own.map(({ id }) => id).sort());
+    });
+  });
+
   it('shows none of the row, in the error or the identity map', async () => {
     await sql(`update task set name = 'secret' where id = 'foreign'`);
     await asAcme(async (em) => {

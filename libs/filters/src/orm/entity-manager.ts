@@ -12,6 +12,7 @@ import { type Operation, startReading } from './operation.js';
 import { contextOfOwnOrm } from './own-entity-manager.js';
 import { scopedStream } from './statement/scoped-stream.js';
 import { unitOfWorkGuard } from './write/unit-of-work.js';
+import { upsertAsOne } from './write/upsert-many.js';
 
 type Method = (this: Em, ...args: unknown[]) => unknown;
 type Methods = Record<string, Method>;
@@ -96,9 +97,18 @@ export function entityManagerGuard(engine: Engine): (em: Em) => void {
       return await operations.run(operation, () => {
         const given = data ?? first;
         const rows = Array.isArray(given) ? given.map(complete) : complete(given);
-        return data === undefined
-          ? base[name].call(this, rows, data, options)
-          : base[name].call(this, first, rows, options);
+        const [entity, args] = data === undefined ? [undefined, [rows, data]] : [first, [first, rows]];
+        const write = (within: unknown): Promise<unknown> =>
+          base[name].call(this, ...args, within) as Promise<unknown>;
+        return name === 'upsertMany'
+          ? upsertAsOne(
+              engine,
+              operation,
+              [entity as EntityName, rows as Entity[]],
+              options as CallOptions,
+              write,
+            )
+          : write(options);
       });
     });
   }

@@ -135,6 +135,12 @@ export interface Driver {
     transform?: Transform,
   ): Promise<Outcome>;
   nativeDelete(entity: EntityName, where: unknown, options?: CallOptions): Promise<Outcome>;
+  nativeClone(
+    entity: EntityName,
+    where: unknown,
+    overrides: unknown,
+    options?: CallOptions,
+  ): Promise<Outcome>;
   convertException(error: Error): Error;
   renderPartialIndexWhere(...args: unknown[]): string;
   getFieldsForJoinedLoad(
@@ -174,6 +180,7 @@ export interface UnitOfWork {
   cascade(entity: Entity, type: Cascade, ...rest: unknown[]): void;
   cascadeReference(entity: Entity, relation: Property, type: Cascade, ...rest: unknown[]): void;
   shouldCascade(relation: Property, type: Cascade): boolean;
+  expandUniqueProps(entity: Entity): unknown[];
   unsetIdentity(entity: Entity): void;
   getChangeSets(): ChangeSet<Entity>[];
   getCollectionUpdates(): Collection<Entity, Entity>[];

@@ -8,8 +8,7 @@ import { allOf } from '../orm/predicate/sql-text.js';
 import type { BuilderWrite } from '../orm/write/builder-write.js';
 import type { Outcome, Session } from '../orm/write/session.js';
 import { truncatedWith } from '../orm/write/truncate.js';
-import type { MarkingRule } from '../orm/write/unit-of-work.js';
-import { unsafeWrite, type Write } from '../orm/write/write.js';
+import { unsafeWrite, type Write, type WriteRule } from '../orm/write/write.js';
 import type { Mark } from './mark.js';
 import { type Changed, Marker } from './marker.js';
 
@@ -29,7 +28,7 @@ function timeOfDelete({ operation }: Session): Date {
 }
 
 /** Turns deletes into marks, whether or not the filter is on. */
-export class SoftDeleteRule implements MarkingRule {
+export class SoftDeleteRule implements WriteRule {
   readonly marker: Marker;
 
   constructor(engine: Engine, filter: FilterDefinition) {

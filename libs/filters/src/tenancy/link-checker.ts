@@ -97,10 +97,12 @@ export class LinkChecker {
   }
 }
 
-function tableOf(session: Session, { meta, columns }: Target): string {
-  return JSON.stringify([session.engine.text.schemaOf(meta, session.schema), meta.root.uniqueName, columns]);
+// These run for every row of a bulk insert. No name or key in PostgreSQL holds a NUL.
+function tableOf({ schema }: Session, { meta, columns }: Target): string {
+  return `${meta.schema && meta.schema !== '*' ? '' : (schema ?? '')}\0${meta.root.uniqueName}\0${columns.join()}`;
 }
 
 function idOf(session: Session, target: Target): string {
-  return tableOf(session, target) + JSON.stringify(target.values.map(textOf));
+  const { values } = target;
+  return `${tableOf(session, target)}\0${values.length === 1 ? textOf(values[0]) : JSON.stringify(values.map(textOf))}`;
 }

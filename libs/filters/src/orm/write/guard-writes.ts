@@ -6,15 +6,6 @@ import { toColumns } from './batch-rows.js';
 import { type Outcome, Session } from './session.js';
 import { notFound, runRules, type Write } from './write.js';
 
-interface Cloning {
-  nativeClone(
-    entity: EntityName,
-    where: unknown,
-    overrides: unknown,
-    options?: CallOptions,
-  ): Promise<Outcome>;
-}
-
 /** Guards the writes that MikroORM's driver makes without a builder, and counts the rows that a flush hits. */
 export function guardWrites(engine: Engine): void {
   const driver = driverOf(engine.orm);
@@ -60,7 +51,7 @@ export function guardWrites(engine: Engine): void {
     return session ? session.atomically(() => write({ ...options, ctx: session.ctx })) : write(options);
   }
 
-  intercept(driver as unknown as Cloning, 'nativeClone', (clone, entity, where, overrides, options = {}) =>
+  intercept(driver, 'nativeClone', (clone, entity, where, overrides, options = {}) =>
     acrossTables(entity, options, (within) => clone(entity, where, overrides, within)),
   );
 

@@ -8,18 +8,9 @@ import type { Entry } from '../model/catalogue.js';
 import type { Operation } from '../operation.js';
 import { toColumns } from './batch-rows.js';
 import { Session } from './session.js';
-import type { FlushPlan, WriteKind, WriteRule } from './write.js';
+import type { FlushPlan, WriteKind } from './write.js';
 
 /** A rule under which a deleted entity keeps its row. */
-export interface MarkingRule extends WriteRule {
-  /** Whether the entity was already deleted when it was last read. */
-  isMarked(entry: Entry, entity: Entity): boolean;
-}
-
-interface UniqueValues {
-  expandUniqueProps(entity: Entity): unknown[];
-}
-
 const KINDS: Readonly<Record<ChangeSetType, WriteKind>> = {
   [ChangeSetType.CREATE]: 'insert',
   [ChangeSetType.UPDATE]: 'update',
@@ -38,9 +29,7 @@ export function unitOfWorkGuard(engine: Engine, guardRelation: RelationGuard): (
 
   function isMarked(entity: Entity): boolean {
     const entry = entryOf(entity);
-    return (
-      !!entry && engine.rulesFor(entry).some((rule: Partial<MarkingRule>) => rule.isMarked?.(entry, entity))
-    );
+    return !!entry && engine.rulesFor(entry).some((rule) => rule.isMarked?.(entry, entity));
   }
 
   function planOf(unit: UnitOfWork, session: Session): FlushPlan {
@@ -171,7 +160,7 @@ export function unitOfWorkGuard(engine: Engine, guardRelation: RelationGuard): (
     });
 
     // Decides whether a delete goes before the inserts. An orphan has lost the key that its row still holds.
-    intercept(unit as unknown as UniqueValues, 'expandUniqueProps', (expand, entity) =>
+    intercept(unit, 'expandUniqueProps', (expand, entity) =>
       keepsRow(entity) ? [...expand(entity), ...storedUniqueValues(entity)] : expand(entity),
     );
 

@@ -58,6 +58,8 @@ export interface WriteRule {
   beforeFlush?(plan: FlushPlan): Promise<void>;
   /** Whether deleting this entity leaves its row in place. */
   keepsRow?(entry: Entry): boolean;
+  /** Whether the entity was already deleted when it was last read. */
+  isMarked?(entry: Entry, entity: Entity): boolean;
 }
 
 export function runRules(rules: readonly WriteRule[], write: Write): Promise<Outcome> {
