@@ -1,10 +1,10 @@
 import type { Contender } from './contenders.js';
-import { SIZE, TENANT } from './database.js';
+import { ownId, PROJECTS_PER_TENANT, TENANT } from './data.js';
 
 const INSERTED = 10_000;
 const CHILDREN = 100_000;
 /** Rows from this id on are a bulk workload's own. */
-const FIRST_ID = 1_000_000;
+const FIRST_ID = 1_000_000_000;
 
 export const CLEAN_UP = [
   `delete from task where id >= ${String(FIRST_ID)}`,
@@ -22,12 +22,12 @@ export interface BulkWorkload {
 }
 
 /** Spread over all of the tenant's projects, which are named by key and so have to be looked up. */
-function newTasks({ byHand }: Contender) {
+function newTasks({ byHand, database }: Contender) {
   return Array.from({ length: INSERTED }, (_, index) => ({
     id: FIRST_ID + index,
     name: `Task ${String(index)}`,
     revision: 0,
-    project: 1 + ((index * SIZE.tenants) % SIZE.projects),
+    project: ownId(database.size, index % PROJECTS_PER_TENANT),
     ...(byHand && { tenantId: byHand.tenantId }),
   }));
 }

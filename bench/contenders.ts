@@ -1,14 +1,24 @@
 import { type EntityManager, MikroORM } from '@mikro-orm/postgresql';
-import { attachGlobalFilters, softDeleteFilter, tenantFilter } from 'nestjs-mikro-orm-filters';
-import { TENANT } from './database.js';
+import {
+  attachGlobalFilters,
+  softDeleteFilter,
+  tenantFilter,
+  withRowLevelSecurity,
+} from 'nestjs-mikro-orm-filters';
+import { TENANT } from './data.js';
+import type { Database, Server } from './database.js';
 import { defineEntities, type Entities } from './entities.js';
 
 /** One way of keeping queries to the tenant's live rows. */
 export interface Contender extends Entities {
   name: string;
   orm: MikroORM;
+  database: Database;
+  hasPolicies?: boolean;
   /** What the caller has to add to every condition, if anything. */
   byHand?: { tenantId: string; deletedAt: null };
+  /** Whether a builder is unfiltered until its `applyFilters` is called. */
+  needsApplyFilters?: boolean;
   /** Opens what a request would have open already. This is not timed. */
   inScope<T>(work: () => Promise<T>): Promise<T>;
   /** Gives the new EntityManager of one operation. This is timed. */
@@ -17,16 +27,24 @@ export interface Contender extends Entities {
   statementsSent(): number;
 }
 
-async function plain(name: string, clientUrl: string, entities: Entities): Promise<Contender> {
+async function plain(
+  name: string,
+  database: Database,
+  entities: Entities,
+  configure = <Config extends object>(config: Config) => config,
+): Promise<Contender> {
   let sent = 0;
   const onQuery = (sql: string): string => {
     sent++;
     return sql;
   };
-  const orm = await MikroORM.init({ clientUrl, entities: [entities.Project, entities.Task], onQuery });
+  const orm = await MikroORM.init(
+    configure({ clientUrl: database.url, entities: [entities.Project, entities.Task], onQuery }),
+  );
   return {
     name,
     orm,
+    database,
     ...entities,
     inScope: (work) => work(),
     fork: () => orm.em.fork(),
@@ -34,33 +52,50 @@ async function plain(name: string, clientUrl: string, entities: Entities): Promi
   };
 }
 
-async function handWritten(url: string): Promise<Contender> {
+async function handWritten({ shared }: Server): Promise<Contender> {
   return {
-    ...(await plain('hand-written', url, defineEntities())),
+    ...(await plain('hand-written', shared, defineEntities())),
     byHand: { tenantId: TENANT, deletedAt: null },
   };
 }
 
-async function mikroOrmFilters(url: string): Promise<Contender> {
+async function mikroOrm(name: string, database: Database, { rls = false } = {}): Promise<Contender> {
+  const cond = ({ tenantId }: { tenantId?: string }): object => ({ tenantId });
   const entities = defineEntities({
-    tenant: { name: 'tenant', default: true, cond: ({ tenantId }: { tenantId?: string }) => ({ tenantId }) },
+    tenant: { name: 'tenant', default: true, cond, rls },
     softDelete: { name: 'softDelete', default: true, cond: { deletedAt: null } },
   });
-  const contender = await plain('MikroORM @Filter', url, entities);
-  // Forks inherit the parameters, as they would from a request's EntityManager.
+  const contender = await plain(name, database, entities);
+  // Forks inherit the parameters and the session context, as they would from a request's EntityManager.
   const request = contender.fork();
   request.setFilterParams('tenant', { tenantId: TENANT });
-  return { ...contender, fork: () => request.fork() };
+  return { ...contender, hasPolicies: rls, needsApplyFilters: true, fork: () => request.fork() };
 }
 
-async function thisLibrary(url: string): Promise<Contender> {
-  const contender = await plain('this library', url, defineEntities());
-  const entities = [contender.Project, contender.Task];
-  const filters = attachGlobalFilters(contender.orm, {
-    filters: [tenantFilter({ entities }), softDeleteFilter({ entities })],
-  });
-  return { ...contender, inScope: (work) => filters.runAsTenant(TENANT, work) };
+async function library(name: string, database: Database, { rls = false } = {}): Promise<Contender> {
+  const model = defineEntities();
+  const entities = [model.Project, model.Task];
+  const filters = [tenantFilter({ entities }), softDeleteFilter({ entities })];
+  const contender = await plain(name, database, model, (config) =>
+    rls ? withRowLevelSecurity(config, filters) : config,
+  );
+  const service = attachGlobalFilters(contender.orm, { filters });
+  return { ...contender, hasPolicies: rls, inScope: (work) => service.runAsTenant(TENANT, work) };
+}
+
+/** Runs the row-level security statements of the schema that the contender's own ORM would create. */
+export async function createPolicies({ orm, database }: Contender): Promise<void> {
+  const statements = (await orm.schema.getCreateSchemaSQL({ wrap: false })).split(';\n');
+  for (const sql of statements) {
+    if (/create policy|row level security/.test(sql)) await database.query(sql);
+  }
 }
 
 /** The first is the baseline for both rows and time. */
-export const contenderFactories = [handWritten, mikroOrmFilters, thisLibrary];
+export const contenderFactories: ((server: Server) => Promise<Contender>)[] = [
+  handWritten,
+  (server) => mikroOrm('MikroORM @Filter', server.shared),
+  (server) => library('this library', server.shared),
+  async (server) => mikroOrm('MikroORM RLS', await server.copy(), { rls: true }),
+  async (server) => library('this library with RLS', await server.copy(), { rls: true }),
+];

@@ -1,27 +1,31 @@
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { bulkWorkloads } from './bulk-workloads.js';
-import { type Contender, contenderFactories } from './contenders.js';
-import { type Database, SIZE, withDatabase } from './database.js';
+import { type Contender, contenderFactories, createPolicies } from './contenders.js';
+import { sizeAt } from './data.js';
+import { type Database, withServer } from './database.js';
 import { measureBulk } from './measure-bulk.js';
 import { measure } from './measure.js';
 import { formatTable, summarize } from './report.js';
-import { assertSameRows } from './same-rows.js';
+import { assertPolicies, assertSameRows } from './same-rows.js';
 import { workloads } from './workloads.js';
 
-// npm run bench -- [--rounds 48] [--bulk-rounds 6] [--only <part of a workload's name>]
+// npm run bench -- [--scale 1] [--rounds 48] [--bulk-rounds 6] [--warm-up 500] [--only <part of a workload's name>]
 const { values } = parseArgs({
   options: {
+    scale: { type: 'string', default: '1' },
     rounds: { type: 'string', default: '48' },
     'bulk-rounds': { type: 'string', default: '6' },
+    'warm-up': { type: 'string', default: '500' },
     only: { type: 'string', default: '' },
   },
 });
-const [rounds, bulkRounds] = (['rounds', 'bulk-rounds'] as const).map((option) => {
+const [rounds, bulkRounds, warmUp] = (['rounds', 'bulk-rounds', 'warm-up'] as const).map((option) => {
   const count = Number(values[option]);
   if (!Number.isInteger(count) || count < 1) throw new Error(`--${option} takes a positive whole number.`);
   return count;
 });
+const size = sizeAt(Number(values.scale));
 const isChosen = ({ name }: { name: string }): boolean => name.includes(values.only);
 const all = [...workloads, ...bulkWorkloads];
 const serverUrl = process.env.DATABASE_URL;
@@ -30,21 +34,22 @@ if (!all.some(isChosen))
   throw new Error(`--only matches none of: ${all.map(({ name }) => name).join('; ')}.`);
 if (!serverUrl) throw new Error('Set DATABASE_URL, or use `npm run bench`, which brings its own PostgreSQL.');
 
-await withDatabase(serverUrl, async (database) => {
+await withServer(serverUrl, size, async (server) => {
   console.log(
-    `Node ${process.version}, PostgreSQL ${database.serverVersion}, ${String(cpus().length)} x ${cpus()[0].model}`,
+    `Node ${process.version}, PostgreSQL ${server.version}, ${String(cpus().length)} x ${cpus()[0].model}`,
   );
   console.log(
-    `${String(SIZE.tasks)} tasks in ${String(SIZE.projects)} projects of ${String(SIZE.tenants)} tenants`,
+    `${String(size.tasks)} tasks in ${String(size.projects)} projects of ${String(size.tenants)} tenants`,
   );
 
   const contenders: Contender[] = [];
   try {
-    for (const create of contenderFactories) contenders.push(await create(database.url));
+    for (const create of contenderFactories) contenders.push(await create(server));
+    for (const contender of contenders) if (contender.hasPolicies) await createPolicies(contender);
     const [handWritten, , library] = contenders;
-    if (workloads.some(isChosen)) await compare(database, contenders);
+    if (workloads.some(isChosen)) await compare(server.shared, contenders);
     // MikroORM's own filters neither stamp nor cascade, so they would be the hand-written code again.
-    if (bulkWorkloads.some(isChosen)) await compareBulk(database, [handWritten, library]);
+    if (bulkWorkloads.some(isChosen)) await compareBulk(server.shared, [handWritten, library]);
   } finally {
     for (const { orm } of contenders) await orm.close();
   }
@@ -52,12 +57,14 @@ await withDatabase(serverUrl, async (database) => {
 
 async function compare(database: Database, contenders: Contender[]): Promise<void> {
   const chosen = workloads.filter(isChosen);
-  for (const workload of chosen) await assertSameRows(database, workload, contenders);
+  for (const contender of contenders) await assertPolicies(contender);
+  for (const workload of chosen) await assertSameRows(workload, contenders);
   console.log('All contenders give the same rows.');
 
   const table = [['workload', ...contenders.map(({ name }) => name)]];
   for (const workload of chosen) {
-    const samples = await measure(workload, contenders, await database.visibleIds(workload.table), rounds);
+    const ids = await database.visibleIds(workload.table);
+    const samples = await measure(workload, contenders, ids, { rounds, warmUp });
     table.push([workload.name, ...summarize(samples)]);
   }
   print(table, rounds);

@@ -1,7 +1,6 @@
 import type { Contender } from './contenders.js';
 import type { Workload } from './workloads.js';
 
-const WARM_UP_OPERATIONS = 500;
 // Short batches put the contenders close together in time, so that they meet the same machine load.
 const BATCH_MILLISECONDS = 30;
 
@@ -10,7 +9,7 @@ export async function measure(
   workload: Workload,
   contenders: Contender[],
   ids: number[],
-  rounds: number,
+  { rounds, warmUp }: { rounds: number; warmUp: number },
 ): Promise<number[][]> {
   const time = (contender: Contender, first: number, operations: number): Promise<number> =>
     contender.inScope(async () => {
@@ -21,8 +20,8 @@ export async function measure(
       return (performance.now() - start) / operations;
     });
 
-  for (const contender of contenders) await time(contender, 0, WARM_UP_OPERATIONS);
-  const batchSize = Math.ceil(BATCH_MILLISECONDS / (await time(contenders[0], 0, 100)));
+  for (const contender of contenders) await time(contender, 0, warmUp);
+  const batchSize = Math.ceil(BATCH_MILLISECONDS / (await time(contenders[0], 0, Math.min(warmUp, 100))));
 
   const samples = contenders.map((): number[] => []);
   for (let round = 0; round < rounds; round++) {

@@ -40,6 +40,21 @@ export const workloads: Workload[] = [
       ),
   },
   {
+    name: 'builder join',
+    table: 'project',
+    async run(contender, id) {
+      const builder = contender
+        .fork()
+        .createQueryBuilder(contender.Task, 't')
+        .select('*')
+        .innerJoinAndSelect('t.project', 'p', { ...contender.byHand })
+        .where({ project: id, ...contender.byHand })
+        .orderBy({ id: 'asc' });
+      if (contender.needsApplyFilters) await builder.applyFilters();
+      return builder.getResultList();
+    },
+  },
+  {
     name: 'load, change, flush',
     table: 'task',
     async run(contender, id) {

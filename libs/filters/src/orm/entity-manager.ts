@@ -11,6 +11,7 @@ import { type CallOptions, type Em, type Entity, intercept, type Loader, type Me
 import { type Operation, startReading } from './operation.js';
 import { contextOfOwnOrm } from './own-entity-manager.js';
 import { scopedStream } from './statement/scoped-stream.js';
+import { ROW_WRITES, writeRows } from './write/entity-writes.js';
 import { unitOfWorkGuard } from './write/unit-of-work.js';
 
 type Method = (this: Em, ...args: unknown[]) => unknown;
@@ -90,24 +91,12 @@ export function entityManagerGuard(engine: Engine): (em: Em) => void {
     });
   }
 
-  for (const name of ['insert', 'insertMany', 'upsert', 'upsertMany']) {
-    override(name, async function (first, data, options) {
-      const operation = begin(this, options, false);
-      const complete = (row: unknown): unknown => {
-        if (Utils.isEntity<Entity>(row)) {
-          showKeys(operation.em as Em, row);
-          engine.admit(operation.em as Em, row);
-          return row;
-        }
-        return name.startsWith('upsert') ? engine.withDefaults(first as EntityName, row as Entity) : row;
-      };
-      return await engine.start(operation, async () => {
-        const given = data ?? first;
-        const rows = Array.isArray(given) ? given.map(complete) : complete(given);
-        return await (data === undefined
-          ? base[name].call(this, rows, data, options)
-          : base[name].call(this, first, rows, options));
-      });
+  for (const name of ROW_WRITES) {
+    override(name, async function (...args) {
+      const operation = begin(this, args[2], false);
+      const send = (...given: unknown[]): Promise<unknown> =>
+        base[name].apply(this, given) as Promise<unknown>;
+      return await engine.start(operation, () => writeRows(engine, operation, name, args, send));
     });
   }
 

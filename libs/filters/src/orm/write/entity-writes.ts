@@ -1,0 +1,54 @@
+import { type EntityName, Utils } from '@mikro-orm/core';
+import type { Engine } from '../engine.js';
+import { showKeys } from '../identity/hidden-relations.js';
+import type { CallOptions, Em, Entity } from '../internals.js';
+import type { Operation } from '../operation.js';
+import { Session } from './session.js';
+
+export const ROW_WRITES = ['insert', 'insertMany', 'upsert', 'upsertMany'] as const;
+
+/** Runs one of the EntityManager's methods that take either entities, or an entity's name and plain data. */
+export function writeRows(
+  engine: Engine,
+  operation: Operation,
+  method: (typeof ROW_WRITES)[number],
+  [first, data, givenOptions]: readonly unknown[],
+  send: (...args: unknown[]) => Promise<unknown>,
+): Promise<unknown> {
+  const em = operation.em as Em;
+  const options = givenOptions as CallOptions | undefined;
+  const complete = (row: unknown): Entity => {
+    if (Utils.isEntity<Entity>(row)) {
+      showKeys(em, row);
+      engine.admit(em, row);
+      return row;
+    }
+    return method.startsWith('upsert')
+      ? engine.withDefaults(first as EntityName, row as Entity)
+      : (row as Entity);
+  };
+  const given = data ?? first;
+  const rows = Array.isArray(given) ? given.map(complete) : complete(given);
+  const args = data === undefined ? [rows, data] : [first, rows];
+  if (method !== 'upsertMany' || !Array.isArray(rows) || !willSplit(em, rows, options)) {
+    return send(...args, options);
+  }
+  // A refusal of one part must undo the others.
+  const session = new Session(engine, operation, { ctx: options?.ctx ?? em.getTransactionContext<object>() });
+  return engine.catalogue.isFiltered((data === undefined ? rows[0].constructor : first) as EntityName)
+    ? session.atomically(() => send(...args, { ...options, ctx: session.ctx }))
+    : send(...args, options);
+}
+
+/** MikroORM sends a statement for each batch, and for each shape of row. */
+function willSplit(em: Em, rows: readonly Entity[], options: CallOptions | undefined): boolean {
+  const batchSize = (options?.batchSize as number | undefined) ?? em.config.get('batchSize');
+  return rows.length > batchSize || new Set(rows.map(shapeOf)).size > 1;
+}
+
+function shapeOf(row: Entity): string {
+  return Object.keys(row)
+    .filter((name) => row[name] !== undefined || !Utils.isEntity(row))
+    .sort()
+    .join();
+}
