@@ -28,7 +28,7 @@ export function useCommand() {
       mkdirSync(dirname(installed(peer)), { recursive: true });
       symlinkSync(resolve('node_modules', peer), installed(peer), 'junction');
     }
-    const tsc = ['node_modules/typescript/bin/tsc', '-p', 'libs/filters/tsconfig.lib.json', '--noCheck'];
+    const tsc = ['node_modules/typescript/bin/tsc', '-p', 'libs/tsconfig.lib.json', '--noCheck'];
     await promisify(execFile)(process.execPath, [...tsc, '--outDir', installed(name, 'dist')]);
   }, 120_000);
 

@@ -1,6 +1,6 @@
 import { AssertionError } from 'node:assert';
 import type { EntityType, FilterDefinition } from '../../filters/src/definition/define-filter.js';
-import type { TenantId } from '../../filters/src/definition/filter-names.js';
+import type { FilterName, TenantId } from '../../filters/src/definition/filter-names.js';
 import { GlobalFilterError } from '../../filters/src/definition/global-filter.error.js';
 import { engineOf, type GlobalFilters } from '../../filters/src/global-filters.service.js';
 import type { Engine } from '../../filters/src/orm/engine.js';
@@ -42,10 +42,14 @@ export async function assertTenantIsolation(
   }
   const truth = new GroundTruth(engine, filter, options.shared ?? [], engine.orm.em.schema);
   // Another filter could hide the rows that the tenant filter lets through.
-  const disable = engine.registry.all().flatMap((other) => (other === filter ? [] : other.name));
-  const { leaks, judged, unjudged } = await inSandbox(engine.orm.em, (undone) =>
-    filters.run({ disable }, () => new Trial(filters, filter, truth, undone).run(options.tenants)),
-  );
+  const disable = engine.registry
+    .all()
+    .flatMap((other) => (other === filter ? [] : (other.name as FilterName)));
+  const { leaks, judged, unjudged } = await inSandbox(engine.orm.em, (undone) => {
+    // So could row-level security.
+    const unguarded: Undone = (work) => undone((em) => engine.probe(() => work(em)));
+    return filters.run({ disable }, () => new Trial(filters, filter, truth, unguarded).run(options.tenants));
+  });
   if (leaks.length > 0 || judged.length === 0) {
     const verdict =
       leaks.length > 0
