@@ -56,15 +56,13 @@ describe.each([
 });
 
 it('a lock can name the alias of a required relation', async () => {
-  const task = await app.orm.em
-    .fork()
-    .transactional((em) =>
-      em.findOneOrFail(Task, 1, {
-        populate: ['required'],
-        lockMode: LockMode.PESSIMISTIC_WRITE,
-        lockTableAliases: ['t0', 'r1'],
-      }),
-    );
+  const task = await app.orm.em.fork().transactional((em) =>
+    em.findOneOrFail(Task, 1, {
+      populate: ['required'],
+      lockMode: LockMode.PESSIMISTIC_WRITE,
+      lockTableAliases: ['t0', 'r1'],
+    }),
+  );
   expect(task.required.id).toBe(1);
 });
 
