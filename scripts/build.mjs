@@ -1,4 +1,4 @@
-// Usage: node scripts/build.mjs [demo | bench]
+// Usage: node scripts/build.mjs [demo | bench | soak]
 // Builds the library into dist/, and then the named program into build/. A program imports the
 // library by its package name, so it runs the files that are published.
 import { spawnSync } from 'node:child_process';
@@ -6,7 +6,11 @@ import { rmSync } from 'node:fs';
 
 const LIBRARY = 'libs/tsconfig.lib.json';
 /** @type {Record<string, string>} */
-const PROGRAMS = { demo: 'apps/demo/tsconfig.app.json', bench: 'bench/tsconfig.build.json' };
+const PROGRAMS = {
+  demo: 'apps/demo/tsconfig.app.json',
+  bench: 'bench/tsconfig.build.json',
+  soak: 'soak/tsconfig.build.json',
+};
 
 /**
  * @param {string} outDir
