@@ -31,7 +31,7 @@ export function check({ kind, tenant, input }: Call, answer: Partial<Answer>, ta
     if (expected.throws && error === PLANNED_FAILURE) return true;
     if (error.includes('statement timeout')) tally.note(TIMED_OUT);
     else if (CONNECTION_ERROR.test(error)) tally.note(DISCONNECTED);
-    else tally.fail('unexpected error', `${subject}: ${error}`);
+    else tally.fail('unexpected error', `${subject}: ${error.split('\n')[0]}`);
     return false;
   }
 
