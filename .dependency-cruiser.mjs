@@ -38,7 +38,7 @@ const rules = [
   },
   {
     name: 'programs-import-only-the-package-name',
-    from: { path: '^(apps|bench|migrations|docs)/' },
+    from: { path: '^(apps|bench|soak|migrations|docs)/' },
     to: { path: '^libs/', dependencyTypesNot: ['aliased-tsconfig-paths'] },
   },
   {
