@@ -22,7 +22,7 @@ export const OPAQUE = Symbol('opaque');
 /** Judges the values that a write gives to the tenant column and to foreign keys. */
 export class RowCheck {
   constructor(
-    private readonly ownership: Ownership,
+    readonly ownership: Ownership,
     private readonly links: LinkChecker,
     private readonly session: Session,
   ) {}

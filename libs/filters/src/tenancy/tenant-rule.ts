@@ -2,28 +2,18 @@ import type { FilterDefinition } from '../definition/define-filter.js';
 import type { Engine } from '../orm/engine.js';
 import type { Em, Entity } from '../orm/internals.js';
 import type { Entry } from '../orm/model/catalogue.js';
-import { type ForeignKey, keyColumns } from '../orm/model/relations.js';
+import { columnsOf, type ForeignKey, isUniqueKey, keyColumns } from '../orm/model/relations.js';
 import type { StatementWrite } from '../orm/write/statement-write.js';
-import type { Outcome, Row } from '../orm/write/session.js';
+import type { Outcome } from '../orm/write/session.js';
 import { truncatedWith } from '../orm/write/truncate.js';
-import {
-  entryOfRow,
-  type FlushPlan,
-  notFound,
-  refusedByPolicy,
-  sqlState,
-  unsafeWrite,
-  type Write,
-  type WriteRule,
-} from '../orm/write/write.js';
+import { entryOfRow, type FlushPlan, unsafeWrite, type Write, type WriteRule } from '../orm/write/write.js';
+import { checkAfterwards } from './check-afterwards.js';
 import { EntityStamps } from './entity-stamps.js';
 import { LinkChecker } from './link-checker.js';
 import { Ownership, SHARED } from './ownership.js';
 import { type CheckedRow, RowCheck } from './row-check.js';
 
 type Next = () => Promise<Outcome>;
-
-const FOREIGN_KEY_VIOLATION = '23503';
 
 /**
  * Keeps writes inside the tenant. The filter's own condition already limits which rows an update or delete
@@ -98,7 +88,7 @@ export class TenantRule implements WriteRule {
     const merged = builder?.onConflict ? await this.guardConflict(builder, rows, tenants) : [];
     const opaque = [...late, ...[...rows, ...merged].flatMap((checked) => check.opaqueKeys(checked))];
     return opaque.length > 0
-      ? this.checkAfterwards(write, [...opaque, ...ownership.shapeOf(entry).parents], next)
+      ? checkAfterwards(write, check, [...opaque, ...ownership.shapeOf(entry).parents], next)
       : next();
   }
 
@@ -114,7 +104,7 @@ export class TenantRule implements WriteRule {
     if (write.onConflict) {
       await this.guardConflict(write, [], []);
     }
-    return this.checkAfterwards(write, links, next);
+    return checkAfterwards(write, this.rowCheck(write), links, next);
   }
 
   /** Gives the values that `merge({ ... })` sets, as an update. */
@@ -131,8 +121,8 @@ export class TenantRule implements WriteRule {
       onConflict &&
       column &&
       target &&
-      !isUniqueKey(entry, target) &&
-      isUniqueKey(entry, [column, ...target])
+      !isUniqueKey(entry.meta, target) &&
+      isUniqueKey(entry.meta, [column, ...target])
     ) {
       onConflict.fields = [column, ...target];
     }
@@ -166,7 +156,7 @@ export class TenantRule implements WriteRule {
         throw check.tiedElsewhere(rows[stray]);
       }
     }
-    return opaque.length > 0 ? this.checkAfterwards(write, opaque, next) : next();
+    return opaque.length > 0 ? checkAfterwards(write, check, opaque, next) : next();
   }
 
   /** With the filter off: the index of an assignment that would tie a row to a tenant other than its own. */
@@ -190,51 +180,6 @@ export class TenantRule implements WriteRule {
     );
   }
 
-  /** For values that only the database knows: writes them, judges what it wrote, and undoes a refused write. */
-  private checkAfterwards(write: Write, keys: readonly ForeignKey[], next: Next): Promise<Outcome> {
-    const { entry, session, builder } = write;
-    if (!builder) {
-      throw unsafeWrite(
-        entry.meta.className,
-        this.filter.name,
-        `in a batch, '${keys[0].property.name}' takes a key, not SQL.`,
-      );
-    }
-    const { root } = entry.meta;
-    const inserts = write.kind === 'insert';
-    const identifying = [
-      this.rowCheck(write).columnOf({ entry, row: {}, partial: true }),
-      root.inheritanceType === 'sti' && inserts
-        ? root.properties[root.discriminatorColumn as string]
-        : undefined,
-    ];
-    const added = builder.alsoReturn([
-      ...keys.flatMap(columnsOf),
-      ...identifying.flatMap((one) => one?.fieldNames ?? []),
-    ]);
-    return session.atomically(async () => {
-      const outcome = await next().catch((error: unknown) => {
-        if (refusedByPolicy(error) === 'new') {
-          throw this.rowCheck(write).outsideTenant(entry, keys);
-        }
-        const missing = sqlState(error) === FOREIGN_KEY_VIOLATION && this.keyNamedIn(error, keys);
-        throw missing ? notFound(missing.target.className, this.filter.name) : error;
-      });
-      const written = (outcome.rows ?? []) as Row[];
-      await this.rowCheck(write).check(
-        written.map((row) => ({ entry: entryOfRow(write, row), row, partial: !inserts })),
-      );
-      written.forEach((row) => added.forEach((column) => Reflect.deleteProperty(row, column)));
-      return outcome;
-    });
-  }
-
-  /** A missing row must read the same as another tenant's. */
-  private keyNamedIn(error: unknown, keys: readonly ForeignKey[]): ForeignKey | undefined {
-    const { detail = '' } = error as { detail?: string };
-    return keys.find(({ target }) => detail.endsWith(`table "${target.tableName}".`));
-  }
-
   private refuseOpaqueWhileOff({ entry, session }: Write, [key]: readonly ForeignKey[]): void {
     if (key && !this.ownership.isOn(session.view)) {
       const fault = `with the filter off, '${key.property.name}' takes a whole key, not SQL.`;
@@ -254,24 +199,4 @@ export class TenantRule implements WriteRule {
   private rowCheck({ session }: Write): RowCheck {
     return new RowCheck(this.ownership, this.links, session);
   }
-}
-
-function columnsOf({ columns, discriminator }: ForeignKey): string[] {
-  return discriminator ? [...columns, discriminator.column] : [...columns];
-}
-
-function isUniqueKey({ meta }: Entry, columns: readonly string[]): boolean {
-  const keys = [
-    meta.primaryKeys,
-    ...meta.props.filter(({ unique }) => unique).map(({ name }) => [name]),
-    ...meta.uniques.map(({ properties = [] }) => [properties].flat()),
-  ];
-  const wanted = [...columns].sort().join();
-  return keys.some(
-    (names) =>
-      names
-        .flatMap((name) => meta.properties[name]?.fieldNames ?? [])
-        .sort()
-        .join() === wanted,
-  );
 }

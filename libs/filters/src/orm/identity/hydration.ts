@@ -44,8 +44,8 @@ export function guardHydrator(engine: Engine): void {
     hydrate(entity: Entity, meta: Meta, data: Entity, ...rest: unknown[]): void;
   };
   intercept(hydrator, 'hydrate', (hydrate, entity, meta, data, ...rest) => {
-    const putBack: (() => void)[] = [];
     retireStandIns(entity);
+    let putBack: (() => void)[] | undefined;
     for (const relation of engine.catalogue.find(meta)?.filteredRelations ?? []) {
       const value = data[relation.name];
       if (value === undefined || !entity[relation.name] || !engine.operations.current()?.reading) {
@@ -53,7 +53,7 @@ export function guardHydrator(engine: Engine): void {
       }
       const collection = collectionOf(entity, relation);
       if (collection?.isDirty() && isStored(entity)) {
-        putBack.push(setChangesAside(collection));
+        (putBack ??= []).push(setChangesAside(collection));
       } else if (isOneToOne(relation) && value === null) {
         // The setter would unlink the hidden row, or remove it as an orphan.
         setSilently(entity, relation, null);
@@ -62,7 +62,7 @@ export function guardHydrator(engine: Engine): void {
       }
     }
     hydrate(entity, meta, data, ...rest);
-    putBack.forEach((restore) => restore());
+    putBack?.forEach((restore) => restore());
   });
 }
 

@@ -22,6 +22,8 @@ export class Ledger {
   private sweptIn?: WeakMap<Entity, number>;
   private readonly stamps = new Map<string, Stamp>();
   private readonly latest = new Map<Entry, string>();
+  /** The rows of one result ask for the same stamp. Dropped when `stamps` or `latest` lose a value. */
+  private recent?: { view: View; type: unknown; asRoot: boolean; stamp: Stamp | undefined };
 
   constructor(private readonly catalogue: Catalogue) {}
 
@@ -74,13 +76,24 @@ export class Ledger {
     const names = columns ?? [`"${meta.tableName}"`];
     const stale = [...this.stamps.keys()].filter((key) => names.some((name) => key.includes(name)));
     stale.forEach((key) => this.stamps.delete(key));
+    this.recent = undefined;
     if (stale.length > 0 || (!columns && this.catalogue.isFiltered(meta.root))) {
       this.epoch++;
     }
   }
 
-  private stampOfEntity(view: View, entity: Entity, asRoot: boolean): Stamp | undefined {
-    const entry = this.rootOf(entity.constructor);
+  private stampOfEntity(view: View, { constructor: type }: Entity, asRoot: boolean): Stamp | undefined {
+    const { recent } = this;
+    if (recent?.view === view && recent.type === type && recent.asRoot === asRoot) {
+      return recent.stamp;
+    }
+    const stamp = this.stampOfType(view, type, asRoot);
+    this.recent = { view, type, asRoot, stamp };
+    return stamp;
+  }
+
+  private stampOfType(view: View, type: unknown, asRoot: boolean): Stamp | undefined {
+    const entry = this.rootOf(type);
     if (!entry?.filters.size) {
       return undefined;
     }
@@ -95,6 +108,7 @@ export class Ledger {
     const previous = this.latest.get(entry);
     if (previous !== signature) {
       this.latest.set(entry, signature);
+      this.recent = undefined;
       this.epoch += previous === undefined ? 0 : 1;
     }
     return signature;
@@ -105,6 +119,7 @@ export class Ledger {
     if (!stamp) {
       if (this.stamps.size >= MAX_STAMPS) {
         this.stamps.delete(this.stamps.keys().next().value as string);
+        this.recent = undefined;
       }
       stamp = {};
       this.stamps.set(key, stamp);

@@ -46,6 +46,7 @@ export class Catalogue {
       createEntry(id, meta, lineages[id], bindEntity(meta, lineages[id], this.registry)),
     );
     this.byClass = new Map(this.entries.map((entry) => [entry.meta.class, entry]));
+    this.entries.forEach((entry) => this.byClass.set(entry.meta, entry));
     this.entries.forEach((entry) => this.linkToSupertypes(entry));
     this.entries.forEach((entry) => this.collectRelations(entry));
     this.samples = this.pickSamples();
@@ -53,8 +54,7 @@ export class Catalogue {
   }
 
   find(entity: EntityName | Meta | object | undefined): Entry | undefined {
-    const name = typeof entity === 'object' && 'class' in entity && 'props' in entity ? entity.class : entity;
-    return this.byClass.get(name) ?? this.byClass.get(this.metadata.find(name as EntityName)?.class);
+    return this.byClass.get(entity) ?? this.findByName(entity);
   }
 
   /** A schema that the ORM never discovered, such as the migrator's own, has no filters. */
@@ -73,6 +73,11 @@ export class Catalogue {
         (meta.tableName === name || `${meta.schema}.${meta.tableName}` === name) &&
         (meta.root.inheritanceType !== 'sti' || meta.root.class === meta.class),
     );
+  }
+
+  private findByName(entity: EntityName | Meta | object | undefined): Entry | undefined {
+    const name = typeof entity === 'object' && 'class' in entity && 'props' in entity ? entity.class : entity;
+    return this.byClass.get(name) ?? this.byClass.get(this.metadata.find(name as EntityName)?.class);
   }
 
   private registerInlineFilters(classes: readonly object[]): void {

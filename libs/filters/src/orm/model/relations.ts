@@ -98,3 +98,23 @@ export function valueOf(entity: Entity, property: Property): unknown {
   const [holder, key] = slotOf(entity, property);
   return holder?.[key];
 }
+
+export function columnsOf({ columns, discriminator }: ForeignKey): string[] {
+  return discriminator ? [...columns, discriminator.column] : [...columns];
+}
+
+export function isUniqueKey(meta: Meta, columns: readonly string[]): boolean {
+  const keys = [
+    meta.primaryKeys,
+    ...meta.props.filter(({ unique }) => unique).map(({ name }) => [name]),
+    ...meta.uniques.map(({ properties = [] }) => [properties].flat()),
+  ];
+  const wanted = [...columns].sort().join();
+  return keys.some(
+    (names) =>
+      names
+        .flatMap((name) => meta.properties[name]?.fieldNames ?? [])
+        .sort()
+        .join() === wanted,
+  );
+}

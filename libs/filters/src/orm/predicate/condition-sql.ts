@@ -6,7 +6,7 @@ import type { Builder, Meta, Property } from '../internals.js';
 import { isColumn } from '../model/bindings.js';
 import { keyColumns, tableHolding } from '../model/relations.js';
 import { remember } from '../remember.js';
-import { allOf, type SqlText, type Table } from './sql-text.js';
+import type { SqlText, Table } from './sql-text.js';
 
 export type Condition = Readonly<Record<string | symbol, unknown>>;
 
@@ -53,12 +53,15 @@ export class ConditionCompiler {
   ) {}
 
   compile(meta: Meta, condition: Condition, table: Table): string {
-    const comparisons = Reflect.ownKeys(condition).map((key) =>
-      typeof key === 'string' ? this.comparison(meta, key, condition[key], table) : undefined,
-    );
-    return comparisons.every((sql) => sql !== undefined)
-      ? allOf(comparisons)
-      : this.throughBuilder(meta, condition, table);
+    let all = '';
+    for (const key of Reflect.ownKeys(condition)) {
+      const sql = typeof key === 'string' ? this.comparison(meta, key, condition[key], table) : undefined;
+      if (sql === undefined) {
+        return this.throughBuilder(meta, condition, table);
+      }
+      all = all ? `${all} and ${sql}` : sql;
+    }
+    return all;
   }
 
   /** The common case, `column = value`, for a small part of a builder's cost. */
@@ -127,7 +130,12 @@ function isPlainColumn(property: Property): boolean {
 }
 
 function isScalar(value: unknown): boolean {
+  const type = typeof value;
   return (
-    ['string', 'boolean', 'bigint'].includes(typeof value) || Number.isFinite(value) || value instanceof Date
+    type === 'string' ||
+    type === 'boolean' ||
+    type === 'bigint' ||
+    Number.isFinite(value) ||
+    value instanceof Date
   );
 }

@@ -3,18 +3,10 @@ import { Overrides } from '../../scope/overrides.js';
 import type { Engine } from '../engine.js';
 import { showKeys } from '../identity/hidden-relations.js';
 import { settle } from '../identity/sweep.js';
-import {
-  type Builder,
-  countAliasesOn,
-  type Entity,
-  intercept,
-  type Native,
-  type Property,
-  type Sql,
-} from '../internals.js';
-import { isToOne } from '../model/relations.js';
+import { type Builder, countAliasesOn, type Entity, intercept, type Native, type Sql } from '../internals.js';
 import { type Operation, type Reading, startReading } from '../operation.js';
 import { executeWrite, isWrite, refuseOutsideExecute } from '../write/builder-writes.js';
+import { keepLockedJoinsInner, leadsToFilteredRow } from './join-types.js';
 import { checkPortable, escapeQuestionMarks, type Site } from './placeholder.js';
 import { scopedStream } from './scoped-stream.js';
 import { joinSite, mainSite } from './sites.js';
@@ -90,7 +82,8 @@ export function builderGuard(engine: Engine): (builder: Builder) => Builder {
       ...rest: unknown[]
     ): unknown {
       const chosenByOrm = type === JoinType.innerJoin && path !== undefined && typeof field === 'string';
-      const outer = chosenByOrm && !this._explicitJoins?.has(field) && leadsToFilteredRow(this, field);
+      const outer =
+        chosenByOrm && !this._explicitJoins?.has(field) && leadsToFilteredRow(engine, this, field);
       if (outer) {
         this._loosenedJoins = [...(this._loosenedJoins ?? []), alias];
       }
@@ -222,22 +215,7 @@ export function builderGuard(engine: Engine): (builder: Builder) => Builder {
     }
   }
 
-  function leadsToFilteredRow(builder: Builder, field: string): boolean {
-    const [alias, name] = builder.helper.splitField(field);
-    const relation = builder.state.aliases[alias]?.meta.properties[name] as Property | undefined;
-    return !!relation && isToOne(relation) && engine.catalogue.isFiltered(relation.targetMeta);
-  }
-
   return guard;
-}
-
-/** PostgreSQL cannot lock the far side of a left join, so naming it in a lock asks for the inner one. */
-function keepLockedJoinsInner({ state, _loosenedJoins: loosened = [] }: GuardedBuilder): void {
-  for (const join of state.lockTables?.length ? Object.values(state.joins) : []) {
-    if (loosened.includes(join.alias) && state.lockTables?.includes(join.alias)) {
-      join.type = JoinType.innerJoin;
-    }
-  }
 }
 
 /** The parentheses keep an `or` in the caller's raw SQL from widening the filter. */

@@ -34,7 +34,10 @@ export class Placeholders {
   private readonly read = new Map<string, { site: Site; overrides: Overrides }>();
 
   write(site: Site): string {
-    return remember(this.written, JSON.stringify(site), (text) => this.prefix + toHex(text));
+    const { entity, alias, root, schema, ends, ctes, refused } = site;
+    const isPlain = schema === undefined && !ends && !ctes && !refused;
+    const key = isPlain ? `${root ? ~entity : entity} ${alias}` : JSON.stringify(site);
+    return remember(this.written, key, () => this.prefix + toHex(JSON.stringify(site)));
   }
 
   /** Makes a builder's own `applyFilters` travel with its SQL into other statements. */
