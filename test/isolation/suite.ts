@@ -12,7 +12,7 @@ import { setBasedWritePaths } from './paths/set-based-writes.js';
 import { subqueryPaths } from './paths/subqueries.js';
 import { FILTERED_TABLES } from './seed.js';
 
-const topics: Record<string, Path[]> = {
+export const topics: Record<string, Path[]> = {
   'EntityManager and repositories': entityManagerPaths,
   populate: populatePaths,
   'populate hints, options and pages': populateOptionPaths,

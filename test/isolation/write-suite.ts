@@ -8,7 +8,7 @@ import { insertPaths } from './write-paths/inserts.js';
 import { linkPaths } from './write-paths/links.js';
 import { upsertPaths } from './write-paths/upserts.js';
 
-const topics = Object.entries({
+export const topics = Object.entries({
   inserts: insertPaths,
   upserts: upsertPaths,
   'updates and deletes': changePaths,
@@ -32,7 +32,7 @@ const FOREIGN_ROWS = dump([
 
 const named = (paths: WritePath[]) => paths.map((path) => [path.name, path] as const);
 
-const tookEffect = async ({ inspect }: Fixture, path: WritePath, aim: Aim) =>
+export const tookEffect = async ({ inspect }: Fixture, path: WritePath, aim: Aim) =>
   (await inspect(`select ${path.effect(aim)}`))[0];
 
 /** Runs every write path against an ORM with the given configuration. */
