@@ -12,6 +12,7 @@ import { captureOnFlows, captureOnQueue } from './producers.js';
 @Global()
 @Module({ imports: [DiscoveryModule, RequestScopesModule] })
 export class GlobalFiltersBullModule implements OnModuleInit {
+  /** @internal */
   constructor(
     @Inject(RequestScopes) private readonly requests: RequestScopes,
     @Inject(DiscoveryService) private readonly discovery: DiscoveryService,
