@@ -1,7 +1,7 @@
 /** The baseline's time, then each other contender's ratio to the baseline in the same round. */
-export function summarize([baseline, ...others]: number[][]): string[] {
+export function summarize([baseline, ...others]: number[][], unit = ' ms'): string[] {
   const ratios = others.map((samples) => samples.map((time, round) => time / baseline[round]));
-  return [withSpread(baseline, ' ms'), ...ratios.map((samples) => withSpread(samples, 'x'))];
+  return [withSpread(baseline, unit), ...ratios.map((samples) => withSpread(samples, 'x'))];
 }
 
 /** A Markdown table, whose first row is the heading. */

@@ -2,6 +2,7 @@ import { startPostgres } from './postgres.mjs';
 import { runNode } from './run-node.mjs';
 
 const postgres = await startPostgres();
-const args = ['--expose-gc', 'build/bench/main.js', ...process.argv.slice(2)];
+const [program, ...options] = process.argv.slice(2);
+const args = ['--expose-gc', `build/bench/${program}.js`, ...options];
 process.exitCode = await runNode(args, { DATABASE_URL: postgres.url });
 await postgres.stop();
