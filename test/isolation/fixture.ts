@@ -1,7 +1,7 @@
 import { MikroORM, type Options } from '@mikro-orm/postgresql';
 import { attachGlobalFilters, softDeleteFilter, tenantFilter } from 'nestjs-mikro-orm-filters';
 import pg from 'pg';
-import { createDatabase } from '../support/database.js';
+import { createDatabase, type TestDatabase } from '../support/database.js';
 import { entities } from './model.js';
 import type { Inspect } from './path.js';
 import { SEED } from './seed.js';
@@ -9,12 +9,18 @@ import { SEED } from './seed.js';
 const definitions = [tenantFilter(), softDeleteFilter()];
 
 /** Turns the ordinary ORM config into the one under test. */
-export type Configure = (config: Options, filters: typeof definitions) => Options | Promise<Options>;
+export interface Configure {
+  (config: Options, filters: typeof definitions): Options | Promise<Options>;
+  /** For a database on another server than the shared one. */
+  createDatabase?: () => Promise<TestDatabase>;
+  /** For tables that differ from the model's. */
+  createSchema?: (orm: MikroORM) => Promise<unknown>;
+}
 
 export type Fixture = Awaited<ReturnType<typeof createFixture>>;
 
 export async function createFixture(configure: Configure = (config) => config, attached = definitions) {
-  const database = await createDatabase();
+  const database = await (configure.createDatabase ?? createDatabase)();
   const statements: string[] = [];
   const onQuery = (sql: string) => {
     statements.push(sql);
@@ -23,7 +29,7 @@ export async function createFixture(configure: Configure = (config) => config, a
   const orm = await MikroORM.init(
     await configure({ clientUrl: database.clientUrl, entities, onQuery }, definitions),
   );
-  await orm.schema.create();
+  await (configure.createSchema?.(orm) ?? orm.schema.create());
   const filters = attachGlobalFilters(orm, { filters: attached, onBypass: () => undefined });
 
   const client = new pg.Client(database.clientUrl);

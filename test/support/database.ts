@@ -1,14 +1,16 @@
 import { randomBytes } from 'node:crypto';
 import pg from 'pg';
 
+/** Also its password. */
+export const OWNER_ROLE = 'filters_test_owner';
+
 export interface TestDatabase {
   clientUrl: string;
   drop(): Promise<void>;
 }
 
-/** Creates an empty database on the server that the global set-up started. */
-export async function createDatabase(): Promise<TestDatabase> {
-  const serverUrl = process.env.TEST_SERVER_URL;
+/** Creates an empty database, by default on the server that the global set-up started. */
+export async function createDatabase(serverUrl = process.env.TEST_SERVER_URL): Promise<TestDatabase> {
   if (!serverUrl) throw new Error('No test server is running. Start the tests with `npm test`.');
 
   const name = `filters_test_${randomBytes(8).toString('hex')}`;
@@ -33,7 +35,7 @@ async function execute(connectionString: string, sql: string): Promise<void> {
 }
 
 /** Makes a role that policies apply to the owner of an empty database, and gives the URL that connects as it. */
-export async function asRestrictedOwner(clientUrl: string, role = 'filters_test_owner'): Promise<string> {
+export async function asRestrictedOwner(clientUrl: string, role = OWNER_ROLE): Promise<string> {
   const url = new URL(clientUrl);
   await execute(
     clientUrl,
