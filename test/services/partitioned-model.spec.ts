@@ -84,7 +84,9 @@ const homeOf = async (table: string) => (await column(`select tableoid::regclass
 it.each(['join', 'leftJoin'] as const)("plans one partition for each table of the ORM's %s", async (join) => {
   for (const tenant of TENANTS) {
     await filters.runAsTenant(tenant, async () => {
-      const query = orm.em.qb(Card, 'c').select('b.name')[join]('c.board', 'b').getFormattedQuery();
+      const cards = orm.em.qb(Card, 'c');
+      const joined = join === 'join' ? cards.join('c.board', 'b') : cards.leftJoin('c.board', 'b');
+      const query = joined.select('b.name').getFormattedQuery();
 
       expect(await partitionsInPlan(query)).toEqual([await homeOf('board'), await homeOf('card')]);
       expect(await column(query)).toEqual([tenant]);

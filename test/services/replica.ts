@@ -54,6 +54,8 @@ export function useReplica() {
       'started streaming',
       `primary_conninfo=${urlOf(primaryPort)}`,
       'hot_standby_feedback=on',
+      // A commit can wait for the replica's next report, by default for ten seconds.
+      'wal_receiver_status_interval=1',
     );
   });
 
