@@ -154,6 +154,38 @@ it.each(Object.keys(QUERIES))("a guard's %s waits for the one verification", asy
   expect(verifications).toBe(3);
 });
 
+it("a guard's Kysely transaction takes no connection before `verify` has had one", async () => {
+  const idle: boolean[] = [];
+
+  @Injectable()
+  class TransactingGuard extends PlainGuard {
+    constructor(private readonly em: EntityManager) {
+      super();
+    }
+
+    override async canActivate(context: ExecutionContext) {
+      await super.canActivate(context);
+      const db = this.em.getKysely<{ doc: { id: number } }>();
+      return (
+        (await db.transaction().execute((trx) => trx.selectFrom('doc').select('id').execute())).length === 1
+      );
+    }
+  }
+
+  const tenant: TenantOptions = {
+    ...verified,
+    verify(id, context) {
+      idle.push(pool.idleCount === pool.totalCount);
+      return verified.verify!(id, context);
+    },
+  };
+  const { app, send } = await serve({ imports: [authModule(TransactingGuard), filtersModule(tenant)] });
+  const pool = await app.get(EntityManager).getConnection().getNativeClient();
+  expect(await send('/docs', as(ACME))).toEqual(ok(['acme']));
+  expect(await send('/docs', as(ACME, GLOBEX))).toEqual(refused(403, 'FORBIDDEN_TENANT'));
+  expect(idle).toEqual([true, true]);
+});
+
 it.each(tenants)('%s is asked again if a query came before authentication', async (_, tenant) => {
   const early: unknown[] = [];
 

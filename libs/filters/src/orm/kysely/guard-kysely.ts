@@ -109,7 +109,10 @@ class GuardedExecutor implements Executor {
   }
 
   provideConnection<Value>(use: (connection: object) => Promise<Value>, options?: object): Promise<Value> {
-    return this.#inner.provideConnection(use, options);
+    const provide = (): Promise<Value> => this.#inner.provideConnection(use, options);
+    const engine = this.#route.pinned || this.#route.transaction ? undefined : this.#engineFor(text(''));
+    // The tenant's lookup may need a connection, so it goes before a transaction takes one.
+    return engine?.view().states.whenSettled(engine.registry.isolating)?.then(provide) ?? provide();
   }
 
   withConnectionProvider(provider: ConnectionProvider): Executor {
