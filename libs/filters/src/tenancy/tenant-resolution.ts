@@ -5,6 +5,7 @@ import type { TenantId } from '../definition/filter-names.js';
 import { GlobalFilterError } from '../definition/global-filter.error.js';
 import type { Engine } from '../orm/engine.js';
 import { isPromise, Pending } from '../scope/filter-states.js';
+import { clsStore } from '../scope/scope-store.js';
 import { invalidTenant, isMissing, requireTenantId } from '../scope/tenant-id.js';
 import { clientSourceOf, type TenantResolver, type Trust } from './resolvers.js';
 import { forColumn } from './tenant-column.js';
@@ -20,6 +21,8 @@ interface Answer {
   readonly subject: unknown;
   /** Asked while guards were running, one of which may yet have authenticated the caller. */
   readonly early: boolean;
+  /** What CLS held then. A guard may keep the caller there rather than in `request.user`. */
+  readonly clsKeys: readonly PropertyKey[];
   outcome: Outcome;
 }
 
@@ -84,7 +87,9 @@ export class TenantResolution {
       known &&
       (known.user !== request.user ||
         known.subject !== subject ||
-        (known.early && !early && isRefusal(known)));
+        (known.early &&
+          isRefusal(known) &&
+          (!early || clsKeys().some((key) => !known.clsKeys.includes(key)))));
     let answer = outdated ? undefined : known;
     if (!answer) {
       const outcome = attempt(() => this.engine.operations.outside(() => this.asking.run(true, call)));
@@ -98,7 +103,7 @@ export class TenantResolution {
           'Its `resolve` or `verify` gave a promise, which is awaited only within a request. Elsewhere, use filters.runAsTenant(...).',
         );
       }
-      answer = remember({ user: request.user, subject, early, outcome });
+      answer = remember({ user: request.user, subject, early, clsKeys: clsKeys(), outcome });
       this.answers.set(request, (this.answers.get(request) ?? new Map<object, Answer>()).set(asker, answer));
     }
     return open(answer.outcome);
@@ -184,6 +189,10 @@ function remember(answer: Answer): Answer {
     answer.outcome = { waiting };
   }
   return answer;
+}
+
+function clsKeys(): PropertyKey[] {
+  return Reflect.ownKeys(clsStore() ?? {});
 }
 
 function isRefusal({ outcome }: Answer): boolean {
