@@ -69,6 +69,17 @@ export function sendSettings(pool: Pool, settingsFor: (sql: string) => readonly 
   });
 }
 
+/** Keeps a caller from taking a connection until the promise that `waitFor` gives it, if any, is settled. */
+export function holdConnections(pool: Pool, waitFor: () => Promise<void> | undefined): void {
+  intercept(pool, 'connect', (connect, callback) => {
+    const connecting = waitFor()?.then(() => connect(callback));
+    if (!connecting) {
+      return connect(callback);
+    }
+    return callback ? void connecting.catch(callback) : connecting;
+  });
+}
+
 /** `pg` would call it in the scope of whoever opened or released the connection. */
 function inCallersScope<Value>(value: Value): Value {
   return typeof value === 'function' ? (AsyncResource.bind(value as Callback) as Value) : value;

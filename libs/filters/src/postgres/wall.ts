@@ -7,7 +7,7 @@ import { textOf } from '../orm/predicate/sql-text.js';
 import type { FilterStates } from '../scope/filter-states.js';
 import { storedTenant } from '../tenancy/tenant-column.js';
 import { converterOf, tenantColumnsOf, tenantFiltersOf } from './policies.js';
-import { type Pool, sendSettings } from './send-settings.js';
+import { holdConnections, type Pool, sendSettings } from './send-settings.js';
 import { Mode, type Setting, settingsOf } from './settings.js';
 
 interface Guard {
@@ -39,8 +39,10 @@ export class Wall {
       intercept(connection, 'handlePoolErrors', (handle, pool) => {
         handle(pool);
         sendSettings(pool as Pool, (sql) => this.settingsFor(sql));
+        // The tenant's lookup may need a connection, so nobody waits for it while holding one.
+        holdConnections(pool as Pool, () => this.whenSettled());
       });
-      // Before it holds a connection, which the tenant's lookup may need.
+      // For a transaction that began before the request had its user.
       intercept(connection, 'execute', (execute, ...args) => {
         const waiting = this.whenSettled();
         return waiting ? waiting.then(() => execute(...args)) : execute(...args);

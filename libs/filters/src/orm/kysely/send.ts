@@ -1,3 +1,4 @@
+import { hasRowLevelSecurity } from '../../postgres/row-level-security.js';
 import type { Engine } from '../engine.js';
 import type { Em } from '../internals.js';
 import type { Operation } from '../operation.js';
@@ -5,7 +6,15 @@ import { scopedStream } from '../statement/scoped-stream.js';
 import { Session } from '../write/session.js';
 import { runRules } from '../write/write.js';
 import { KyselyWrite } from './kysely-write.js';
-import type { Client, Compiled, Executor, Result, SendOptions } from './nodes.js';
+import {
+  type Client,
+  type Compiled,
+  descendants,
+  type Executor,
+  is,
+  type Result,
+  type SendOptions,
+} from './nodes.js';
 import { clientOf, PinnedSession } from './pinned-session.js';
 import type { Plan } from './plan.js';
 import type { MarkedWrite } from './table-marker.js';
@@ -63,7 +72,12 @@ function begin(engine: Engine, { em }: Route): Operation {
 }
 
 function needsScope({ engine, compiled, ruled }: Plan): boolean {
-  return !!ruled || compiled.sql.includes(engine.placeholders.prefix);
+  return (
+    !!ruled ||
+    compiled.sql.includes(engine.placeholders.prefix) ||
+    // Policies read the tenant for hand-written SQL.
+    (hasRowLevelSecurity(engine) && descendants(compiled.query).some((node) => is(node, 'RawNode')))
+  );
 }
 
 function bound(engine: Engine, compiled: Compiled): Compiled {
