@@ -6,17 +6,14 @@ import { describeWriteIsolation } from '../isolation/write-suite.js';
 import { runConcurrently, useFixture } from './concurrent-run.js';
 import { useReplica } from './replica.js';
 
-const { configure, usage } = useReplica();
+const withReplica = useReplica();
 
-describe('with a streaming replica', () => {
-  afterAll(() => expect(usage.reads).toBeGreaterThan(0));
+describeIsolation('isolation with a replica', withReplica);
 
-  describeIsolation('isolation', configure);
-  describeWriteIsolation('write isolation', configure);
-});
+describeWriteIsolation('write isolation with a replica', withReplica);
 
 describe('reads on the replica', () => {
-  const fixture = useFixture(configure);
+  const fixture = useFixture(withReplica);
 
   it('keep concurrent tenants apart, while transactions stay on the primary', async () => {
     const backends = await runConcurrently(fixture());

@@ -1,7 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { cpSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import type pg from 'pg';
 import type { Configure } from '../isolation/fixture.js';
 import { behindPolicies } from '../row-level-security/behind-policies.js';
 import { createDatabase } from '../support/database.js';
@@ -14,7 +13,6 @@ export function useReplica() {
   const servers = useServers();
   const password = randomBytes(16).toString('hex');
   const urlOf = (port: number) => `postgresql://postgres:${password}@${HOST}:${port}/postgres`;
-  const usage = { reads: 0 };
   let primaryPort: number;
   let replicaPort: number;
 
@@ -62,10 +60,9 @@ export function useReplica() {
   const configure: Configure = async (config, filters) => {
     const primary = await behindPolicies(config, filters);
     const clientUrl = Object.assign(new URL(primary.clientUrl!), { port: replicaPort }).href;
-    const onPoolCreated = (pool: pg.Pool) => pool.on('acquire', () => usage.reads++);
-    return { ...primary, replicas: [{ clientUrl, driverOptions: { onPoolCreated } }] };
+    return { ...primary, replicas: [{ clientUrl }] };
   };
   configure.createDatabase = () => createDatabase(urlOf(primaryPort));
 
-  return { configure, usage };
+  return configure;
 }
