@@ -154,7 +154,17 @@ it.each(Object.keys(QUERIES))("a guard's %s waits for the one verification", asy
   expect(verifications).toBe(3);
 });
 
-it("a guard's Kysely transaction takes no connection before `verify` has had one", async () => {
+it.each<[string, (em: EntityManager) => Promise<unknown[]>]>([
+  ['transaction', (em) => em.transactional((inner) => inner.findAll(Doc))],
+  [
+    'Kysely transaction',
+    (em) =>
+      em
+        .getKysely<{ doc: { id: number } }>()
+        .transaction()
+        .execute((trx) => trx.selectFrom('doc').select('id').execute()),
+  ],
+])("a guard's %s takes no connection before `verify` has had one", async (_name, read) => {
   const idle: boolean[] = [];
 
   @Injectable()
@@ -165,10 +175,7 @@ it("a guard's Kysely transaction takes no connection before `verify` has had one
 
     override async canActivate(context: ExecutionContext) {
       await super.canActivate(context);
-      const db = this.em.getKysely<{ doc: { id: number } }>();
-      return (
-        (await db.transaction().execute((trx) => trx.selectFrom('doc').select('id').execute())).length === 1
-      );
+      return (await read(this.em)).length === 1;
     }
   }
 

@@ -137,6 +137,13 @@ export class Engine implements ViewTools {
       : this.operations.run(operation, work);
   }
 
+  /** Outside an operation, gives a promise while the tenant is being looked up. */
+  whenSettled(): Promise<void> | undefined {
+    return this.operations.current()
+      ? undefined
+      : FilterStates.now(this.scopes).whenSettled(this.registry.isolating);
+  }
+
   /** For the library's own checks. Nothing that they read may reach the caller. */
   probe<Result>(work: () => Result): Result {
     return this.operations.run({ ...this.begin(undefined, undefined), probing: true }, work);

@@ -154,6 +154,7 @@ export interface Driver {
 }
 
 export interface Connection {
+  begin(options?: unknown): Promise<unknown>;
   execute(query: unknown, ...rest: unknown[]): Promise<unknown>;
   handlePoolErrors(pool: unknown): void;
   prepareQuery(query: unknown, params?: unknown): { query: string; params: unknown[]; formatted: string };

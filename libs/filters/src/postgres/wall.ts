@@ -40,11 +40,11 @@ export class Wall {
         handle(pool);
         sendSettings(pool as Pool, (sql) => this.settingsFor(sql));
         // The tenant's lookup may need a connection, so nobody waits for it while holding one.
-        holdConnections(pool as Pool, () => this.whenSettled());
+        holdConnections(pool as Pool, () => this.engine?.whenSettled());
       });
       // For a transaction that began before the request had its user.
       intercept(connection, 'execute', (execute, ...args) => {
-        const waiting = this.whenSettled();
+        const waiting = this.engine?.whenSettled();
         return waiting ? waiting.then(() => execute(...args)) : execute(...args);
       });
     }
@@ -72,13 +72,6 @@ export class Wall {
       const condition = pattern ? new RegExp(`\\b(?:${pattern})"?\\s*=`) : undefined;
       return { filter, names: settingsOf(filter), converted: columns.find(converterOf), condition };
     });
-  }
-
-  private whenSettled(): Promise<void> | undefined {
-    const { engine } = this;
-    return engine && !engine.operations.current()
-      ? engine.scopeView().states.whenSettled(engine.registry.isolating)
-      : undefined;
   }
 
   private settingsFor(sql: string): Setting[] {

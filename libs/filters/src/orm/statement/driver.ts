@@ -13,6 +13,13 @@ export function guardDriver(engine: Engine, adopt: (em: Em) => void): void {
   bindOnSend(engine);
   exemptSchemaSql(driver, orm.getMetadata());
 
+  // The tenant's lookup may need a connection, so it goes before a transaction takes one.
+  intercept(
+    driver.connection,
+    'begin',
+    (begin, options) => engine.whenSettled()?.then(() => begin(options)) ?? begin(options),
+  );
+
   intercept(driver, 'createQueryBuilder', (create, ...args) => {
     const builder = create(...args);
     if (builder.em) {
