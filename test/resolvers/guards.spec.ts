@@ -154,6 +154,45 @@ it.each(Object.keys(QUERIES))("a guard's %s waits for the one verification", asy
   expect(verifications).toBe(3);
 });
 
+it.each<[string, (em: EntityManager) => Promise<unknown[]>]>([
+  ['transaction', (em) => em.transactional((inner) => inner.findAll(Doc))],
+  [
+    'Kysely transaction',
+    (em) =>
+      em
+        .getKysely<{ doc: { id: number } }>()
+        .transaction()
+        .execute((trx) => trx.selectFrom('doc').select('id').execute()),
+  ],
+])("a guard's %s takes no connection before `verify` has had one", async (_name, read) => {
+  const idle: boolean[] = [];
+
+  @Injectable()
+  class TransactingGuard extends PlainGuard {
+    constructor(private readonly em: EntityManager) {
+      super();
+    }
+
+    override async canActivate(context: ExecutionContext) {
+      await super.canActivate(context);
+      return (await read(this.em)).length === 1;
+    }
+  }
+
+  const tenant: TenantOptions = {
+    ...verified,
+    verify(id, context) {
+      idle.push(pool.idleCount === pool.totalCount);
+      return verified.verify!(id, context);
+    },
+  };
+  const { app, send } = await serve({ imports: [authModule(TransactingGuard), filtersModule(tenant)] });
+  const pool = await app.get(EntityManager).getConnection().getNativeClient();
+  expect(await send('/docs', as(ACME))).toEqual(ok(['acme']));
+  expect(await send('/docs', as(ACME, GLOBEX))).toEqual(refused(403, 'FORBIDDEN_TENANT'));
+  expect(idle).toEqual([true, true]);
+});
+
 it.each(tenants)('%s is asked again if a query came before authentication', async (_, tenant) => {
   const early: unknown[] = [];
 
