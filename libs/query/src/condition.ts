@@ -1,5 +1,5 @@
 /** The one tree that every input form parses to, and that the compiler and the evaluator read. */
-export type Condition = Group | Negation | Quantifier | Comparison | FieldComparison | OrmCondition;
+export type Condition = Group | Negation | Nested | Quantifier | Comparison | FieldComparison | OrmCondition;
 
 /** Property names from the entity at hand, through relations and embeddables, then keys of a JSON column. */
 export type Path = readonly string[];
@@ -13,6 +13,13 @@ export interface Group {
 /** The complement: every visible row that the condition does not match, nulls included. */
 export interface Negation {
   readonly kind: 'not';
+  readonly condition: Condition;
+}
+
+/** A condition whose paths start at `path`. Where that is a collection, it means `any`. */
+export interface Nested {
+  readonly kind: 'at';
+  readonly path: Path;
   readonly condition: Condition;
 }
 

@@ -1,1 +1,5 @@
 export { QueryError } from './query.error.js';
+export { ListQuery } from './nest/list-query.decorator.js';
+export { defineQuery, type QueryDefinition } from './request/define-query.js';
+export { spec, Specification } from './specification/specification.js';
+export type { CursorPage, Page, Projection } from './specification/types.js';

@@ -1,0 +1,183 @@
+import { type Platform, Utils, wrap } from '@mikro-orm/core';
+import type { Comparison, FieldComparison } from '../condition.js';
+import { QueryError } from '../query.error.js';
+import { fromJson, isNumeric, isText, type Operand, plain, row } from './field.js';
+
+export interface Sql {
+  readonly sql: string;
+  readonly params: readonly unknown[];
+}
+
+const SIGNS = { eq: '=', lt: '<', lte: '<=', gt: '>', gte: '>=' };
+
+export const joinSql = (parts: readonly Sql[], word: 'and' | 'or'): Sql => ({
+  sql: `(${parts.map(({ sql }) => sql).join(` ${word} `) || String(word === 'and')})`,
+  params: parts.flatMap(({ params }) => params),
+});
+
+/** Unlike `not`, it is true where the condition is null. */
+export const complement = ({ sql, params }: Sql): Sql => ({ sql: `(${sql}) is not true`, params });
+
+export function toRegExp({ values, ignoreCase }: Comparison): RegExp {
+  try {
+    return new RegExp(String(values[0]), ignoreCase ? 'si' : 's');
+  } catch {
+    throw invalidRegExp();
+  }
+}
+
+export const invalidRegExp = (): QueryError =>
+  new QueryError('a regular expression is not valid.', { parameter: 'filters' });
+
+/** The type as which JSON is read for a comparison with these values. */
+export function jsonTypeFor(values: readonly unknown[]): 'numeric' | 'boolean' | 'text' {
+  if (values.length > 0 && values.every((value) => typeof value === 'number' || typeof value === 'bigint')) {
+    return 'numeric';
+  }
+  return values.length > 0 && values.every((value) => typeof value === 'boolean') ? 'boolean' : 'text';
+}
+
+export const textOf = (value: unknown): string =>
+  value instanceof Date ? value.toISOString() : String(value);
+
+const asText = ({ sql, type }: Operand): string => (isText(type) ? sql : `${sql}::text`);
+const marks = (values: readonly unknown[], mark = '?'): string => values.map(() => mark).join(', ');
+
+export function comparisonSql(platform: Platform, columns: readonly Operand[], comparison: Comparison): Sql {
+  const { sql, params } = affirm(platform, columns, comparison);
+  return { sql: comparison.negated ? `not (${sql})` : sql, params };
+}
+
+function affirm(platform: Platform, columns: readonly Operand[], comparison: Comparison): Sql {
+  const { operator, values } = comparison;
+  const [column] = columns;
+  const isJson = column.type === 'jsonb';
+  switch (operator) {
+    case 'null':
+      return { sql: `${row(columns.map(plain))} is null`, params: [] };
+    case 'empty':
+      return { sql: emptySql(columns), params: [] };
+    case 'containsAny':
+    case 'containsAll':
+      return isJson ? jsonContains(column, comparison) : arrayContains(platform, column, comparison);
+    case 'contains':
+    case 'startsWith':
+    case 'endsWith':
+    case 'regex': {
+      const text = asText(isJson ? fromJson(column, 'text') : column);
+      if (operator === 'regex') {
+        toRegExp(comparison);
+        return { sql: `${text} ${comparison.ignoreCase ? '~*' : '~'} ?`, params: [String(values[0])] };
+      }
+      const literal = textOf(values[0]).replace(/[%_\\]/g, '\\$&');
+      const pattern = `${operator === 'startsWith' ? '' : '%'}${literal}${operator === 'endsWith' ? '' : '%'}`;
+      return { sql: `${text} ${comparison.ignoreCase ? 'ilike' : 'like'} ?`, params: [pattern] };
+    }
+    default:
+      return valueSql(platform, columns, comparison, operator === 'in' ? 'in' : SIGNS[operator]);
+  }
+}
+
+function valueSql(
+  platform: Platform,
+  columns: readonly Operand[],
+  comparison: Comparison,
+  sign: string,
+): Sql {
+  const { values, ignoreCase } = comparison;
+  const isJson = columns[0].type === 'jsonb';
+  const column = isJson ? fromJson(columns[0], jsonTypeFor(values)) : columns[0];
+  if (values.length === 0) {
+    return { sql: `case when ${column.sql} is not null then false end`, params: [] };
+  }
+  if (column.type.endsWith('[]')) {
+    return { sql: `${column.sql} ${sign} (?)`, params: [toStored(platform, column, values)] };
+  }
+  if (columns.length > 1) {
+    const params = values.flatMap((value) => keyOf(value) ?? value);
+    const rows = Array.from({ length: params.length / columns.length }, () => `(${marks(columns)})`);
+    return { sql: `${row(columns)} ${sign} ${sign === 'in' ? `(${rows.join(', ')})` : rows[0]}`, params };
+  }
+  const params = values.map((value) =>
+    isJson && column.type === 'text' ? textOf(value) : toStored(platform, column, value),
+  );
+  const folds = ignoreCase && !isNumeric(column.type) && values.every((value) => typeof value === 'string');
+  const list = marks(values, folds ? 'lower(?)' : '?');
+  return {
+    sql: `${folds ? `lower(${asText(column)})` : column.sql} ${sign} ${sign === 'in' ? `(${list})` : list}`,
+    params,
+  };
+}
+
+function emptySql(columns: readonly Operand[]): string {
+  const [{ sql, type }] = columns;
+  if (columns.length === 1 && type === 'jsonb') {
+    return `coalesce(${sql}, 'null') in ('null', '""', '[]')`;
+  }
+  if (columns.length === 1 && type.endsWith('[]')) {
+    return `coalesce(cardinality(${sql}), 0) = 0`;
+  }
+  return columns.length === 1 && isText(type) ? `coalesce(${sql}, '') = ''` : `${row(columns)} is null`;
+}
+
+function arrayContains(
+  platform: Platform,
+  column: Operand,
+  { operator, values, ignoreCase }: Comparison,
+): Sql {
+  const sign = operator === 'containsAny' ? '&&' : '@>';
+  if (ignoreCase && values.every((value) => typeof value === 'string')) {
+    return {
+      sql: `lower(${column.sql}::text)::text[] ${sign} array[${marks(values, 'lower(?)')}]::text[]`,
+      params: values,
+    };
+  }
+  const params = values.map((value) => (value instanceof Date ? value : textOf(value)));
+  return column.type.endsWith('[]')
+    ? {
+        sql: `${column.sql} ${sign} array[${marks(values)}]::${column.property?.columnTypes[0].replace(/\(.*\)/, '') ?? column.type}`,
+        params,
+      }
+    : { sql: `${column.sql} ${sign} ?`, params: [toStored(platform, column, values)] };
+}
+
+function jsonContains({ sql }: Operand, { operator, values, ignoreCase }: Comparison): Sql {
+  const test = ignoreCase ? `lower(${sql}::text)::jsonb @> lower(?)::jsonb` : `${sql} @> ?::jsonb`;
+  const items = values.map((value) => ({
+    sql: test,
+    params: [`[${typeof value === 'bigint' ? value : JSON.stringify(value)}]`],
+  }));
+  const found = joinSql(items, operator === 'containsAny' ? 'or' : 'and');
+  return { sql: `case when jsonb_typeof(${sql}) = 'array' then ${found.sql} end`, params: found.params };
+}
+
+function keyOf(value: unknown): unknown[] | undefined {
+  return Utils.isEntity<object>(value, true) ? (wrap(value, true).getPrimaryKeys(true) ?? [null]) : undefined;
+}
+
+function toStored(platform: Platform, { property }: Operand, value: unknown): unknown {
+  const key = keyOf(value);
+  if (key) {
+    return key[0];
+  }
+  const type = property?.customType;
+  return type ? type.convertToDatabaseValue(value, platform, { fromQuery: true, mode: 'query' }) : value;
+}
+
+export function fieldComparisonSql(
+  one: Operand,
+  other: Operand,
+  { operator, negated, ignoreCase }: FieldComparison,
+): Sql {
+  const side = (own: Operand, { type }: Operand): string => {
+    const wanted = isNumeric(type)
+      ? 'numeric'
+      : type === 'boolean' || (type === 'jsonb' && !ignoreCase)
+        ? type
+        : 'text';
+    const operand = own.type === 'jsonb' ? fromJson(own, wanted) : own;
+    return ignoreCase && isText(operand.type) ? `lower(${operand.sql})` : operand.sql;
+  };
+  const sql = `${side(one, other)} ${SIGNS[operator]} ${side(other, one)}`;
+  return { sql: negated ? `not (${sql})` : sql, params: [] };
+}

@@ -1,0 +1,180 @@
+import { type EntityMetadata, raw, ReferenceKind, Utils } from '@mikro-orm/core';
+import type { EntityManager } from '@mikro-orm/postgresql';
+import type { Comparison, Condition, FieldComparison, Path, Sort } from '../condition.js';
+import { comparisonSql, complement, fieldComparisonSql, type Sql } from './comparison-sql.js';
+import { type Field, plain, propertyOf, resolve, resolveSingle, row } from './field.js';
+import { misuse } from './misuse.js';
+import { fragment, Selection } from './selection.js';
+import { EVERYTHING, isEverything, nest } from './to-condition.js';
+
+interface Place {
+  readonly em: EntityManager;
+  readonly meta: EntityMetadata;
+  /** Where the paths of the condition at hand start. */
+  readonly prefix: Path;
+  /** Negation moves down to the leaves, since SQL's `not` loses the rows for which a condition is null. */
+  readonly inverted: boolean;
+}
+
+/** Compiles a tree to a MikroORM `where` that joins to-one relations only, so it never repeats a row. */
+export function compileWhere(em: EntityManager, meta: EntityMetadata, condition: Condition): object {
+  return isEverything(condition) ? {} : compile(condition, { em, meta, prefix: [], inverted: false });
+}
+
+function compile(condition: Condition, place: Place): object {
+  const { em, meta, prefix, inverted } = place;
+  switch (condition.kind) {
+    case 'and':
+    case 'or': {
+      const all = (condition.kind === 'and') !== inverted;
+      const parts = condition.conditions.map((part) => compile(part, place));
+      if (parts.length < 2) {
+        return parts.at(0) ?? fragment({ sql: String(all), params: [] });
+      }
+      return all ? { $and: parts } : { $or: parts };
+    }
+    case 'not':
+      return compile(condition.condition, { ...place, inverted: !inverted });
+    case 'compare':
+      return compileComparison(condition, place);
+    case 'compareFields':
+      return compileFields(condition, place);
+    case 'orm': {
+      const where = nest(prefix, condition.where);
+      return inverted || mayJoin(meta, where) ? keyIn(new Selection(em, meta).keys(where), place) : where;
+    }
+    default: {
+      const path = [...prefix, ...condition.path];
+      const field = resolve(em, meta, path);
+      if (!field.collection) {
+        if (condition.kind !== 'at') {
+          throw misuse(`'${path.join('.')}' of ${meta.className} is not a collection.`);
+        }
+        return compile(condition.condition, { ...place, prefix: path });
+      }
+      if (field.collection.rest.length > 0) {
+        return some(field, { ...condition, path: field.collection.rest }, place, true);
+      }
+      const sought: Condition =
+        condition.kind === 'all' ? { kind: 'not', condition: condition.condition } : condition.condition;
+      return some(field, sought, place, condition.kind === 'any' || condition.kind === 'at');
+    }
+  }
+}
+
+/** Whether the field's collection has a visible item that meets the condition is to be as `expected`. */
+function some(
+  { joins, columns, collection }: Field,
+  condition: Condition,
+  place: Place,
+  expected: boolean,
+): object {
+  const { name, item } = collection as NonNullable<Field['collection']>;
+  const inner = compileWhere(place.em, item, condition);
+  if (expected !== place.inverted) {
+    return nest(joins, { [name]: { $some: inner } });
+  }
+  const none = nest(joins, { [name]: { $none: inner } });
+  const ownerless = { sql: `${columns[0].sql} is null`, params: [] };
+  return joins.length === 0 ? none : { $or: [nest(joins, fragment(ownerless)), none] };
+}
+
+function compileComparison(comparison: Comparison, place: Place): object {
+  const path = [...place.prefix, ...comparison.path];
+  const field = resolve(place.em, place.meta, path);
+  if (field.collection) {
+    const { rest } = field.collection;
+    return rest.length === 0 && (comparison.operator === 'empty' || comparison.operator === 'null')
+      ? some(field, EVERYTHING, place, comparison.negated === true)
+      : some(field, { ...comparison, path: rest }, place, true);
+  }
+  const native = !place.inverted && isOwnColumn(field, path) && nativeComparison(comparison);
+  if (native) {
+    return { [path[0]]: native };
+  }
+  return leaf(field, comparisonSql(place.em.getPlatform(), field.columns, comparison), place);
+}
+
+function isOwnColumn({ joins, columns: [{ property, type }] }: Field, path: Path): boolean {
+  const isScalar = property?.kind === ReferenceKind.SCALAR && !property.customOrder && !type.endsWith('[]');
+  return path.length === 1 && joins.length === 0 && isScalar;
+}
+
+/** The commonest comparisons need no SQL fragment. */
+function nativeComparison({ operator, values, negated, ignoreCase }: Comparison): object | undefined {
+  if (ignoreCase) {
+    return undefined;
+  }
+  switch (operator) {
+    case 'null':
+    case 'eq':
+      return { [negated ? '$ne' : '$eq']: values.at(0) ?? null };
+    case 'in':
+      return values.length > 0 ? { [negated ? '$nin' : '$in']: values } : undefined;
+    case 'lt':
+    case 'lte':
+    case 'gt':
+    case 'gte':
+      return negated ? undefined : { [`$${operator}`]: values[0] };
+    default:
+      return undefined;
+  }
+}
+
+function compileFields(comparison: FieldComparison, place: Place): object {
+  const { em, meta, prefix } = place;
+  const paths = [comparison.path, comparison.other].map((path) => [...prefix, ...path]);
+  const [one, other] = paths.map((path) => resolveSingle(em, meta, path));
+  if (one.joins.join('.') === other.joins.join('.')) {
+    return leaf(one, fieldComparisonSql(one.columns[0], other.columns[0], comparison), place);
+  }
+  // A fragment in a `where` learns one alias only, so fields of two tables meet in a subquery.
+  const selection = new Selection(em, meta);
+  const [[left], [right]] = paths.map((path) => selection.columns(path));
+  return keyIn(selection.keys(fragment(fieldComparisonSql(left, right, comparison))), place);
+}
+
+const leaf = ({ joins }: Field, sql: Sql, { inverted }: Place): object =>
+  nest(joins, fragment(inverted ? complement(sql) : sql));
+
+function keyIn({ sql, params }: Sql, { em, meta, inverted }: Place): object {
+  return fragment({
+    sql: `${row(resolve(em, meta, []).columns)} ${inverted ? 'not in' : 'in'} (${sql})`,
+    params,
+  });
+}
+
+/** Raw SQL counts too: an `or` in its text must not reach the conditions beside it. */
+function mayJoin(meta: EntityMetadata, where: object): boolean {
+  return Reflect.ownKeys(where).some((key) => {
+    const value: unknown = Reflect.get(where, key);
+    return (
+      typeof key !== 'string' ||
+      propertyOf(meta, key)?.kind !== ReferenceKind.SCALAR ||
+      !Utils.isPlainObject(value)
+    );
+  });
+}
+
+/** Ends the sorts with the primary key, so that the order is total. */
+export function totalOrder<Given extends Sort>(
+  meta: EntityMetadata,
+  sorts: readonly Given[],
+): (Given | Exclude<Sort, { orm: object }>)[] {
+  const isSorted = (key: string): boolean =>
+    sorts.some((sort: Sort) => 'path' in sort && sort.path.length === 1 && sort.path[0] === key);
+  const keys = meta.primaryKeys.filter((key) => !isSorted(key));
+  return [...sorts, ...keys.map((key) => ({ path: [key], direction: 'asc' as const }))];
+}
+
+export function compileOrder(em: EntityManager, meta: EntityMetadata, sorts: readonly Sort[]): object[] {
+  return totalOrder(meta, sorts).flatMap((sort) => {
+    if ('orm' in sort) {
+      return [sort.orm];
+    }
+    const field = resolveSingle(em, meta, sort.path);
+    return isOwnColumn(field, sort.path)
+      ? [{ [sort.path[0]]: sort.direction }]
+      : field.columns.map((column) => nest(field.joins, { [raw(plain(column).sql)]: sort.direction }));
+  });
+}

@@ -1,0 +1,196 @@
+import type { EntityName } from '@mikro-orm/core';
+import type { Comparison, Condition, FieldComparison, Ordering, Path, Sort } from '../condition.js';
+import { jsonTypeFor, textOf, toRegExp } from './comparison-sql.js';
+import { misuse } from './misuse.js';
+import { holdsNumbers, orderValues } from './order-values.js';
+import { isCollection, itemsOf, keyed, type Reading, start, step } from './reading.js';
+
+const ORDERINGS: Record<Ordering, (order: number) => boolean> = {
+  eq: (order) => order === 0,
+  lt: (order) => order < 0,
+  lte: (order) => order <= 0,
+  gt: (order) => order > 0,
+  gte: (order) => order >= 0,
+};
+
+const databaseOnly = (): Error =>
+  misuse('This specification holds a MikroORM condition or sort that only the database can evaluate.');
+
+export function matches(entity: EntityName, condition: Condition, object: object): boolean {
+  return evaluate(condition, start(entity, object));
+}
+
+// No part is skipped once the result is known, so that what cannot be evaluated throws whatever the other values are.
+function evaluate(condition: Condition, at: Reading): boolean {
+  switch (condition.kind) {
+    case 'and':
+    case 'or': {
+      const results = condition.conditions.map((part) => evaluate(part, at));
+      return condition.kind === 'and' ? !results.includes(false) : results.includes(true);
+    }
+    case 'not':
+      return !evaluate(condition.condition, at);
+    case 'orm':
+      throw databaseOnly();
+    case 'compareFields':
+      return compareFields(condition, follow(at, condition.path), follow(at, condition.other));
+  }
+  let field = at;
+  let rest = condition.path;
+  while (rest.length > 0 && !isCollection(field)) {
+    field = step(field, rest[0]);
+    rest = rest.slice(1);
+  }
+  const each = (inner: Condition): boolean[] => itemsOf(field).map((item) => evaluate(inner, item));
+  if (rest.length > 0) {
+    return each({ ...condition, path: rest }).includes(true);
+  }
+  switch (condition.kind) {
+    case 'compare':
+      if (!isCollection(field)) {
+        return compare(condition, field);
+      }
+      return condition.operator === 'empty' || condition.operator === 'null'
+        ? (itemsOf(field).length === 0) !== (condition.negated ?? false)
+        : each({ ...condition, path: [] }).includes(true);
+    case 'at':
+      return isCollection(field) || (Array.isArray(field.value) && !field.property && !field.isJson)
+        ? each(condition.condition).includes(true)
+        : evaluate(condition.condition, field);
+    case 'all':
+      return !each(condition.condition).includes(false);
+    default:
+      return each(condition.condition).includes(true) === (condition.kind === 'any');
+  }
+}
+
+const follow = (at: Reading, path: Path): Reading => path.reduce(step, at);
+
+const fold = (value: unknown, ignoreCase?: boolean): unknown =>
+  ignoreCase && typeof value === 'string' ? value.toLowerCase() : value;
+
+function compare(comparison: Comparison, field: Reading): boolean {
+  const { operator, negated = false } = comparison;
+  const { value } = field;
+  if (operator === 'null' || operator === 'empty') {
+    const isBlank = value === '' || (Array.isArray(value) && value.length === 0);
+    return (value === null || (operator === 'empty' && isBlank)) !== negated;
+  }
+  const result = value === null ? null : test(comparison, single(field));
+  return result !== null && result !== negated;
+}
+
+function single(field: Reading): Reading {
+  const parts = keyed(field);
+  if (parts.length > 1) {
+    throw misuse(`'${field.path.join('.')}' is a composite key. In memory, compare its parts.`);
+  }
+  return parts[0];
+}
+
+/** Gives null where SQL does. */
+function test(comparison: Comparison, field: Reading): boolean | null {
+  const { operator, ignoreCase } = comparison;
+  if (operator === 'containsAny' || operator === 'containsAll') {
+    const items = field.value;
+    if (!Array.isArray(items)) {
+      return null;
+    }
+    const found = comparison.values.map((value) =>
+      items.some(
+        (item) => item !== null && orderValues(field, fold(item, ignoreCase), fold(value, ignoreCase)) === 0,
+      ),
+    );
+    return operator === 'containsAny' ? found.includes(true) : !found.includes(false);
+  }
+  const isPattern = operator !== 'in' && !(operator in ORDERINGS);
+  const type = isPattern ? 'text' : jsonTypeFor(comparison.values);
+  const own = fold(
+    field.isJson ? readJson(field.value, type) : field.value,
+    ignoreCase && operator !== 'regex',
+  );
+  if (own === null) {
+    return null;
+  }
+  const values = comparison.values.map((value) =>
+    fold(field.isJson && type === 'text' ? textOf(value) : value, ignoreCase),
+  );
+  switch (operator) {
+    case 'regex':
+      return toRegExp(comparison).test(textOf(own));
+    case 'contains':
+      return textOf(own).includes(textOf(values[0]));
+    case 'startsWith':
+    case 'endsWith':
+      return textOf(own)[operator](textOf(values[0]));
+    case 'in':
+      return values.some((value) => orderValues(field, own, value) === 0);
+    default:
+      return ORDERINGS[operator as Ordering](orderValues(field, own, values[0]));
+  }
+}
+
+function readJson(value: unknown, type: 'numeric' | 'boolean' | 'text'): unknown {
+  if (type === 'text') {
+    return typeof value === 'object' && !(value instanceof Date) ? null : textOf(value);
+  }
+  return typeof value === (type === 'numeric' ? 'number' : 'boolean') ? value : null;
+}
+
+function compareFields(
+  { operator, negated = false, ignoreCase }: FieldComparison,
+  ...fields: [Reading, Reading]
+): boolean {
+  const [one, other] = fields.map(single);
+  const side = (own: Reading, facing: Reading): unknown => {
+    const type = holdsNumbers(facing) ? 'numeric' : facing.isJson ? 'text' : jsonTypeFor([facing.value]);
+    return fold(
+      own.isJson && (!facing.isJson || ignoreCase) ? readJson(own.value, type) : own.value,
+      ignoreCase,
+    );
+  };
+  const [left, right] = [side(one, other), side(other, one)];
+  return (
+    left !== null &&
+    right !== null &&
+    ORDERINGS[operator](orderValues(one.isJson ? other : one, left, right)) !== negated
+  );
+}
+
+/** Sorts as the database does: null is the greatest value, and the key breaks ties where the objects hold it. */
+export function sorted<Item extends object>(
+  entity: EntityName,
+  sorts: readonly Sort[],
+  objects: Item[],
+): Item[] {
+  const terms = sorts.map((sort) => {
+    if ('orm' in sort) {
+      throw databaseOnly();
+    }
+    return sort;
+  });
+  const keys = start(entity, null).meta?.primaryKeys ?? ['id'];
+  if (objects.every((object) => keys.every((key) => Reflect.get(object, key) !== undefined))) {
+    terms.push(...keys.map((key) => ({ path: [key], direction: 'asc' as const })));
+  }
+  const rows = objects.map((object) => ({
+    object,
+    fields: terms.map(({ path }) => keyed(follow(start(entity, object), path))),
+  }));
+  rows.sort((left, right) => {
+    for (const [term, { direction }] of terms.entries()) {
+      for (const [part, field] of left.fields[term].entries()) {
+        const [one, other] = [field.value, right.fields[term].at(part)?.value ?? null];
+        const order =
+          one === null || other === null
+            ? Number(one === null) - Number(other === null)
+            : orderValues(field, one, other);
+        if (order !== 0) {
+          return direction === 'asc' ? order : -order;
+        }
+      }
+    }
+    return 0;
+  });
+  return rows.map(({ object }) => object);
+}

@@ -1,0 +1,116 @@
+import type {
+  EntityManager as AnyEntityManager,
+  EntityMetadata,
+  EntityName,
+  FindOptions,
+} from '@mikro-orm/core';
+import type { EntityManager } from '@mikro-orm/postgresql';
+import type { Plan } from '../condition.js';
+import { QueryError } from '../query.error.js';
+import { invalidRegExp } from './comparison-sql.js';
+import { compileOrder, compileWhere } from './compile.js';
+import { Selection } from './selection.js';
+import type { Page, PageOptions, Projection } from './types.js';
+
+const DEFAULT_PAGE_SIZE = 20;
+const INVALID_REGULAR_EXPRESSION = '2201B';
+
+export const sqlStateOf = (error: unknown): string => String((error as { code?: unknown } | undefined)?.code);
+
+/** PostgreSQL refuses some patterns that JavaScript accepts. */
+export function rethrow(error: unknown): never {
+  throw sqlStateOf(error) === INVALID_REGULAR_EXPRESSION ? invalidRegExp() : error;
+}
+
+/** One execution of a plan on an EntityManager. */
+export class Run<Result> {
+  readonly em: EntityManager;
+  readonly meta: EntityMetadata;
+
+  constructor(
+    em: AnyEntityManager,
+    entity: EntityName,
+    readonly plan: Plan,
+    private readonly projection?: Projection<object, Result>,
+  ) {
+    this.em = em as EntityManager;
+    this.meta = em.getMetadata().get(entity);
+  }
+
+  async find(window?: { limit: number; offset?: number }, where = this.where()): Promise<Result[]> {
+    const options = { ...this.options(), ...window };
+    const entities = await this.em.find<object>(this.meta.class, where, options).catch(rethrow);
+    return entities.map((entity) => this.toResult(entity));
+  }
+
+  count(): Promise<number> {
+    return this.em.count<object>(this.meta.class, this.where()).catch(rethrow);
+  }
+
+  async exists(): Promise<boolean> {
+    return (await this.select().read(['1'], [], 1).catch(rethrow)).length > 0;
+  }
+
+  async page(options: PageOptions): Promise<Page<Result>> {
+    if (this.plan.cursor !== undefined) {
+      throw new QueryError('this list is paged by number.', { parameter: 'cursor' });
+    }
+    const { page, pageSize, offset } = this.paging(options);
+    const items = await this.find({ limit: pageSize, offset });
+    const isLast = items.length < pageSize && (items.length > 0 || page === 1);
+    const total = isLast ? offset + items.length : await this.count();
+    return { items, total, page, pageSize, pageCount: Math.ceil(total / pageSize) };
+  }
+
+  async *stream(): AsyncGenerator<Result> {
+    const options = { ...this.options(), where: this.where() };
+    try {
+      for await (const entity of this.em.stream<object>(this.meta.class, options)) {
+        yield this.toResult(entity);
+      }
+    } catch (error) {
+      rethrow(error);
+    }
+  }
+
+  /** Starts a query for values of the matching rows. */
+  select(): Selection {
+    const selection = new Selection(this.em, this.meta);
+    selection.builder.andWhere(this.where());
+    return selection;
+  }
+
+  paging(options: PageOptions): { page: number; pageSize: number; offset: number } {
+    const { page = this.plan.page ?? 1, pageSize = this.plan.pageSize ?? DEFAULT_PAGE_SIZE } = options;
+    for (const [parameter, value] of Object.entries({ page, pageSize })) {
+      if (!Number.isSafeInteger(value) || value < 1) {
+        throw new QueryError('it must be a whole number, from 1.', { parameter });
+      }
+    }
+    if (!Number.isSafeInteger(page * pageSize)) {
+      throw new QueryError('it is too large.', { parameter: 'page' });
+    }
+    return { page, pageSize, offset: (page - 1) * pageSize };
+  }
+
+  private where(): object {
+    return compileWhere(this.em, this.meta, this.plan.condition);
+  }
+
+  private options(): FindOptions<object> {
+    const { populate } = this.projection ?? this.plan;
+    const fields = this.projection?.fields ?? this.plan.select;
+    return {
+      orderBy: compileOrder(this.em, this.meta, this.plan.sorts),
+      // Joined collections would make MikroORM page in a grouped subquery, which cannot sort by a relation's fragment.
+      strategy: this.em.config.get('loadStrategy') === 'select-in' ? 'select-in' : 'balanced',
+      populateWhere: 'all',
+      ...(populate.length > 0 && { populate: [...populate] }),
+      ...(fields && { fields: fields.length > 0 ? [...fields] : this.meta.primaryKeys }),
+    } as FindOptions<object>;
+  }
+
+  private toResult(entity: object): Result {
+    return this.projection ? this.projection.from(entity) : (entity as Result);
+  }
+}

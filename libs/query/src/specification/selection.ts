@@ -1,0 +1,82 @@
+import { type EntityMetadata, raw } from '@mikro-orm/core';
+import type { EntityManager, QueryBuilder } from '@mikro-orm/postgresql';
+import type { Direction, Path } from '../condition.js';
+import type { Sql } from './comparison-sql.js';
+import { type Operand, resolveSingle } from './field.js';
+
+/** The part of QueryBuilder in use here, without the types that tie it to one entity. */
+interface Builder extends Pick<QueryBuilder, 'toQuery' | 'helper'> {
+  leftJoin(field: string, alias: string): Builder;
+  select(fields: unknown[]): Builder;
+  andWhere(where: object): Builder;
+  groupBy(fields: unknown[]): Builder;
+  having(sql: string, params: readonly unknown[]): Builder;
+  orderBy(orders: object[]): Builder;
+  limit(limit: number, offset?: number): Builder;
+  ensureTPTJoins(): void;
+  applyFilters(): Promise<void>;
+  execute(method: 'all', mapResults: false): Promise<Record<string, unknown>[]>;
+}
+
+const ROOT = 'spec_0';
+
+export const fragment = ({ sql, params }: Sql): object => ({ [raw(sql, [...params])]: [] });
+
+/** A query for values instead of entities. The ORM writes its tables and joins, so the filters hold in them. */
+export class Selection {
+  readonly builder: Builder;
+  private readonly aliases = new Map<string, string>();
+
+  constructor(
+    private readonly em: EntityManager,
+    private readonly meta: EntityMetadata,
+  ) {
+    this.builder = em.createQueryBuilder(meta.class, ROOT) as unknown as Builder;
+    this.builder.ensureTPTJoins();
+  }
+
+  /** Left joins keep the row whose relation is null or hidden. */
+  columns(path: Path): Operand[] {
+    const { joins, columns } = resolveSingle(this.em, this.meta, path);
+    const alias = joins.reduce((owner, name) => this.join(`${owner}.${name}`), ROOT);
+    return columns.map((column) => ({
+      ...column,
+      sql: this.builder.helper.replaceAliases(column.sql, alias),
+    }));
+  }
+
+  /** The keys of the rows that match, as a subquery. */
+  keys(where: object): Sql {
+    return this.builder
+      .select(this.columns([]).map(({ sql }) => raw(sql)))
+      .andWhere(where)
+      .toQuery();
+  }
+
+  /** Gives each row's values in the order of the expressions. */
+  async read(
+    expressions: readonly string[],
+    order: readonly { sql: string; direction: Direction }[],
+    limit: number,
+    offset?: number,
+  ): Promise<unknown[][]> {
+    const builder = this.builder
+      .select(expressions.map((sql, index) => raw(`${sql} as value_${index}`)))
+      .orderBy(order.map(({ sql, direction }) => ({ [raw(sql)]: direction })))
+      .limit(limit, offset);
+    // A builder applies MikroORM's own filters only when told to.
+    await builder.applyFilters();
+    const rows = await builder.execute('all', false);
+    return rows.map((values) => expressions.map((_, index) => values[`value_${index}`]));
+  }
+
+  private join(relation: string): string {
+    let alias = this.aliases.get(relation);
+    if (!alias) {
+      alias = `spec_${this.aliases.size + 1}`;
+      this.aliases.set(relation, alias);
+      this.builder.leftJoin(relation, alias);
+    }
+    return alias;
+  }
+}
