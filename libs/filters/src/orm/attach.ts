@@ -8,6 +8,7 @@ import { scopeResultCache } from './identity/result-cache.js';
 import { intercept } from './internals.js';
 import { attachKysely } from './kysely/hook.js';
 import { mistake } from './model/bindings.js';
+import { announceEntities } from './model/known-entities.js';
 import { checkCondition } from './predicate/condition-sql.js';
 import { markAttached } from './refuse-until-attached.js';
 import { guardDriver } from './statement/driver.js';
@@ -53,6 +54,7 @@ function loadModel({ orm, catalogue, registry, ormFilterNames }: Engine): void {
       );
     }
   }
+  announceEntities(catalogue);
 }
 
 /** A condition that is a function shows its mistakes only when a query calls it. */
