@@ -20,7 +20,8 @@ export class QueryError extends GlobalFilterError {
     const place = position === undefined || position === '' ? '' : ` at ${position}`;
     const advice = suggestion === undefined ? '' : ` Did you mean '${suggestion}'?`;
     const message = `Invalid ${JSON.stringify(parameter)}${place}: ${fault}${advice}`;
-    super('INVALID_QUERY', message, { client: { status: 400, message } });
+    const details = { parameter, position, suggestion };
+    super('INVALID_QUERY', message, { client: { status: 400, message, details } });
     this.parameter = parameter;
     this.position = position;
     this.suggestion = suggestion;

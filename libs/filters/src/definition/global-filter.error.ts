@@ -25,7 +25,7 @@ export interface ErrorDetails {
   readonly entity?: string;
   readonly filter?: string;
   /** Set where the client is the cause: the status, and a message that is safe to send to it. */
-  readonly client?: { readonly status: number; readonly message: string };
+  readonly client?: { readonly status: number; readonly message: string; readonly details?: object };
   readonly cause?: unknown;
 }
 
@@ -38,6 +38,8 @@ export class GlobalFilterError extends Error {
   readonly status: number;
   /** What a response may say. `message` is for the developer. */
   readonly publicMessage: string;
+  /** Further properties of the response. */
+  readonly publicDetails: object | undefined;
 
   constructor(
     readonly code: GlobalFilterErrorCode,
@@ -49,6 +51,7 @@ export class GlobalFilterError extends Error {
     this.filter = details.filter;
     this.status = details.client?.status ?? 500;
     this.publicMessage = details.client?.message ?? 'Internal server error';
+    this.publicDetails = details.client?.details;
   }
 }
 

@@ -12,7 +12,7 @@ export function disclose(error: GlobalFilterError): PublicError {
   if (error.status >= 500) {
     new Logger('GlobalFilters').error(error.message, error.stack);
   }
-  return { statusCode: error.status, code: error.code, message: error.publicMessage };
+  return { statusCode: error.status, code: error.code, message: error.publicMessage, ...error.publicDetails };
 }
 
 /** GraphQL sends an error's `message` and `extensions`, and in development its stack. */

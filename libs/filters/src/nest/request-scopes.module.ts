@@ -3,6 +3,7 @@ import { Inject, Injectable, Module, type OnApplicationBootstrap, type OnModuleI
 import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import type { Attachment } from '../attach-global-filters.js';
 import { Arrivals } from './arrivals.js';
+import { runBootChecks } from './boot-checks.js';
 import { GlobalFilterErrorFilter } from './global-filter-error.filter.js';
 import { scopeResolvers } from './graphql/scope-resolvers.js';
 import { enhanceMessageHandlers } from './message-handlers.js';
@@ -43,6 +44,7 @@ export class RequestScopes implements OnModuleInit, OnApplicationBootstrap {
       for (const { metatype } of [...controllers.values(), ...providers.values()]) {
         if (metatype) {
           checkRouteNames(metatype, known);
+          runBootChecks(metatype);
         }
       }
     }

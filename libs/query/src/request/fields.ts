@@ -1,0 +1,184 @@
+import type { EntityMetadata } from '@mikro-orm/core';
+import type { Direction, Path, Sort } from '../condition.js';
+import { misconfigured, Names } from './names.js';
+import { operatorsFor } from './operators.js';
+import type { FieldOptions, Fields } from './options.js';
+import { isCollection, propertiesAlong, type Target, targetOf } from './target.js';
+import type { ValueType } from './value-type.js';
+
+export interface Field {
+  readonly name: string;
+  /** None for a custom filter or sort that stands for no property. */
+  readonly targets: readonly Target[];
+  readonly type: ValueType;
+  /** The built-in operators that it takes. */
+  readonly operators: readonly string[];
+  readonly custom: ReadonlyMap<string, (values: readonly unknown[]) => object>;
+  readonly convert?: (text: string) => unknown;
+  readonly sort?: (direction: Direction) => Sort[];
+}
+
+/** The names that a client may use on an entity, or on the items of one of its collections. */
+export interface Scope {
+  readonly filterable: Names<Field>;
+  readonly sortable: Names<Field>;
+  readonly collections: Names<{ readonly paths: readonly Path[]; readonly scope: Scope }>;
+}
+
+/** A field as it was listed, with the definitions that it is reused from unfolded. */
+interface Listing {
+  readonly name: string;
+  /** The path to the entity whose definition listed it. */
+  readonly base: Path;
+  readonly paths: readonly Path[];
+  /** The path that each dotted start of the name stands for. */
+  readonly prefixes: readonly (readonly [name: string, path: Path])[];
+  readonly options: FieldOptions<object>;
+}
+
+const NAME = /^[\p{L}\p{N}_$][\p{L}\p{M}\p{N}_$.-]*$/u;
+
+export function listFields(meta: EntityMetadata, fields: Fields<object>): Field[] {
+  return unfold(meta, fields).map((listing) => fieldOf(meta, listing));
+}
+
+export function scopeOf(meta: EntityMetadata, fields: Fields<object>): Scope {
+  return scopeOfListings(meta, unfold(meta, fields));
+}
+
+export function flatScope(fields: readonly Field[], collections: Scope['collections']['listed']): Scope {
+  const named = (noun: string, chosen: readonly Field[]): Names<Field> =>
+    new Names(
+      noun,
+      chosen.map((field) => [field.name, field]),
+    );
+  return {
+    filterable: named(
+      'filter field',
+      fields.filter(({ operators, custom }) => operators.length + custom.size > 0),
+    ),
+    sortable: named(
+      'sort field',
+      fields.filter(({ sort }) => sort),
+    ),
+    collections: new Names('collection', collections),
+  };
+}
+
+function unfold(meta: EntityMetadata, fields: Fields<object>): Listing[] {
+  return Object.entries(fields).flatMap(([name, given]): Listing[] => {
+    if (!NAME.test(name) || !given) {
+      throw misconfigured(`'${name}' needs a name of letters, digits, dots and dashes, and a path or true.`);
+    }
+    const isPath = typeof given === 'string' || Array.isArray(given);
+    const options = (given === true ? {} : isPath ? { path: given } : given) as FieldOptions<object>;
+    const isCustom = typeof options.filter === 'function' || typeof options.sort === 'function';
+    const own = isCustom && !Object.hasOwn(meta.properties, name.split('.')[0]) ? [] : name;
+    const paths = [options.path ?? own].flat().map((path) => path.split('.'));
+    const parts = name.split('.');
+    const prefixes = parts
+      .map((_, index) => [parts.slice(0, index + 1).join('.'), paths[0]?.slice(0, index + 1)] as const)
+      .filter(() => paths.length === 1 && paths[0].length === parts.length);
+    if (!options.query) {
+      return [{ name, base: [], paths, prefixes: prefixes.slice(0, -1), options }];
+    }
+    const [base] = paths;
+    const target = paths.length === 1 ? propertiesAlong(meta, base).at(-1)?.targetMeta : undefined;
+    if (!target) {
+      throw misconfigured(`'${name}' reuses a definition, so it needs the path of one relation.`);
+    }
+    const { filter, sort } = options;
+    return unfold(target, options.query.options.fields).map((inner) => ({
+      name: `${name}.${inner.name}`,
+      base: [...base, ...inner.base],
+      paths: inner.paths.map((path) => [...base, ...path]),
+      prefixes: [
+        ...prefixes.slice(0, -1),
+        [name, base],
+        ...inner.prefixes.map(([prefix, path]) => [`${name}.${prefix}`, [...base, ...path]] as const),
+      ],
+      options: {
+        ...inner.options,
+        ...(filter === false && { filter }),
+        ...((sort === false || propertiesAlong(meta, base).some(isCollection)) && { sort: false }),
+      },
+    }));
+  });
+}
+
+function scopeOfListings(meta: EntityMetadata, listings: readonly Listing[]): Scope {
+  const fields = listings.map((listing) => fieldOf(meta, listing));
+  const collections: Scope['collections']['listed'] = new Map();
+  for (const [name, path] of new Map(listings.flatMap(({ prefixes }) => prefixes))) {
+    const last = propertiesAlong(meta, path).at(-1);
+    if (!last?.targetMeta || !isCollection(last)) {
+      continue;
+    }
+    const items = listings
+      .filter(({ prefixes }) => prefixes.some(([other, to]) => other === name && to.join() === path.join()))
+      // Conditions that are written for the outer entity cannot be asked of an item.
+      .map((listing) => (listing.base.length < path.length ? withoutCustom(listing) : listing))
+      .map(({ name: whole, base, paths, prefixes, options }) => ({
+        name: whole.slice(name.length + 1),
+        base: base.slice(path.length),
+        paths: paths.map((each) => each.slice(path.length)),
+        prefixes: prefixes
+          .filter(([prefix]) => prefix.length > name.length)
+          .map(([prefix, to]) => [prefix.slice(name.length + 1), to.slice(path.length)] as const),
+        options,
+      }));
+    const ends = propertiesAlong(meta, path).flatMap((step, index) =>
+      isCollection(step) ? [index + 1] : [],
+    );
+    const paths = ends.map((end, index) => path.slice(ends[index - 1] ?? 0, end));
+    collections.set(name, { paths, scope: scopeOfListings(last.targetMeta, items) });
+  }
+  return flatScope(fields, collections);
+}
+
+function withoutCustom({ options, ...listing }: Listing): Listing {
+  const filter = typeof options.filter === 'function' ? false : options.filter;
+  return { ...listing, options: { ...options, filter, operators: undefined, sort: false } };
+}
+
+function fieldOf(meta: EntityMetadata, { name, base, paths, options }: Listing): Field {
+  const { filter = true, sort, convert } = options;
+  const stated: ValueType = { kind: options.type ?? 'text' };
+  const targets = paths.map((path) => targetOf(meta, path, stated));
+  const nest = (inner: object): object => base.reduceRight((value, key) => ({ [key]: value }), inner);
+  const custom = Object.entries({
+    ...options.operators,
+    ...(typeof filter === 'function' && { eq: filter }),
+  });
+  const canSort =
+    targets.length > 0 &&
+    targets.every(
+      ({ collections, isArray, type }) => !collections.length && !isArray && type.kind !== 'other',
+    );
+  if (sort === true && !canSort) {
+    throw misconfigured(`'${name}' cannot be sorted by: it crosses a collection, or its type has no order.`);
+  }
+  if (options.regex && targets.some(({ type, isArray }) => type.kind !== 'text' || isArray)) {
+    throw misconfigured(`'${name}' is not text, so it cannot take regular expressions.`);
+  }
+  const byPaths = (direction: Direction): Sort[] => targets.map(({ path }) => ({ path, direction }));
+  return {
+    name,
+    targets,
+    type: options.type || !targets.length ? stated : targets[0].type,
+    operators: filter === true ? operatorsFor(targets, options) : [],
+    custom: new Map(
+      (filter ? custom : []).map(([operator, where]) => [
+        operator,
+        (values) => nest(where(values) as object),
+      ]),
+    ),
+    convert,
+    sort:
+      typeof sort === 'function'
+        ? (direction) => [{ orm: nest(sort(direction)) }]
+        : (sort ?? (canSort && targets.length === 1 && typeof filter !== 'function'))
+          ? byPaths
+          : undefined,
+  };
+}

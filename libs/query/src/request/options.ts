@@ -1,0 +1,99 @@
+import type { ExpandProperty, FilterQuery, QueryOrderMap } from '@mikro-orm/core';
+import type { Direction } from '../condition.js';
+import type { QueryDefinition } from './define-query.js';
+
+/** Gets the client's values, checked and converted, and gives the condition that they stand for. */
+export type CustomCondition<T> = (values: readonly unknown[]) => FilterQuery<T>;
+
+export interface FieldOptions<T> {
+  /** The field's own name by default. With several paths, any one of them may match. */
+  readonly path?: string | readonly string[];
+  /** Lists another definition's fields under this name. */
+  readonly query?: QueryDefinition<object>;
+  /** A function is a custom filter, which takes `eq` and its negation. */
+  readonly filter?: boolean | CustomCondition<T>;
+  readonly sort?: boolean | ((direction: Direction) => QueryOrderMap<T>);
+  /** Custom operators, by name. */
+  readonly operators?: Readonly<Record<string, CustomCondition<T>>>;
+  readonly regex?: boolean;
+  /** For a JSON key or a custom filter, which have no column to tell it. The default is text. */
+  readonly type?: 'text' | 'number' | 'boolean';
+  /** From the client's text to the entity's value. Throwing, or giving undefined, refuses the text. */
+  readonly convert?: (text: string) => unknown;
+}
+
+export type Fields<T> = Readonly<Record<string, true | string | readonly string[] | FieldOptions<T>>>;
+
+export interface BoundParameter {
+  readonly field: string;
+  /** `eq` by default. */
+  readonly op?: string;
+  readonly ignoreCase?: boolean;
+}
+
+export interface Limits {
+  /** Bytes of one parameter. */
+  readonly length: number;
+  readonly conditions: number;
+  readonly nesting: number;
+  /** Values of one list. */
+  readonly values: number;
+}
+
+export interface QueryOptions<T> {
+  readonly fields: Fields<T>;
+  /** Plain parameters, each bound to a listed field. */
+  readonly parameters?: Readonly<Record<string, string | BoundParameter>>;
+  /** Parameters that the handler reads itself. Any other unknown one is refused. */
+  readonly otherParameters?: readonly string[];
+  readonly select?: readonly string[];
+  readonly include?: readonly string[];
+  /** Makes this a definition for `summarize`, and names the fields that it may group by and aggregate. */
+  readonly summary?: { readonly groupBy?: readonly string[]; readonly aggregates?: readonly string[] };
+  /** Whether the client sends `page`, for `page()`, or `cursor`, for `cursorPage()`. */
+  readonly paging?: 'offset' | 'cursor';
+  readonly defaultSort?: string;
+  readonly defaultPageSize?: number;
+  readonly maxPageSize?: number;
+  /** The IANA zone of dates, and of times without an offset. */
+  readonly timeZone?: string;
+  readonly limits?: Partial<Limits>;
+}
+
+// Following the given path costs the compiler far less than listing every path of a large model.
+type Has<T, P> = unknown extends T
+  ? true
+  : P extends `${infer Head}.${infer Rest}`
+    ? Head extends keyof T
+      ? Has<unknown extends T[Head] ? unknown : ExpandProperty<NonNullable<T[Head]>>, Rest>
+      : false
+    : P extends keyof T
+      ? true
+      : false;
+
+/** Anything where all of P are paths of T, and otherwise a type that names the wrong ones. */
+export type CheckedPaths<T, P> = [WrongPaths<T, P>] extends [never]
+  ? unknown
+  : { readonly notAPath: WrongPaths<T, P> };
+
+type WrongPaths<T, P> = P extends string
+  ? string extends P
+    ? never
+    : Has<T, P> extends true
+      ? never
+      : P
+  : never;
+
+type Custom = (...values: never[]) => unknown;
+
+type PathsOf<Name, Field> = Field extends string
+  ? Field
+  : Field extends readonly (infer P)[]
+    ? P
+    : Field extends { readonly path: infer P }
+      ? PathsOf<Name, P>
+      : Field extends { readonly filter: Custom } | { readonly sort: Custom }
+        ? never
+        : Name;
+
+export type CheckedFields<T, F> = { readonly [Name in keyof F]: CheckedPaths<T, PathsOf<Name, F[Name]>> };

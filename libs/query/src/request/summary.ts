@@ -1,0 +1,94 @@
+import type { Aggregate, Summary } from '../condition.js';
+import { QueryError } from '../query.error.js';
+import type { Budget } from './budget.js';
+import { group } from './comparison.js';
+import { type Field, flatScope } from './fields.js';
+import { fold, Names, type Place } from './names.js';
+import { operatorsFor } from './operators.js';
+import { type Parameters, parseSorts } from './parameters.js';
+import { parseSieve } from './sieve.js';
+import { parseTree } from './tree.js';
+import { isNumeric, isOrdered, type ValueType } from './value-type.js';
+
+/** The fields that a summary may use. Each has one target, outside any collection. */
+export interface Summarizable {
+  readonly groupBy: Names<Field>;
+  readonly aggregates: Names<Field>;
+}
+
+type AggregateFunction = Aggregate['function'];
+
+const FUNCTIONS = new Names(
+  'aggregate function',
+  (['count', 'countDistinct', 'sum', 'avg', 'min', 'max'] as const).map((name) => [name, name]),
+);
+const COUNT: ValueType = { kind: 'integer', bits: 64 };
+
+export function parseSummary(parameters: Parameters, allowed: Summarizable, budget: Budget): Summary {
+  const columns = new Map<string, Field>();
+  const groupBy: Record<string, readonly string[]> = {};
+  const aggregates: Record<string, Aggregate> = {};
+  const addColumn = (name: string, type: ValueType, place: Place, convert?: Field['convert']): void => {
+    const isTaken =
+      columns.has(fold(name)) && !Object.hasOwn(place.parameter === 'groupBy' ? groupBy : aggregates, name);
+    if (isTaken) {
+      throw new QueryError(`two columns would be named '${name}'.`, place);
+    }
+    const targets = [{ collections: [], path: [name], type }];
+    const sort: Field['sort'] = (direction) => [{ path: [name], direction }];
+    columns.set(fold(name), {
+      name,
+      type,
+      targets,
+      operators: operatorsFor(targets),
+      custom: new Map(),
+      convert,
+      sort,
+    });
+  };
+
+  for (const [item, place] of parameters.list('groupBy')) {
+    const { name, targets, convert } = allowed.groupBy.get(item, place);
+    addColumn(name, targets[0].type, place, convert);
+    groupBy[name] = targets[0].path;
+  }
+  const asked = parameters.list('aggregates');
+  for (const [item, place] of asked.length > 0 ? asked : [['count', { parameter: 'aggregates' }] as const]) {
+    const [, written = item, argument = ''] = /^([^(]*)\((.*)\)$/.exec(item) ?? [];
+    const aggregate = FUNCTIONS.get(written, place);
+    const field =
+      aggregate === 'count' && ['', '*'].includes(argument.trim())
+        ? undefined
+        : allowed.aggregates.get(argument, place);
+    const name =
+      aggregate + (field?.name.replace(/(?:^|[-_.]+)(.?)/g, (_, first: string) => first.toUpperCase()) ?? '');
+    addColumn(name, field ? resultType(aggregate, field, place) : COUNT, place);
+    aggregates[name] = { function: aggregate, path: field?.targets[0].path };
+  }
+
+  const scope = flatScope([...columns.values()], new Map());
+  const having = parameters
+    .all('having')
+    .flatMap((given) =>
+      typeof given === 'string' && !given.trimStart().startsWith('{')
+        ? parseSieve(given, 'having', scope, budget)
+        : parseTree(given, 'having', scope, budget),
+    );
+  const sorts = parseSorts(parameters.list('sorts'), scope.sortable);
+  return { groupBy, aggregates, having: having.length > 0 ? group('and', having) : undefined, sorts };
+}
+
+function resultType(
+  aggregate: AggregateFunction,
+  { name, targets: [{ type }] }: Field,
+  place: Place,
+): ValueType {
+  if (aggregate === 'count' || aggregate === 'countDistinct') {
+    return COUNT;
+  }
+  const picksOne = aggregate === 'min' || aggregate === 'max';
+  if (!(picksOne ? isOrdered(type) : isNumeric(type))) {
+    throw new QueryError(`'${name}' has no ${aggregate}.`, place);
+  }
+  return picksOne || type.kind === 'number' ? type : { kind: 'decimal' };
+}
