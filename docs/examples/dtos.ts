@@ -1,0 +1,36 @@
+import { Entity, PrimaryKey, Property } from '@mikro-orm/decorators/legacy';
+import { ApiProperty } from '@nestjs/swagger';
+import { IsObject, IsUrl } from 'class-validator';
+import { CreateDto, ResponseDto, UpdateDto } from 'nestjs-mikro-orm-filters/dto';
+
+@Entity()
+export class Webhook {
+  @PrimaryKey({ type: 'integer' })
+  id!: number;
+
+  @Property({ type: 'text' })
+  url!: string;
+
+  @Property({ type: 'json' })
+  headers!: object;
+}
+
+export class CreateWebhookDto extends CreateDto(Webhook, { exclude: ['headers'] }) {
+  @IsUrl()
+  declare url: string;
+
+  @ApiProperty({ type: Object })
+  @IsObject()
+  headers!: object;
+}
+
+export class UpdateWebhookDto extends UpdateDto(Webhook, { include: ['url'] }) {}
+
+export class WebhookDto extends ResponseDto(Webhook, { include: ['id', 'url'] }) {
+  @ApiProperty()
+  secure!: boolean;
+
+  static override from(webhook: Webhook): WebhookDto {
+    return Object.assign(super.from(webhook), { secure: webhook.url.startsWith('https:') });
+  }
+}
