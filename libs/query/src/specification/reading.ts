@@ -42,7 +42,7 @@ export function step({ value: owner, path: from, meta, isJson = false }: Reading
     path,
     property,
     meta: property?.targetMeta,
-    isJson: isJson || property?.customType instanceof JsonType,
+    isJson: isJson || (property?.kind === ReferenceKind.SCALAR && property.customType instanceof JsonType),
   };
   if (isJson || owner === null) {
     const isPresent = Utils.isPlainObject(owner) && Object.hasOwn(owner as object, key);

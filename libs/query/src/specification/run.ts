@@ -97,7 +97,7 @@ export class Run<Result> {
     return compileWhere(this.em, this.meta, this.plan.condition);
   }
 
-  private options(): FindOptions<object> {
+  private options(): Omit<FindOptions<object>, 'using'> {
     const { populate } = this.projection ?? this.plan;
     const fields = this.projection?.fields ?? this.plan.select;
     return {
@@ -107,7 +107,7 @@ export class Run<Result> {
       populateWhere: 'all',
       ...(populate.length > 0 && { populate: [...populate] }),
       ...(fields && { fields: fields.length > 0 ? [...fields] : this.meta.primaryKeys }),
-    } as FindOptions<object>;
+    } as Omit<FindOptions<object>, 'using'>;
   }
 
   private toResult(entity: object): Result {

@@ -1,0 +1,144 @@
+import fc from 'fast-check';
+import type { Condition, Operator, Sort } from '../../../libs/query/src/condition.js';
+import { specificationOf } from '../../../libs/query/src/specification/specification.js';
+import { Task } from './model.js';
+import { ids, useTracker } from './use-tracker.js';
+
+const { asAcme } = useTracker();
+
+const ORDERINGS = ['eq', 'lt', 'lte', 'gt', 'gte'] as const;
+const VALUED: Operator[] = [...ORDERINGS, 'in', 'null', 'empty'];
+const TEXTUAL: Operator[] = [...VALUED, 'contains', 'startsWith', 'endsWith'];
+const TEXTS = ['a', 'b', 'B', '', '%', '_', '\\', '?', "'", 'secret'];
+const NUMBERS = [0, 1, 2, 3];
+
+const pathOf = (paths: string[]) => fc.constantFrom(...paths).map((path) => path.split('.'));
+const flags = { negated: fc.boolean(), ignoreCase: fc.boolean() };
+
+const comparison = (paths: string[], operators: Operator[], pool: unknown[]): fc.Arbitrary<Condition> =>
+  fc.constantFrom(...operators).chain((operator) => {
+    const count = ['null', 'empty'].includes(operator) ? 0 : 1;
+    const isList = ['in', 'containsAny', 'containsAll'].includes(operator);
+    const values = fc.array(
+      fc.constantFrom(...pool),
+      isList ? { maxLength: 3 } : { minLength: count, maxLength: count },
+    );
+    return fc.record({
+      kind: fc.constant('compare'),
+      path: pathOf(paths),
+      operator: fc.constant(operator),
+      values,
+      ...flags,
+    });
+  });
+
+const fields = (paths: string[]): fc.Arbitrary<Condition> =>
+  fc.record({
+    kind: fc.constant('compareFields'),
+    path: pathOf(paths),
+    other: pathOf(paths),
+    operator: fc.constantFrom(...ORDERINGS),
+    ...flags,
+  });
+
+const over = (paths: string[], condition: fc.Arbitrary<Condition>): fc.Arbitrary<Condition> =>
+  fc.record({ kind: fc.constantFrom('any', 'all', 'none', 'at'), path: pathOf(paths), condition });
+
+function tree(leaf: fc.Arbitrary<Condition>, depth: number): fc.Arbitrary<Condition> {
+  if (depth === 0) return leaf;
+  const condition = tree(leaf, depth - 1);
+  return fc.oneof(
+    leaf,
+    fc.record({ kind: fc.constant('not'), condition }),
+    fc.record({ kind: fc.constantFrom('and', 'or'), conditions: fc.array(condition, { maxLength: 3 }) }),
+  );
+}
+
+const TEXT_PATHS = ['name', 'project.name', 'parent.name', 'parent.project.name'];
+const NUMBER_PATHS = [
+  'id',
+  'points',
+  'doubled',
+  'size.pageCount',
+  'draft.pageCount',
+  'project.id',
+  'project.budget',
+  'parent.points',
+  'project.region.id',
+];
+
+const ofTag = fc.oneof(comparison(['name'], TEXTUAL, TEXTS), comparison(['id'], VALUED, NUMBERS));
+const ofTask = fc.oneof(
+  comparison([...TEXT_PATHS, 'tags.name'], TEXTUAL, TEXTS),
+  comparison(NUMBER_PATHS, VALUED, NUMBERS),
+  comparison(['project.region.name'], ['eq', 'null', 'contains'], ['north', 'S']),
+  comparison(['name'], ['regex'], ['^a', 'b$', '\\?', '^.$']),
+  comparison(['cost', 'parent.cost'], VALUED, ['9.5', '10', 10]),
+  comparison(['views'], VALUED, [9007199254740993n, '9007199254740994']),
+  comparison(['dueAt', 'parent.dueAt'], VALUED, [new Date('2026-01-01T00:00:03Z')]),
+  comparison(['labels'], ['containsAny', 'containsAll', 'empty', 'null'], TEXTS),
+  comparison(['data.k'], VALUED, [1, 2, 2.5, true]),
+  comparison(['data.k'], ['eq', 'in', 'contains'], ['a', 'A', '1', 2.5]),
+  comparison(['tags', 'project.tasks'], ['empty'], [0]),
+  fields(TEXT_PATHS),
+  fields([...NUMBER_PATHS, 'cost']),
+  over(['tags', 'parent.tags'], tree(ofTag, 2)),
+);
+const conditions = tree(fc.oneof(ofTask, ofTask, over(['project.tasks'], tree(ofTask, 2))), 3);
+const sorts: fc.Arbitrary<Sort[]> = fc.array(
+  fc.record({
+    path: pathOf([...TEXT_PATHS, ...NUMBER_PATHS, 'cost', 'views', 'dueAt', 'data.k']),
+    direction: fc.constantFrom('asc', 'desc'),
+  }),
+  { maxLength: 3 },
+);
+
+const loadAll = () =>
+  asAcme((em) =>
+    em.findAll(Task, {
+      populate: ['tags', 'parent', 'project.region', 'project.tasks'],
+      strategy: 'select-in',
+    }),
+  );
+
+test('memory and PostgreSQL agree on random conditions and sorts', async () => {
+  const tasks = await loadAll();
+  await fc.assert(
+    fc.asyncProperty(conditions, sorts, async (condition, sorts) => {
+      const specification = specificationOf(Task, { condition, sorts, populate: [] });
+      expect(ids(await asAcme((em) => specification.find(em)))).toEqual(ids(specification.apply(tasks)));
+    }),
+    { seed: 6, numRuns: Number(process.env.RUNS ?? 400) },
+  );
+});
+
+test('pages, cursor pages, streams and summaries hold the same rows', async () => {
+  const tasks = await loadAll();
+  const populates = fc.subarray(['project', 'tags', 'parent.project']);
+  await fc.assert(
+    fc.asyncProperty(conditions, sorts, populates, (condition, sorts, populate) =>
+      asAcme(async (em) => {
+        const specification = specificationOf(Task, { condition, sorts, populate, pageSize: 7 });
+        const expected = ids(specification.apply(tasks));
+        const paged: number[] = [];
+        let cursor: string | null = null;
+        do {
+          const page: { items: Task[]; nextCursor: string | null } = await specification.cursorPage(em, {
+            cursor,
+          });
+          paged.push(...ids(page.items));
+          cursor = page.nextCursor;
+        } while (cursor && paged.length < 40);
+        const streamed: number[] = [];
+        for await (const task of specification.stream(em)) streamed.push(task.id);
+        const second = await specification.page(em, { page: 2 });
+        const summary = await specification.summarize(em, { aggregates: { rows: 'count' } });
+
+        expect({ paged, streamed }).toEqual({ paged: expected, streamed: expected });
+        expect([ids(second.items), second.total]).toEqual([expected.slice(7, 14), expected.length]);
+        expect(summary.items).toEqual([{ rows: expected.length }]);
+      }),
+    ),
+    { seed: 6, numRuns: Number(process.env.RUNS ?? 400) / 10 },
+  );
+});
