@@ -1,6 +1,8 @@
 // Never run: tsconfig.json includes this file, so `npm run typecheck` is the test.
-import { defineEntity, type EntityManager, p } from '@mikro-orm/core';
+import { defineEntity, p } from '@mikro-orm/core';
+import type { EntityManager } from '@mikro-orm/postgresql';
 import { CreateDto, ResponseDto, UpdateDto } from 'nestjs-mikro-orm-filters/dto';
+import { spec } from 'nestjs-mikro-orm-filters/query';
 import { Book, Genre, Memo, Shelf } from './model.js';
 
 type Fields<T> = { [K in keyof T]: T[K] };
@@ -80,6 +82,10 @@ export type Checks = [
   // @ts-expect-error The comparison itself can fail.
   Expect<Same<UpdateShelf, { label: string }>>,
 ];
+
+export async function projects(em: EntityManager): Promise<ShelfView[]> {
+  return (await spec(Shelf).project(ShelfView).page(em)).items;
+}
 
 export function uses(em: EntityManager, book: Book, create: CreateBook, update: UpdateBook): BookDetail[] {
   em.create(Book, create);

@@ -110,7 +110,7 @@ function refusalOf(source: Source, property: EntityProperty, isNested = false): 
   const reasons = {
     'a column of the tenant or soft-delete filter': isFilterColumn(source, property),
     'the version': property.version,
-    'a generated key': property.primary && (property.autoincrement || hasDefault(meta, property)),
+    'a generated key': property.autoincrement || (property.primary && hasDefault(meta, property)),
     'the primary key': property.primary && kind === 'UpdateDto',
     'the discriminator': property.name === meta.root.discriminatorColumn,
     computed: property.persist === false || property.formula || property.generated,
@@ -224,14 +224,12 @@ function embeddedShape(
     source.kind === 'UpdateDto' && (nullable || array) ? { ...source, kind: 'CreateDto' } : source;
   const members = new Map<string, Member>();
   for (const [name, member] of Object.entries(property.embeddedProps)) {
+    // The flattened members of a JSON embeddable all look computed.
+    const declared = (targetMeta.properties[name] as EntityProperty | undefined) ?? member;
     if (isRelation(member) && !isFilterColumn(source, member)) {
       return undefined;
     }
-    if (
-      !targetMeta.properties[name]?.embedded &&
-      !refusalOf(source, member) &&
-      !isFilterColumn(source, member)
-    ) {
+    if (!declared.embedded && !refusalOf(source, declared) && !isFilterColumn(source, member)) {
       members.set(name, memberOf(inner, targetMeta, member, `${path}.${name}`));
     }
   }

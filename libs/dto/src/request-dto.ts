@@ -1,4 +1,4 @@
-import type { EntityName } from '@mikro-orm/core';
+import { type EntityName, PlainObject } from '@mikro-orm/core';
 import { Transform, Type } from 'class-transformer';
 import {
   getMetadataStorage,
@@ -43,7 +43,8 @@ const WHOLE_BODY = '(body)';
 const always = { always: true };
 
 function requestDto(kind: Kind, entity: EntityName, selection: Selection): DtoClass {
-  class Base {}
+  // So that `em.create` and `em.assign` read a nested instance as data, not as a key.
+  class Base extends PlainObject {}
   const decorated = new Set<string>();
   const derivation: Derivation = new Derivation(kind, entity, selection, (fields) => {
     for (const [name, field] of [...fields].filter(([name]) => !decorated.has(name))) {

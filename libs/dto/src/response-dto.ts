@@ -108,13 +108,29 @@ function valueOf(entity: Row, name: string): unknown {
   return value instanceof ScalarReference ? value.unwrap() : value;
 }
 
-/** An undefined property is empty, unless a query left it out. */
-function emptyOrUnloaded(entity: Row, { name, lazy }: EntityProperty): null | undefined {
-  if (entity[name] === null || !Utils.isEntity(entity)) {
+/** An undefined property is empty, as after an insert that did not name it, unless a query left it out. */
+function emptyOrUnloaded(entity: Row, property: EntityProperty): null | undefined {
+  const { name } = property;
+  if (entity[name] === null || !Utils.isEntity(entity) || helper(entity).__loadedProperties.has(name)) {
     return null;
   }
-  const { __loadedProperties: loaded, __managed: managed, __initialized: initialized } = helper(entity);
-  return initialized && (loaded.has(name) || (!managed && !lazy)) ? null : undefined;
+  return property.lazy || isInverse(property) || isPartial(entity) ? undefined : null;
+}
+
+/** MikroORM keeps no flag for it: a query's options show on its root entities, and on others only the gaps. */
+function isPartial(entity: Row): boolean {
+  const { __meta: meta, __initialized: initialized, __serializationContext: context } = helper(entity);
+  const isGap = ({ name, kind, nullable, lazy, embedded, persist, defaultRaw }: EntityProperty): boolean =>
+    kind === ReferenceKind.SCALAR &&
+    !nullable &&
+    !lazy &&
+    !embedded &&
+    persist !== false &&
+    !defaultRaw &&
+    entity[name] === undefined;
+  return (
+    !initialized || context.fields?.has('*') === false || !!context.exclude?.length || meta.props.some(isGap)
+  );
 }
 
 function showValue({ property, shape }: Field, entity: Row): unknown {

@@ -2,6 +2,10 @@ import { BigIntType, DecimalType, type EntityProperty, types } from '@mikro-orm/
 import { checked, listOf, type Shape, simple } from './shape.js';
 
 const BUILT_IN_TYPES = new Set<unknown>(Object.values(types));
+const ARRAY_ITEMS = new Map([
+  ['number[]', 'float8'],
+  ['string[]', 'text'],
+]);
 const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
 const DAY = /^(?!0000)\d{4}-\d\d-\d\d$/;
 const TIME = /^([01]\d|2[0-3]):[0-5]\d(:[0-5]\d(\.\d{1,6})?)?$/;
@@ -15,16 +19,16 @@ export function scalarShape(property: EntityProperty): Shape | undefined {
     return undefined;
   }
   const column = property.columnTypes?.[0]?.toLowerCase() ?? '';
-  const isArray = column.endsWith('[]') || !!property.array;
-  if (property.enum) {
+  // MikroORM keeps `number[]` in a text array, and the arrays of a JSON embeddable as JSON.
+  const declared = ARRAY_ITEMS.get(property.type);
+  const isArray = column.endsWith('[]') || !!property.array || !!declared;
+  if (property.enum || items) {
     const choice = items?.length ? oneOf(items) : undefined;
     return choice && isArray ? listOf(choice) : choice;
   }
   if (!isArray) {
     return columnShape(column, property);
   }
-  // MikroORM keeps `number[]` in a text array, and the arrays of a JSON embeddable as JSON.
-  const declared = ({ 'number[]': 'float8', 'string[]': 'text' } as Record<string, string>)[property.type];
   const isTyped = column.endsWith('[]') && column !== 'text[]';
   const item = columnShape(isTyped ? column.slice(0, -2) : (declared ?? column.replace('[]', '')), property);
   return item && listOf(item);
