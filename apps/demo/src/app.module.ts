@@ -3,6 +3,7 @@ import { type DynamicModule, Module, ValidationPipe } from '@nestjs/common';
 import { APP_FILTER, APP_PIPE } from '@nestjs/core';
 import { GlobalFiltersModule } from 'nestjs-mikro-orm-filters';
 import { AuthModule } from './auth/auth.module.js';
+import { EventsModule } from './events/events.module.js';
 import { filters } from './filters.js';
 import { DatabaseErrorFilter } from './http/database-error.filter.js';
 import ormConfig from './mikro-orm.config.js';
@@ -14,7 +15,7 @@ import { TasksController } from './tasks/tasks.controller.js';
 import { TrashController } from './trash/trash.controller.js';
 
 @Module({
-  imports: [GlobalFiltersModule.forRoot({ filters }), AuthModule],
+  imports: [GlobalFiltersModule.forRoot({ filters }), AuthModule, EventsModule],
   controllers: [ProjectsController, TasksController, TagsController, TrashController, ReportsController],
   providers: [
     Seeder,

@@ -1,5 +1,17 @@
 import { applyDecorators, BadRequestException, Param, type PipeTransform } from '@nestjs/common';
-import { IsInt, IsString, Matches, Max, MaxLength, Min, NotContains, ValidateIf } from 'class-validator';
+import { ApiProperty } from '@nestjs/swagger';
+import {
+  ArrayMaxSize,
+  ArrayUnique,
+  IsArray,
+  IsInt,
+  IsString,
+  Matches,
+  Max,
+  MaxLength,
+  Min,
+  NotContains,
+} from 'class-validator';
 
 /** The most that an `integer` column holds. */
 const MAX_ID = 2 ** 31 - 1;
@@ -14,17 +26,23 @@ const parseId: PipeTransform<unknown, number> = {
 /** The route's `:id`. */
 export const IdParam = (): ParameterDecorator => Param('id', parseId);
 
-export const IsId = (options?: { each: boolean }): PropertyDecorator =>
-  applyDecorators(IsInt(options), Min(1, options), Max(MAX_ID, options));
-
-export const IsText = (maxLength: number): PropertyDecorator =>
+export const IsIdList = (maxItems: number): PropertyDecorator =>
   applyDecorators(
+    ApiProperty({ example: [1], maxItems }),
+    IsArray(),
+    ArrayMaxSize(maxItems),
+    ArrayUnique(),
+    IsInt({ each: true }),
+    Min(1, { each: true }),
+    Max(MAX_ID, { each: true }),
+  );
+
+export const IsText = (maxLength: number, example: string): PropertyDecorator =>
+  applyDecorators(
+    ApiProperty({ example, maxLength }),
     IsString(),
     MaxLength(maxLength),
     Matches(/\S/, { message: '$property must not be blank' }),
     // PostgreSQL cannot store it.
     NotContains('\0', { message: '$property must not contain a NUL character' }),
   );
-
-/** Unlike `IsOptional`, this does not let `null` through. */
-export const MayBeOmitted = (): PropertyDecorator => ValidateIf((_, value) => value !== undefined);

@@ -1,11 +1,13 @@
 import { EntityManager } from '@mikro-orm/postgresql';
 import { Body, Controller, Delete, Get, HttpCode, HttpStatus, Patch, Post } from '@nestjs/common';
-import { ApiBearerAuth, ApiOperation } from '@nestjs/swagger';
+import { ApiBearerAuth, ApiCreatedResponse, ApiOkResponse, ApiOperation } from '@nestjs/swagger';
 import { DisableFilters, GlobalFilters } from 'nestjs-mikro-orm-filters';
+import { ListQuery, type Page, Specification } from 'nestjs-mikro-orm-filters/query';
 import { RequireRole } from '../auth/access.decorators.js';
 import { IdParam } from '../http/validation.js';
-import { CreateProjectDto, UpdateProjectDto } from './project.dto.js';
+import { CreateProjectDto, ProjectDetailDto, ProjectDto, UpdateProjectDto } from './project.dto.js';
 import { Project } from './project.entity.js';
+import { projectQuery } from './project.query.js';
 
 @Controller('projects')
 @ApiBearerAuth()
@@ -17,15 +19,15 @@ export class ProjectsController {
 
   @Get()
   @ApiOperation({ summary: 'Active projects' })
-  list(): Promise<Project[]> {
-    return this.em.findAll(Project, { orderBy: { name: 'asc' } });
+  list(@ListQuery(projectQuery) projects: Specification<Project>): Promise<Page<ProjectDto>> {
+    return projects.project(ProjectDto).page(this.em);
   }
 
   @Get('archived')
   @ApiOperation({ summary: 'Archived projects: a parameter changed for this request' })
-  listArchived(): Promise<Project[]> {
+  listArchived(@ListQuery(projectQuery) projects: Specification<Project>): Promise<Page<ProjectDto>> {
     this.filters.setParams('active', { active: false });
-    return this.list();
+    return this.list(projects);
   }
 
   @Get('task-counts')
@@ -43,26 +45,29 @@ export class ProjectsController {
 
   @Get(':id')
   @ApiOperation({ summary: 'An active project with its tasks, which are filtered too' })
-  get(@IdParam() id: number): Promise<Project> {
-    return this.em.findOneOrFail(Project, id, { populate: ['tasks'] });
+  @ApiOkResponse({ type: ProjectDetailDto })
+  async get(@IdParam() id: number): Promise<ProjectDetailDto> {
+    return ProjectDetailDto.from(await this.em.findOneOrFail(Project, id, { populate: ['tasks'] }));
   }
 
   @Post()
   @ApiOperation({ summary: "Create a project, which is stamped with the token's organisation" })
-  async create(@Body() { name, isActive = true }: CreateProjectDto): Promise<Project> {
-    const project = this.em.create(Project, { name, isActive });
+  @ApiCreatedResponse({ type: ProjectDto })
+  async create(@Body() body: CreateProjectDto): Promise<ProjectDto> {
+    const project = this.em.create(Project, body);
     await this.em.flush();
-    return project;
+    return ProjectDto.from(project);
   }
 
   @Patch(':id')
   @DisableFilters('active')
   @ApiOperation({ summary: 'Rename, archive or reopen a project' })
-  async update(@IdParam() id: number, @Body() { name, isActive }: UpdateProjectDto = {}): Promise<Project> {
+  @ApiOkResponse({ type: ProjectDto })
+  async update(@IdParam() id: number, @Body() body: UpdateProjectDto = {}): Promise<ProjectDto> {
     const project = await this.em.findOneOrFail(Project, id);
-    this.em.assign(project, { name, isActive }, { ignoreUndefined: true });
+    this.em.assign(project, body);
     await this.em.flush();
-    return project;
+    return ProjectDto.from(project);
   }
 
   @Delete(':id')

@@ -1,7 +1,10 @@
 import { EntityManager } from '@mikro-orm/postgresql';
 import { Controller, Get } from '@nestjs/common';
 import { ApiBearerAuth, ApiOperation } from '@nestjs/swagger';
-import { Tag } from './tag.entity.js';
+import { ListQuery, type Page, Specification } from 'nestjs-mikro-orm-filters/query';
+import type { Tag } from './tag.entity.js';
+import { TagDto } from './task.dto.js';
+import { tagQuery } from './task.query.js';
 
 @Controller('tags')
 @ApiBearerAuth()
@@ -10,7 +13,7 @@ export class TagsController {
 
   @Get()
   @ApiOperation({ summary: "The organisation's tags" })
-  list(): Promise<Tag[]> {
-    return this.em.findAll(Tag, { orderBy: { name: 'asc' } });
+  list(@ListQuery(tagQuery) tags: Specification<Tag>): Promise<Page<TagDto>> {
+    return tags.project(TagDto).page(this.em);
   }
 }

@@ -1,40 +1,46 @@
-import { ApiProperty, ApiPropertyOptional, PartialType } from '@nestjs/swagger';
-import { ArrayMaxSize, ArrayUnique, IsArray, IsBoolean, IsIn } from 'class-validator';
-import { IsId, IsText, MayBeOmitted } from '../http/validation.js';
-import { taskStatuses, type TaskStatus } from './task.entity.js';
+import { CreateDto, ResponseDto, UpdateDto } from 'nestjs-mikro-orm-filters/dto';
+import { Account } from '../auth/account.entity.js';
+import '../http/dto-exclusions.js';
+import { IsIdList, IsText } from '../http/validation.js';
+import { ProjectDto } from '../projects/project.dto.js';
+import { Comment } from './comment.entity.js';
+import { Tag } from './tag.entity.js';
+import { Task } from './task.entity.js';
 
-export class CreateTaskDto {
-  @ApiProperty({ example: 'Write the release notes', maxLength: 200 })
-  @IsText(200)
-  name!: string;
+const editable = ['name', 'project', 'status', 'isPrivate', 'tags'] as const;
 
-  @ApiProperty({ example: 1, description: 'The id of an active project' })
-  @IsId()
-  project!: number;
+export class CreateTaskDto extends CreateDto(Task, { include: editable }) {
+  @IsText(200, 'Write the release notes')
+  declare name: string;
 
-  @ApiPropertyOptional({ type: String, enum: taskStatuses })
-  @MayBeOmitted()
-  @IsIn(taskStatuses)
-  status?: TaskStatus;
-
-  @ApiPropertyOptional({ example: false })
-  @MayBeOmitted()
-  @IsBoolean()
-  isPrivate?: boolean;
-
-  @ApiPropertyOptional({ type: [Number], example: [1], maxItems: 20, description: 'The ids of all its tags' })
-  @MayBeOmitted()
-  @IsArray()
-  @ArrayMaxSize(20)
-  @ArrayUnique()
-  @IsId({ each: true })
-  tags?: number[];
+  @IsIdList(20)
+  declare tags?: number[];
 }
 
-export class UpdateTaskDto extends PartialType(CreateTaskDto, { skipNullProperties: false }) {}
+export class UpdateTaskDto extends UpdateDto(Task, { include: editable }) {
+  @IsText(200, 'Write the release notes')
+  declare name?: string;
 
-export class CreateCommentDto {
-  @ApiProperty({ example: 'Ready for review.', maxLength: 5000 })
-  @IsText(5000)
-  body!: string;
+  @IsIdList(20)
+  declare tags?: number[];
 }
+
+export class CreateCommentDto extends CreateDto(Comment, { exclude: ['task'] }) {
+  @IsText(5000, 'Ready for review.')
+  declare body: string;
+}
+
+export class TaskDto extends ResponseDto(Task) {}
+export class TagDto extends ResponseDto(Tag) {}
+export class CommentDto extends ResponseDto(Comment) {}
+export class AuthorDto extends ResponseDto(Account) {}
+
+export class TaskDetailDto extends ResponseDto(Task, {
+  include: ['id', 'organisation', 'name', 'status', 'isPrivate', 'createdAt'],
+  nested: {
+    project: () => ProjectDto,
+    author: () => AuthorDto,
+    tags: () => TagDto,
+    comments: () => CommentDto,
+  },
+}) {}

@@ -10,6 +10,8 @@ import {
 } from '@mikro-orm/decorators/legacy';
 import { GlobalFilter } from 'nestjs-mikro-orm-filters';
 import { Account } from '../auth/account.entity.js';
+import { recordEvent } from '../events/recorded-events.js';
+import { TaskCompleted } from '../events/task-completed.event.js';
 import { OrganisationOwned } from '../organisations/organisation-owned.entity.js';
 import { Project } from '../projects/project.entity.js';
 import { Comment } from './comment.entity.js';
@@ -52,4 +54,9 @@ export class Task extends OrganisationOwned {
 
   @Property({ type: 'datetime', nullable: true })
   deletedAt: Date | null = null;
+
+  moveTo(status: TaskStatus): void {
+    if (status === 'done' && this.status !== 'done') recordEvent(this, new TaskCompleted(this.id));
+    this.status = status;
+  }
 }

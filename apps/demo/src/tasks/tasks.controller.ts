@@ -1,13 +1,22 @@
 import { EntityManager } from '@mikro-orm/postgresql';
 import { Body, Controller, Delete, Get, HttpCode, HttpStatus, Patch, Post, Req } from '@nestjs/common';
-import { ApiBearerAuth, ApiOperation } from '@nestjs/swagger';
+import { ApiBearerAuth, ApiCreatedResponse, ApiOkResponse, ApiOperation } from '@nestjs/swagger';
 import { DisableFilters } from 'nestjs-mikro-orm-filters';
+import { ListQuery, type Page, Specification } from 'nestjs-mikro-orm-filters/query';
 import type { Claims } from '../auth/claims.js';
 import { IdParam } from '../http/validation.js';
 import { Project } from '../projects/project.entity.js';
 import { Comment } from './comment.entity.js';
-import { CreateCommentDto, CreateTaskDto, UpdateTaskDto } from './task.dto.js';
+import {
+  CommentDto,
+  CreateCommentDto,
+  CreateTaskDto,
+  TaskDetailDto,
+  TaskDto,
+  UpdateTaskDto,
+} from './task.dto.js';
 import { Task } from './task.entity.js';
+import { taskQuery, taskSummary } from './task.query.js';
 
 @Controller('tasks')
 @ApiBearerAuth()
@@ -16,44 +25,55 @@ export class TasksController {
 
   @Get()
   @ApiOperation({ summary: "Tasks. Only admins see other people's private ones" })
-  list(): Promise<Task[]> {
-    return this.em.findAll(Task, { orderBy: { createdAt: 'asc', id: 'asc' } });
+  list(@ListQuery(taskQuery) tasks: Specification<Task>): Promise<Page<TaskDto>> {
+    return tasks.project(TaskDto).page(this.em);
   }
 
   @Get('with-deleted')
   @DisableFilters('softDelete')
   @ApiOperation({ summary: 'The same query with deleted tasks: a filter switched off for this route' })
-  listWithDeleted(): Promise<Task[]> {
-    return this.list();
+  listWithDeleted(@ListQuery(taskQuery) tasks: Specification<Task>): Promise<Page<TaskDto>> {
+    return this.list(tasks);
+  }
+
+  @Get('summary')
+  @ApiOperation({ summary: 'Counts of the tasks that the caller can see, by status or project' })
+  summarize(@ListQuery(taskSummary) tasks: Specification<Task>): Promise<Page<object>> {
+    return tasks.summarize(this.em);
   }
 
   @Get(':id')
   @ApiOperation({ summary: 'A task with its project, tags and comments' })
-  get(@IdParam() id: number): Promise<Task> {
-    return this.em.findOneOrFail(Task, id, { populate: ['project', 'author', 'tags', 'comments'] });
+  @ApiOkResponse({ type: TaskDetailDto })
+  async get(@IdParam() id: number): Promise<TaskDetailDto> {
+    const populate = ['project', 'author', 'tags', 'comments'] as const;
+    return TaskDetailDto.from(await this.em.findOneOrFail(Task, id, { populate }));
   }
 
   @Post()
   @ApiOperation({ summary: "Create a task. Another organisation's project or tag is not found" })
-  async create(@Body() body: CreateTaskDto, @Req() { user }: { user: Claims }): Promise<Task> {
-    const { name, status = 'todo', isPrivate = false, tags = [] } = body;
+  @ApiCreatedResponse({ type: TaskDto })
+  async create(@Body() body: CreateTaskDto, @Req() { user }: { user: Claims }): Promise<TaskDto> {
     // A link is checked for its tenant only. Loading the project also keeps out deleted and archived ones.
     const project = await this.em.findOneOrFail(Project, body.project);
     // The tags are ids straight from the client. The flush refuses those of another organisation.
-    const task = this.em.create(Task, { name, status, isPrivate, project, tags, author: user.accountId });
+    const task = this.em.create(Task, { ...body, project, author: user.accountId });
     await this.em.flush();
-    return task;
+    return TaskDto.from(task);
   }
 
   @Patch(':id')
   @ApiOperation({ summary: 'Change a task, move it or replace its tags. A refused link changes nothing' })
-  async update(@IdParam() id: number, @Body() body: UpdateTaskDto = {}): Promise<Task> {
-    const { name, status, isPrivate, tags } = body;
+  @ApiOkResponse({ type: TaskDto })
+  async update(@IdParam() id: number, @Body() body: UpdateTaskDto = {}): Promise<TaskDto> {
+    const { status, ...changes } = body;
     const task = await this.em.findOneOrFail(Task, id, { populate: ['tags:ref'] });
-    const project = body.project && (await this.em.findOneOrFail(Project, body.project));
-    this.em.assign(task, { name, status, isPrivate, project, tags }, { ignoreUndefined: true });
+    const project =
+      body.project === undefined ? undefined : await this.em.findOneOrFail(Project, body.project);
+    this.em.assign(task, { ...changes, project }, { ignoreUndefined: true });
+    if (status) task.moveTo(status);
     await this.em.flush();
-    return task;
+    return TaskDto.from(task);
   }
 
   @Delete(':id')
@@ -65,15 +85,16 @@ export class TasksController {
 
   @Post(':id/comments')
   @ApiOperation({ summary: "Add a comment, which belongs to its task's organisation" })
+  @ApiCreatedResponse({ type: CommentDto })
   async comment(
     @IdParam() id: number,
     @Body() { body }: CreateCommentDto,
     @Req() { user }: { user: Claims },
-  ): Promise<Comment> {
+  ): Promise<CommentDto> {
     // Loading keeps out deleted and private tasks, and spares the flush its check. It checks the author's id.
     const task = await this.em.findOneOrFail(Task, id);
     const comment = this.em.create(Comment, { body, task, author: user.accountId });
     await this.em.flush();
-    return comment;
+    return CommentDto.from(comment);
   }
 }
