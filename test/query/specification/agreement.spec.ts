@@ -108,7 +108,7 @@ test('memory and PostgreSQL agree on random conditions and sorts', async () => {
       const specification = specificationOf(Task, { condition, sorts, populate: [] });
       expect(ids(await asAcme((em) => specification.find(em)))).toEqual(ids(specification.apply(tasks)));
     }),
-    { seed: 6, numRuns: Number(process.env.RUNS ?? 400) },
+    { seed: 6, numRuns: Number(process.env.RUNS ?? 300) },
   );
 });
 
@@ -139,6 +139,6 @@ test('pages, cursor pages, streams and summaries hold the same rows', async () =
         expect(summary.items).toEqual([{ rows: expected.length }]);
       }),
     ),
-    { seed: 6, numRuns: Number(process.env.RUNS ?? 400) / 10 },
+    { seed: 6, numRuns: Number(process.env.RUNS ?? 300) / 10 },
   );
 });

@@ -5,6 +5,7 @@ import {
   softDeleteFilter,
   tenantFilter,
 } from 'nestjs-mikro-orm-filters';
+import type { Specification } from 'nestjs-mikro-orm-filters/query';
 import { createDatabase, type TestDatabase } from '../../support/database.js';
 import { Project, Region, Size, Step, Tag, Task } from './model.js';
 
@@ -61,11 +62,37 @@ export function useTracker() {
       return work(orm.em.fork());
     });
 
-  return {
-    statements,
-    as,
-    asAcme: <Result>(work: (em: EntityManager) => Promise<Result>) => as('acme', work),
-  };
+  const asAcme = <Result>(work: (em: EntityManager) => Promise<Result>) => as('acme', work);
+
+  /** Keeps a test's changes from the other tests. */
+  const changed = (sql: string, params: unknown[], work: (em: EntityManager) => Promise<void>) =>
+    asAcme(async (em) => {
+      await em.begin();
+      try {
+        await em.execute(sql, params);
+        await work(em);
+      } finally {
+        await em.rollback();
+      }
+    });
+
+  return { statements, as, asAcme, changed };
 }
 
 export const ids = (rows: readonly { id: number }[]) => rows.map(({ id }) => id);
+
+export const ALL = Array.from({ length: 30 }, (_, index) => index + 1);
+
+export async function walk<T extends object>(
+  em: EntityManager,
+  specification: Specification<T>,
+  pageSize: number,
+) {
+  let page = await specification.cursorPage(em, { pageSize });
+  const { items } = page;
+  while (page.nextCursor && items.length < 100) {
+    page = await specification.cursorPage(em, { pageSize, cursor: page.nextCursor });
+    items.push(...page.items);
+  }
+  return items;
+}

@@ -101,7 +101,10 @@ function valueSql(
   const params = values.map((value) =>
     isJson && column.type === 'text' ? textOf(value) : toStored(platform, column, value),
   );
-  const folds = ignoreCase && !isNumeric(column.type) && values.every((value) => typeof value === 'string');
+  const folds =
+    ignoreCase &&
+    !isNumeric(column.type) &&
+    (isJson ? params : values).every((value) => typeof value === 'string');
   const list = marks(values, folds ? 'lower(?)' : '?');
   return {
     sql: `${folds ? `lower(${asText(column)})` : column.sql} ${sign} ${sign === 'in' ? `(${list})` : list}`,

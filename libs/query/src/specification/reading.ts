@@ -45,7 +45,7 @@ export function step({ value: owner, path: from, meta, isJson = false }: Reading
     isJson: isJson || (property?.kind === ReferenceKind.SCALAR && property.customType instanceof JsonType),
   };
   if (isJson || owner === null) {
-    const isPresent = Utils.isPlainObject(owner) && Object.hasOwn(owner as object, key);
+    const isPresent = Utils.isPlainObject(owner) && Object.hasOwn(owner, key);
     return { ...next, value: isPresent ? (Reflect.get(owner as object, key) ?? null) : null };
   }
   if (typeof owner !== 'object') {

@@ -70,7 +70,7 @@ export class Specification<T extends object, Result = T> {
 
   /** Loads what the projection names, in place of `select` and `populate`, and gives its results. */
   project<Projected>(projection: Projection<T, Projected>): Specification<T, Projected> {
-    return new Specification(this.entity, this.plan, projection as Projection<object, Projected>);
+    return new Specification(this.entity, this.plan, projection);
   }
 
   /** Every matching row, whatever page a request asked for. */

@@ -129,6 +129,9 @@ function readOperator(path: Path, name: string, value: unknown): Condition | und
     case '$ilike':
       return typeof value === 'string' ? readLike(path, value, name === '$ilike') : undefined;
     case '$re':
+      if (value instanceof RegExp && value.multiline) {
+        return undefined;
+      }
       return value instanceof RegExp
         ? compare(path, 'regex', [value.source], { ignoreCase: value.ignoreCase })
         : compare(path, 'regex', [value]);
