@@ -168,10 +168,7 @@ function fieldOf(meta: EntityMetadata, { name, base, paths, options }: Listing):
     type: options.type || !targets.length ? stated : targets[0].type,
     operators: filter === true ? operatorsFor(targets, options) : [],
     custom: new Map(
-      (filter ? custom : []).map(([operator, where]) => [
-        operator,
-        (values) => nest(where(values) as object),
-      ]),
+      (filter ? custom : []).map(([operator, where]) => [operator, (values) => nest(where(values))]),
     ),
     convert,
     sort:
