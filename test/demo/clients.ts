@@ -30,7 +30,7 @@ export function useClients() {
       create('/projects', { name: `Project ${String(++counter)}`, ...fields });
     const newTask = async (fields: Record<string, unknown> = {}) =>
       create('/tasks', { name: 'Task', ...fields, project: fields.project ?? (await newProject()).id });
-    const tagIds = async () => (await read<Row[]>('/tags')).map(({ id }) => id);
+    const tagIds = async () => (await read<{ items: Row[] }>('/tags')).items.map(({ id }) => id);
     return { send, read, create, newProject, newTask, tagIds };
   }
 

@@ -26,7 +26,8 @@ const get = (account: string, path: string) =>
   request(demo.url)
     .get(path)
     .auth(tokens.get(account) ?? '', { type: 'bearer' });
-const list = async (account: string, path: string) => (await get(account, path).expect(200)).body as Row[];
+const list = async (account: string, path: string) =>
+  ((await get(account, path).expect(200)).body as { items: Row[] }).items;
 const namesOf = (rows: Row[]) => rows.map((row) => row.name);
 
 async function idOf(account: string, path: string, name: string) {
@@ -45,6 +46,8 @@ describe('lists', () => {
     ['member@globex', '/tasks', ['Fix the checkout', 'Renew the certificate']],
     ['admin@globex', '/tasks/with-deleted', ['Fix the checkout', 'Renew the certificate', 'Accept cheques']],
     ['operator@platform', '/tasks', []],
+    ['member@acme', '/tasks?q=WEBSITE&sorts=name', memberTasks.toReversed()],
+    ['member@acme', '/tasks?filters=name@=*home|agency|checkout|guest', ['Redesign the home page']],
     ['member@acme', '/projects', ['Website']],
     ['member@acme', '/projects/archived', ['Print catalogue']],
     ['member@globex', '/projects/archived', []],
@@ -52,6 +55,15 @@ describe('lists', () => {
     ['member@globex', '/tags', ['billing', 'urgent']],
   ])('%s reads %s', async (account, path, names) => {
     expect(namesOf(await list(account, path))).toEqual(names);
+  });
+
+  it.each([
+    ['member@acme', 2],
+    ['admin@acme', 3],
+  ])('counts only the tasks that %s sees', async (account, count) => {
+    expect(await list(account, '/tasks/summary?groupBy=project.name')).toEqual([
+      { 'project.name': 'Website', count },
+    ]);
   });
 });
 
@@ -62,11 +74,11 @@ describe('hand-written SQL with no tenant condition', () => {
   ])("gives %s its own project and not the other tenant's of the same name", async (account, tasks) => {
     const id = Number(await idOf(account, '/projects', 'Website'));
 
-    expect(await list(account, '/projects/task-counts')).toEqual([{ id, name: 'Website', tasks }]);
+    expect((await get(account, '/projects/task-counts')).body).toEqual([{ id, name: 'Website', tasks }]);
   });
 
   it('gives nothing to a tenant without projects', async () => {
-    expect(await list('operator@platform', '/projects/task-counts')).toEqual([]);
+    expect((await get('operator@platform', '/projects/task-counts')).body).toEqual([]);
   });
 });
 
