@@ -4,6 +4,7 @@ import { bulkWorkloads } from './bulk-workloads.js';
 import { type Contender, contenderFactories, createPolicies } from './contenders.js';
 import { sizeAt } from './data.js';
 import { type Database, withServer } from './database.js';
+import { compareListQueries, LIST_QUERIES } from './list-queries.js';
 import { measureBulk } from './measure-bulk.js';
 import { measure } from './measure.js';
 import { formatTable, summarize } from './report.js';
@@ -27,7 +28,7 @@ const [rounds, bulkRounds, warmUp] = (['rounds', 'bulk-rounds', 'warm-up'] as co
 });
 const size = sizeAt(Number(values.scale));
 const isChosen = ({ name }: { name: string }): boolean => name.includes(values.only);
-const all = [...workloads, ...bulkWorkloads];
+const all = [...workloads, ...bulkWorkloads, LIST_QUERIES];
 const serverUrl = process.env.DATABASE_URL;
 
 if (!all.some(isChosen))
@@ -50,6 +51,7 @@ await withServer(serverUrl, size, async (server) => {
     if (workloads.some(isChosen)) await compare(server.shared, contenders);
     // MikroORM's own filters neither stamp nor cascade, so they would be the hand-written code again.
     if (bulkWorkloads.some(isChosen)) await compareBulk(server.shared, [handWritten, library]);
+    if (isChosen(LIST_QUERIES)) print(await compareListQueries(library, { rounds, warmUp }), rounds);
   } finally {
     for (const { orm } of contenders) await orm.close();
   }
