@@ -108,7 +108,7 @@ export class Derivation {
 
   private describe(): object {
     return Object.fromEntries(
-      [...this.fields].map(([name, field]) => {
+      [...this.fields].map(([name, field]): [string, object] => {
         const {
           required,
           shape: { schema },

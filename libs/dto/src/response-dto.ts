@@ -151,9 +151,7 @@ function showRelation(derivation: Derivation, field: Field, entity: Row): unknow
   if (many && !(value as Collection<object>).isInitialized()) {
     return undefined;
   }
-  const targets = many
-    ? (value as Collection<object>).getItems(false)
-    : [Reference.unwrapReference(value as object)];
+  const targets = many ? (value as Collection<object>).getItems(false) : [Reference.unwrapReference(value)];
   if (!field.nested) {
     const ids = targets.map(idOf);
     return shape.show(many ? ids : ids[0]);
