@@ -1,8 +1,8 @@
 import fc from 'fast-check';
-import { QueryError } from 'nestjs-mikro-orm-filters/query';
-import { CODE, productQuery, useShop } from './support.js';
+import { defineQuery, QueryError } from 'nestjs-mikro-orm-filters/query';
+import { CODE, Product, productQuery, useShop } from './support.js';
 
-const { ids } = useShop();
+const { ids, run } = useShop();
 
 const words = (text: string) => fc.constantFrom(...text.split(' '));
 const mostly = <A, B>(usual: fc.Arbitrary<A>, rare: fc.Arbitrary<B>) =>
@@ -105,3 +105,45 @@ it.each([
     expect([...outcomes].sort()).toEqual([1, 2, 3, 4]);
   },
 );
+
+it('gives only a summary, or a QueryError, for any groups, aggregates and having', async () => {
+  const names =
+    'name stock price serial weight onSale status code created released opens colour rank size.width maker'.split(
+      ' ',
+    );
+  const query = defineQuery(Product, {
+    fields: productQuery.options.fields as { name: true },
+    summary: { groupBy: names, aggregates: names },
+  });
+  const name = fc.constantFrom(...names);
+  const value = fc.oneof(numbers, dates, words(`9:30 true draft ${CODE}`), noise);
+  const parts = fc.tuple(
+    name,
+    words('count countDistinct sum avg min max'),
+    name,
+    fc.boolean(),
+    words('== != > <= @=* ==*'),
+    value,
+  );
+  const faults: string[] = [];
+  let answered = 0;
+  for (const [groupBy, aggregate, of, onGroup, operator, operand] of fc.sample(parts, {
+    seed: 6,
+    numRuns: 1000,
+  })) {
+    const column = onGroup ? groupBy : aggregate + of.replace('.', '');
+    const input = {
+      groupBy,
+      aggregates: `${aggregate}(${of})`,
+      having: column + operator + operand,
+      sorts: column,
+    };
+    await run((em) => query.parse(input).summarize(em)).then(
+      () => answered++,
+      (error: Error) =>
+        error instanceof QueryError || faults.push(`${JSON.stringify(input)}: ${error.message}`),
+    );
+  }
+  expect(faults).toEqual([]);
+  expect(answered).toBeGreaterThan(100);
+});

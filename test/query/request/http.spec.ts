@@ -117,7 +117,8 @@ describe.each([
 });
 
 it('stops the boot for a definition that does not fit its entity', async () => {
-  const wrong = defineQuery(Product, { fields: { name: 'title' as string } });
+  // @ts-expect-error As in a JavaScript application, which has no compiler to see it.
+  const wrong = defineQuery(Product, { fields: { name: 'title' } });
   @Controller()
   class WrongController {
     @Get()

@@ -15,6 +15,7 @@ it.each([
   ['name==\ud800', 'UTF-8'], ['onSale==maybe', 'neither true'], ['status==drift', "Did you mean 'draft'"],
   ['code==1', 'not a UUID'], ['stock:between:1', 'two values'], ['name:regex:(', 'regular expression'],
   ['name:regex:(a{99}){99}', 'regular expression'], ['name:regex:\\p{L}', 'regular expression'],
+  ['name:regex:[^]', 'regular expression'],
   ['__proto__==1', 'not a known'], ['constructor==1', 'not a known'], ['name:toString:1', 'does not take'],
 ])('refuses filters=%j', async (filters, cause) => {
   expect(await refusal({ filters })).toMatchObject({ parameter: 'filters', message: expect.stringContaining(cause) });

@@ -3,7 +3,7 @@ import { type Place, quote } from './names.js';
 
 const LONGEST = 200;
 const ESCAPE = String.raw`\\[dws^$\\.*+?()[\]{}|/]`;
-const SET = String.raw`\[\^?(?:(?:[^\\[\]^-]-[^\\[\]-]|[^\\[\]-]|${ESCAPE}|\\-)+-?)\]`;
+const SET = String.raw`\[(?!\^\])\^?(?:(?:[^\\[\]^-]-[^\\[\]-]|[^\\[\]-]|${ESCAPE}|\\-)+-?)\]`;
 const ATOM = String.raw`(?:[^\\^$*+?()[\]{}|]|${ESCAPE}|\\[DWS]|${SET})`;
 // Only single characters take a count: PostgreSQL copies what is counted, and refuses what grows too big.
 const TOKEN = new RegExp(
