@@ -33,9 +33,17 @@ export class Size {
   @Property({ type: 'smallint', nullable: true }) width!: number | null;
 }
 
+@Embeddable()
+export class Terms {
+  @Property({ type: 'decimal' }) fee!: string;
+  @Property({ type: 'integer' }) days!: number;
+}
+
 @Entity()
 @GlobalFilter('tenant', 'softDelete')
-export class Maker extends Row {}
+export class Maker extends Row {
+  @Embedded(() => Terms, { object: true, nullable: true }) terms!: Terms | null;
+}
 
 @Entity()
 @GlobalFilter('tenant', 'softDelete')
@@ -65,7 +73,7 @@ export class Review extends Row {
   @ManyToOne(() => Product, { ref: true }) product!: Ref<Product>;
 }
 
-export const entities = [Maker, Product, Review, Size];
+export const entities = [Maker, Product, Review, Size, Terms];
 
 const reviewQuery = defineQuery(Review, {
   fields: {

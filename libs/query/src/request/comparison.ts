@@ -94,7 +94,7 @@ function compareByCustom(term: Term, budget: Budget): Condition {
   const values = term.values
     .map((value) => convert(value, field.type, term, budget))
     .map((value) => (value instanceof Day ? value.start : value));
-  const condition = toCondition(field.custom.get(operator)?.(values) ?? {});
+  const condition = toCondition(field.custom.get(operator)?.(values));
   return term.negated ? { kind: 'not', condition } : condition;
 }
 

@@ -1,5 +1,6 @@
 import type { EntityMetadata } from '@mikro-orm/core';
 import type { Direction, Path, Sort } from '../condition.js';
+import { misuse } from '../specification/misuse.js';
 import { misconfigured, Names } from './names.js';
 import { operatorsFor } from './operators.js';
 import type { FieldOptions, Fields } from './options.js';
@@ -131,7 +132,10 @@ function scopeOfListings(meta: EntityMetadata, listings: readonly Listing[]): Sc
       isCollection(step) ? [index + 1] : [],
     );
     const paths = ends.map((end, index) => path.slice(ends[index - 1] ?? 0, end));
-    collections.set(name, { paths, scope: scopeOfListings(last.targetMeta, items) });
+    // Even without a condition, `any` tells whether there are items.
+    if (items.some((item) => item.options.filter !== false)) {
+      collections.set(name, { paths, scope: scopeOfListings(last.targetMeta, items) });
+    }
   }
   return flatScope(fields, collections);
 }
@@ -145,7 +149,14 @@ function fieldOf(meta: EntityMetadata, { name, base, paths, options }: Listing):
   const { filter = true, sort, convert } = options;
   const stated: ValueType = { kind: options.type ?? 'text' };
   const targets = paths.map((path) => targetOf(meta, path, stated));
-  const nest = (inner: object): object => base.reduceRight((value, key) => ({ [key]: value }), inner);
+  const nest = (inner: unknown): object => {
+    if (inner === undefined || inner === null || typeof inner === 'boolean' || inner instanceof Promise) {
+      throw misuse(
+        `A custom filter, operator or sort of '${name}' must give a condition or an order, at once.`,
+      );
+    }
+    return base.reduceRight<object>((value, key) => ({ [key]: value }), inner);
+  };
   const custom = Object.entries({
     ...options.operators,
     ...(typeof filter === 'function' && { eq: filter }),

@@ -26,16 +26,27 @@ export function parsePlan(model: Model, inputs: readonly unknown[]): Plan {
   ]);
   const sorts = model.summary ? [] : parseSorts(parameters.list('sorts'), scope.sortable);
   const select = choose('select', model.select);
+  const populate = choose('include', model.include);
   return {
     condition,
     sorts: sorts.length > 0 ? sorts : model.defaultSorts,
-    populate: choose('include', model.include),
-    select: select.length > 0 ? select : undefined,
+    populate,
+    select: select.length > 0 ? [...select, ...wholeRelations(populate, select)] : undefined,
     page: parameters.count('page', LAST_PAGE),
     pageSize: parameters.count('pageSize', model.maxPageSize) ?? model.defaultPageSize,
     cursor: parameters.one('cursor'),
     summary: model.summary && parseSummary(parameters, model.summary, budget),
   };
+}
+
+/** Of an included relation that `select` does not reach into, MikroORM would load only the key. */
+function wholeRelations(include: readonly string[], select: readonly string[]): string[] {
+  const relations = include.flatMap((path) =>
+    path.split('.').map((_, index, names) => names.slice(0, index + 1).join('.')),
+  );
+  return [...new Set(relations)]
+    .filter((relation) => !select.some((path) => path.startsWith(`${relation}.`)))
+    .map((relation) => `${relation}.*`);
 }
 
 function parseBound(

@@ -80,14 +80,15 @@ export function parseSummary(parameters: Parameters, allowed: Summarizable, budg
 
 function resultType(
   aggregate: AggregateFunction,
-  { name, targets: [{ type }] }: Field,
+  { name, targets: [{ type, isInJson }] }: Field,
   place: Place,
 ): ValueType {
   if (aggregate === 'count' || aggregate === 'countDistinct') {
     return COUNT;
   }
   const picksOne = aggregate === 'min' || aggregate === 'max';
-  if (!(picksOne ? isOrdered(type) : isNumeric(type))) {
+  // Only the numbers in JSON are aggregated.
+  if (!(picksOne && !isInJson ? isOrdered(type) : isNumeric(type))) {
     throw new QueryError(`'${name}' has no ${aggregate}.`, place);
   }
   return picksOne || type.kind === 'number' ? type : { kind: 'decimal' };

@@ -11,6 +11,7 @@ export interface Target {
   readonly path: Path;
   readonly type: ValueType;
   readonly isArray?: boolean;
+  readonly isInJson?: boolean;
   readonly endsAtCollection?: boolean;
 }
 
@@ -63,10 +64,16 @@ export function targetOf(meta: EntityMetadata, path: Path, jsonType: ValueType):
     throw refuse('has no column');
   }
   const ends = properties.flatMap((property, index) => (isCollection(property) ? [index + 1] : []));
+  const isKey = properties.length < path.length;
+  const isInJson = isKey || properties.some(({ kind, object }) => kind === ReferenceKind.EMBEDDED && object);
+  const type = isKey ? jsonType : valueTypeOf(last);
+  // JSON holds these as text, by which 10 is below 9.
+  const isDigits = type.kind === 'decimal' || (type.kind === 'integer' && type.bits === 64);
   return {
     collections: ends.map((end, index) => path.slice(ends[index - 1] ?? 0, end)),
     path: path.slice(ends.at(-1) ?? 0),
-    type: properties.length < path.length ? jsonType : valueTypeOf(last),
+    type: isInJson && isDigits ? { kind: 'other' } : type,
+    isInJson,
     isArray: columnTypeOf(last).endsWith('[]'),
   };
 }

@@ -1,7 +1,7 @@
 import { type Platform, Utils, wrap } from '@mikro-orm/core';
 import type { Comparison, FieldComparison } from '../condition.js';
 import { QueryError } from '../query.error.js';
-import { fromJson, isNumeric, isText, type Operand, plain, row } from './field.js';
+import { fromJson, isNumeric, isReal, isText, type Operand, plain, row } from './field.js';
 
 export interface Sql {
   readonly sql: string;
@@ -158,13 +158,18 @@ function keyOf(value: unknown): unknown[] | undefined {
   return Utils.isEntity<object>(value, true) ? (wrap(value, true).getPrimaryKeys(true) ?? [null]) : undefined;
 }
 
-function toStored(platform: Platform, { property }: Operand, value: unknown): unknown {
+function toStored(platform: Platform, { property, type: columnType }: Operand, value: unknown): unknown {
   const key = keyOf(value);
   if (key) {
     return key[0];
   }
   const type = property?.customType;
-  return type ? type.convertToDatabaseValue(value, platform, { fromQuery: true, mode: 'query' }) : value;
+  const stored: unknown = type
+    ? type.convertToDatabaseValue(value, platform, { fromQuery: true, mode: 'query' })
+    : value;
+  // PostgreSQL compares a real as a double, so a stored 0.1 would be above 0.1.
+  const rounded = isReal(columnType) && typeof stored === 'number' ? Math.fround(stored) : NaN;
+  return Number.isFinite(rounded) && rounded !== 0 ? rounded : stored;
 }
 
 export function fieldComparisonSql(

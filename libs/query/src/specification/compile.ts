@@ -2,7 +2,7 @@ import { type EntityMetadata, raw, ReferenceKind, Utils } from '@mikro-orm/core'
 import type { EntityManager } from '@mikro-orm/postgresql';
 import type { Comparison, Condition, FieldComparison, Path, Sort } from '../condition.js';
 import { comparisonSql, complement, fieldComparisonSql, type Sql } from './comparison-sql.js';
-import { type Field, plain, propertyOf, resolve, resolveSingle, row } from './field.js';
+import { type Field, isReal, plain, propertyOf, resolve, resolveSingle, row } from './field.js';
 import { misuse } from './misuse.js';
 import { fragment, Selection } from './selection.js';
 import { EVERYTHING, isEverything, nest } from './to-condition.js';
@@ -88,7 +88,8 @@ function compileComparison(comparison: Comparison, place: Place): object {
       ? some(field, EVERYTHING, place, comparison.negated === true)
       : some(field, { ...comparison, path: rest }, place, true);
   }
-  const native = !place.inverted && isOwnColumn(field, path) && nativeComparison(comparison);
+  const isNative = !place.inverted && isOwnColumn(field, path) && !isReal(field.columns[0].type);
+  const native = isNative && nativeComparison(comparison);
   if (native) {
     return { [path[0]]: native };
   }

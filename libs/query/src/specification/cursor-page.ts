@@ -8,6 +8,9 @@ import { rethrow, type Run, sqlStateOf } from './run.js';
 import { fragment } from './selection.js';
 import type { CursorOptions, CursorPage } from './types.js';
 
+// The SQL states of bad text, a value out of range, and a bad date, time zone or interval.
+const UNREADABLE_VALUE = /^22(P0[25]|00[3789]|015|023)$/;
+
 interface Term extends CursorColumn {
   readonly direction: Direction;
 }
@@ -52,7 +55,7 @@ export async function cursorPage<Result>(
     .read([...terms, ...selection.columns([])].map(exactText), terms, pageSize + 1)
     .catch((error: unknown) => {
       // Only the database can judge the text of a type that readCursor does not know.
-      throw cursor && /^22(P02|00[378])$/.test(sqlStateOf(error)) ? badCursor() : rethrow(error);
+      throw cursor && UNREADABLE_VALUE.test(sqlStateOf(error)) ? badCursor() : rethrow(error);
     })) as Position[];
   const keys = rows.slice(0, pageSize).map((values) => values.slice(terms.length));
   const marks = keys.map((key) => row(key.map(() => ({ sql: '?' })))).join(', ');

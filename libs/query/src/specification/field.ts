@@ -34,6 +34,7 @@ export const isNumeric = (type: string): boolean =>
   /^(smallint|int[248]?|integer|bigint|(small|big)?serial|numeric|decimal|real|float[48]?|double precision)\b(?!.*\[)/.test(
     type,
   );
+export const isReal = (type: string): boolean => type === 'real' || type === 'float4';
 export const isText = (type: string): boolean => /^(text|citext|varchar|char|character)\b(?!.*\[)/.test(type);
 
 export const propertyOf = (meta: EntityMetadata | undefined, name: string): EntityProperty | undefined =>

@@ -150,7 +150,9 @@ function readList(path: Path, list: unknown[], negated: boolean): Condition | un
     return undefined;
   }
   if (list.length === 0) {
-    return { kind: negated ? 'and' : 'or', conditions: [] };
+    // Not an empty `and`, which `or()` would take for an absent condition.
+    const nothing = group('or', []);
+    return negated ? { kind: 'not', condition: nothing } : nothing;
   }
   const listed = compare(path, 'in', values, { negated });
   return negated || values.length === list.length ? listed : group('or', [listed, compare(path, 'null', [])]);
