@@ -44,11 +44,21 @@ export function setSilently(owner: Entity, relation: Property, value: unknown): 
 
 /** Makes a to-one read as null, in the snapshot too, so that a flush leaves its foreign key alone. */
 export function hide(em: Em, owner: Entity, relation: Property, stamp: Stamp, view: View): void {
-  const snapshot = helper(owner).__originalEntityData;
-  if (!snapshot || !canBeNull(em, owner, relation)) {
+  if (!helper(owner).__originalEntityData || !canBeNull(em, owner, relation)) {
     unload(em, owner, relation);
     return;
   }
+  nullify(em, owner, relation, stamp, view);
+}
+
+/** A stream's entity has no snapshot, since no flush will see it, and it has no changes yet either. */
+export function hideJustRead(em: Em, owner: Entity, relation: Property, stamp: Stamp, view: View): void {
+  const streamed = !helper(owner).__originalEntityData && !mustKeepKey(relation);
+  (streamed ? nullify : hide)(em, owner, relation, stamp, view);
+}
+
+function nullify(em: Em, owner: Entity, relation: Property, stamp: Stamp, view: View): void {
+  const snapshot = helper(owner).__originalEntityData ?? {};
   restoreStandIn(owner, relation);
   const records = hidings.get(owner) ?? new Map<string, Hiding>();
   const { name } = relation;
@@ -73,8 +83,8 @@ export function reveal(owner: Entity, relation: Property): void {
   const { name } = relation;
   const hiding = hidings.get(owner)?.get(name);
   hidings.get(owner)?.delete(name);
-  const snapshot = helper(owner).__originalEntityData;
-  if (hiding && snapshot && valueOf(owner, relation) == null && snapshot[name] == null) {
+  const snapshot = helper(owner).__originalEntityData ?? {};
+  if (hiding && valueOf(owner, relation) == null && snapshot[name] == null) {
     setSilently(owner, relation, hiding.value);
     snapshot[name] = hiding.snapshot;
   }
@@ -93,9 +103,14 @@ export function showKeys(em: Em, owner: Entity): (() => void)[] {
   });
 }
 
-/** A key that identifies its owner, lives in a JSON column or waits to be flushed has to stay. */
+/** A key that identifies its owner or lives in a JSON column has to stay. */
+function mustKeepKey({ primary, object, mapToPk }: Property): boolean {
+  return !!(primary || object || mapToPk);
+}
+
+/** So does one that waits to be flushed. */
 function canBeNull(em: Em, owner: Entity, relation: Property): boolean {
-  if (relation.primary || relation.object || relation.mapToPk) {
+  if (mustKeepKey(relation)) {
     return false;
   }
   const { __meta: meta, __originalEntityData: snapshot } = helper(owner);

@@ -5,7 +5,7 @@ import { holdsForeignKey, isToMany, isToOne } from '../model/relations.js';
 import type { Operation } from '../operation.js';
 import { collectionOf, setChangesAside, stampContents } from './collections.js';
 import {
-  hide,
+  hideJustRead,
   hidingsOf,
   isOneToOne,
   isStored,
@@ -138,7 +138,7 @@ export function watchFactory(engine: Engine, em: Em, ormFactory: EntityFactory, 
       (empty || hiddenByThisRead) &&
       (!target || (isStored(target) && !isAttachedByUser(target, relation)))
     ) {
-      hide(em, owner, relation, ledger.stampOfRelation(view, owner, relation), view);
+      hideJustRead(em, owner, relation, ledger.stampOfRelation(view, owner, relation), view);
     } else if (target && value !== undefined) {
       hidingsOf(owner)?.delete(relation.name);
       if (!holdsForeignKey(relation) && reading?.trusted) {
