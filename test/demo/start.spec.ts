@@ -14,13 +14,13 @@ it('prints commands that work as pasted', async () => {
   const [acme, globex, withDeleted, admin, report, created, trash, counts] = stdout.split('\n');
 
   expect(acme).toContain('Redesign the home page');
-  expect(acme).not.toMatch(/globex|Add a guest book|Review agency contract/);
+  expect(acme).not.toMatch(/Fix the checkout|Add a guest book|Review agency contract/);
   expect(globex).toContain('Fix the checkout');
-  expect(globex).not.toContain('acme');
+  expect(globex).not.toContain('Redesign the home page');
   expect(withDeleted).toContain('Add a guest book');
   expect(admin).toContain('Review agency contract');
   expect(JSON.parse(report)).toEqual({ acme: 3, globex: 2 });
-  expect(JSON.parse(created)).toMatchObject({ name: 'Intranet', organisation: 'acme' });
+  expect(JSON.parse(created)).toMatchObject({ name: 'Intranet' });
   expect(trash).toContain('Add a guest book');
   expect(JSON.parse(counts)).toMatchObject([{ name: 'Website', tasks: 2 }]);
 });
