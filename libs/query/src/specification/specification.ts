@@ -26,7 +26,7 @@ const union = (left: readonly string[] = [], right: readonly string[] = []): str
 
 /** A query as a value: immutable, reusable, and always run inside the global filters. */
 export class Specification<T extends object, Result = T> {
-  /** Use `spec(Entity)`. */
+  /** @internal */
   constructor(
     private readonly entity: EntityName,
     private readonly plan: Plan,
