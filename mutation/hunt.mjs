@@ -4,11 +4,11 @@ import { performance } from 'node:perf_hooks';
 import { closeSuites, runTest } from './suites.mjs';
 import { withMutants } from './switchboard.mjs';
 
-const PATIENCE_MS = 60_000;
+const PATIENCE_MS = 20_000;
 
 const closeAll = () => closeSuites(() => true);
 const runPlain = (test) => runTest(test, PATIENCE_MS);
-const runMutated = (test) => runTest(test, 2000 + 10 * test.ms);
+const runMutated = (test) => runTest(test, 1500 + 5 * test.ms);
 
 /**
  * Calls `confirm` for each mutant with which `trial` fails alone, and gives those that the trial never reaches.
@@ -56,7 +56,7 @@ async function huntCold(tests, mutants, kills) {
   let failed;
   async function trial() {
     await closeAll();
-    for (const test of failed ? [failed, ...tests] : tests) {
+    for (const test of tests) {
       await closeSuites((suite) => !test.suites.includes(suite));
       const error = await runMutated(test);
       if (!error) continue;
@@ -64,9 +64,10 @@ async function huntCold(tests, mutants, kills) {
       return error;
     }
   }
+  let repeatable;
   await narrow(mutants, trial, async (mutant, error) => {
-    await closeAll();
-    if (!(await runPlain(failed))) kills.set(mutant, { test: failed, error });
+    const test = failed;
+    if ((repeatable ??= !(await trial()))) kills.set(mutant, { test, error });
   });
 }
 

@@ -3,9 +3,11 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { clearTimeout, setTimeout } from 'node:timers';
 
 const OPENING_MS = 30_000;
-const CLOSING_MS = 2000;
+const CLOSING_MS = 1000;
 const inEmptyContext = AsyncLocalStorage.snapshot();
 const open = new Set();
+
+class Hang extends Error {}
 
 let interrupt;
 process.on('uncaughtException', (error) => interrupt?.(error));
@@ -17,7 +19,7 @@ function attempt(steps, limitMs) {
   let timer;
   return new Promise((resolve, reject) => {
     interrupt = reject;
-    timer = setTimeout(() => reject(new Error(`No end after ${limitMs} ms`)), limitMs);
+    timer = setTimeout(() => reject(new Hang(`No end after ${limitMs} ms`)), limitMs);
     steps
       .reduce((last, step) => last.then(() => inEmptyContext(step)), Promise.resolve())
       .then(resolve, reject);
@@ -48,5 +50,7 @@ export async function runTest({ suites, body }, limitMs) {
   const error = await attempt([...suites.flatMap((suite) => suite.beforeEach), body], limitMs);
   const afterEach = suites.toReversed().flatMap((suite) => suite.afterEach);
   const laterError = await attempt(afterEach, limitMs);
+  // A test that hangs may hold locks and connections, which the next one would wait for.
+  if (error instanceof Hang) await closeSuites(() => true);
   return error ?? laterError;
 }

@@ -17,6 +17,8 @@ const postgres = await startEmbeddedPostgres();
 for (const area of areas) {
   process.exitCode = await runNode([...STRYKER, ...options], {
     MUTATE_AREA: area,
+    // Frees the locks of a transaction that a mutant has left open.
+    PGOPTIONS: '-c idle_in_transaction_session_timeout=5s',
     TEST_SERVER_URL: postgres.url,
   });
   if (process.exitCode !== 0) break;
