@@ -9,7 +9,6 @@ import { intercept } from './internals.js';
 import { attachKysely } from './kysely/hook.js';
 import { mistake } from './model/bindings.js';
 import { announceEntities } from './model/known-entities.js';
-import { checkCondition } from './predicate/condition-sql.js';
 import { markAttached } from './refuse-until-attached.js';
 import { guardDriver } from './statement/driver.js';
 import { guardWrites } from './write/guard-writes.js';
@@ -64,7 +63,7 @@ function checkFixedConditions({ catalogue, conditions }: Engine): void {
   ])) {
     try {
       if (!through && typeof filter.where !== 'function') {
-        conditions.compile(meta, checkCondition(filter.where), { alias: 'e', schema: undefined });
+        conditions.prepare(meta, filter.where, (sql) => sql)({ alias: 'e', schema: undefined });
       }
     } catch (error) {
       const { message } = error as Error;

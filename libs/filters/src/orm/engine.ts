@@ -7,6 +7,7 @@ import { Overrides } from '../scope/overrides.js';
 import { queryOverrides } from '../scope/query-overrides.js';
 import type { ScopeStore } from '../scope/scope-store.js';
 import { Ledger } from './identity/ledger.js';
+import { Provenance } from './identity/provenance.js';
 import {
   type Builder,
   countAliasesOn,
@@ -17,13 +18,15 @@ import {
   type Orm,
 } from './internals.js';
 import { Catalogue, type Entry } from './model/catalogue.js';
-import { type Operation, Operations, type Reading } from './operation.js';
+import { newOperation, type Operation, Operations, type Reading } from './operation.js';
 import { ConditionCompiler } from './predicate/condition-sql.js';
 import { SqlText } from './predicate/sql-text.js';
 import { View, type ViewTools } from './predicate/view.js';
-import { slot } from './slot.js';
 import { Placeholders } from './statement/placeholder.js';
 import type { WriteRule } from './write/write.js';
+
+const LEDGER = Symbol('ledger');
+type WithLedger = Em & { [LEDGER]?: Ledger };
 
 /** What the hooks on one ORM share. */
 export class Engine implements ViewTools {
@@ -36,13 +39,11 @@ export class Engine implements ViewTools {
   readonly bareBuilders = new WeakSet<Builder>();
   /** The names of MikroORM's own filters, which share the `filters` option with ours. */
   readonly ormFilterNames = new Set<string>();
-  /** The view in which an entity was last read, or inserted. */
-  readonly provenance = slot<Entity, View>();
+  readonly provenance = new Provenance(this);
   /** Entities that `em.refresh` must not detach if it cannot see them. */
   readonly refreshing = new WeakSet<Entity>();
   readonly rules: WriteRule[] = [];
   private readonly watching = new WeakMap<Entry, WriteRule[]>();
-  private readonly ledgers = slot<Em, Ledger>();
 
   constructor(
     readonly orm: Orm,
@@ -123,8 +124,10 @@ export class Engine implements ViewTools {
   begin(em: Em | undefined, option: unknown, reading?: Reading): Operation {
     const outer = this.operations.current();
     // Relations are loaded in the view of the call that asked for them, whatever MikroORM passes on.
-    const view = outer?.relations ? outer.view : this.view().forQuery(this.readOption(option));
-    return { ...outer, view, em: em ?? outer?.em, reading };
+    const view = outer?.relations
+      ? outer.view
+      : (outer?.view ?? this.scopeView()).forQuery(this.readOption(option));
+    return newOperation(view, em ?? outer?.em, reading, outer);
   }
 
   /** Runs an operation, after waiting for its tenant if that is still being looked up. */
@@ -159,17 +162,12 @@ export class Engine implements ViewTools {
   }
 
   ledgerOf(em: Em): Ledger {
-    let ledger = this.ledgers.get(em);
-    if (!ledger) {
-      ledger = new Ledger(this.catalogue);
-      this.ledgers.set(em, ledger);
-    }
-    return ledger;
+    return ((em as WithLedger)[LEDGER] ??= new Ledger(this.catalogue));
   }
 
   /** For a fork that shares its parent's entities. */
   shareLedger(parent: Em, fork: Em): void {
-    this.ledgers.set(fork, this.ledgerOf(parent));
+    (fork as WithLedger)[LEDGER] = this.ledgerOf(parent);
   }
 
   /** Tells the running operation's ledger that rows changed. Without columns, rows came or went. */

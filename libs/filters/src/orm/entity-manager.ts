@@ -1,14 +1,15 @@
-import { type EntityFactory, type EntityName, helper, Reference, Utils } from '@mikro-orm/core';
+import { type EntityName, helper, Reference, Utils } from '@mikro-orm/core';
 import type { Engine } from './engine.js';
 import { asCacheable } from './identity/cacheable.js';
 import { type BatchLoader, batchPerView } from './identity/dataloader.js';
 import { hidingsOf, showKeys } from './identity/hidden-relations.js';
-import { watchFactory } from './identity/hydration.js';
+import { factoryHooks } from './identity/hydration.js';
 import { lazyRelationGuard } from './identity/lazy-relations.js';
-import { watchLoader } from './identity/population.js';
+import { loaderHooks } from './identity/population.js';
 import { settle } from './identity/sweep.js';
-import { type CallOptions, type Em, type Entity, intercept, type Loader, type Meta } from './internals.js';
-import { type Operation, startReading } from './operation.js';
+import { type CallOptions, type Em, type Entity, hookPart, type Meta } from './internals.js';
+import { keepHooksOutside } from './event-hooks.js';
+import { newOperation, type Operation, startReading } from './operation.js';
 import { contextOfOwnOrm } from './own-entity-manager.js';
 import { scopedStream } from './statement/scoped-stream.js';
 import { ROW_WRITES, writeRows } from './write/entity-writes.js';
@@ -35,7 +36,7 @@ export function entityManagerGuard(engine: Engine): (em: Em) => void {
   const Base = engine.orm.em.constructor as new (...args: unknown[]) => Em;
   const base = Base.prototype as Methods;
   const guardRelation = lazyRelationGuard(engine);
-  const quietEventManagers = new WeakSet<object>();
+  const [ofFactory, ofLoader] = [factoryHooks(engine, guardRelation), loaderHooks(engine, guardRelation)];
   const batchLoaders = new WeakMap<BatchLoader, BatchLoader>();
   const watchUnitOfWork = unitOfWorkGuard(engine, guardRelation);
 
@@ -75,13 +76,17 @@ export function entityManagerGuard(engine: Engine): (em: Em) => void {
         () => base[name].apply(this, args) as Promise<unknown>,
         args[0],
       );
-      for (const entity of [result ?? []].flat() as Entity[]) {
+      const roots = em && name !== 'populate' && !relations ? engine.ledgerOf(em) : undefined;
+      for (const entity of (Array.isArray(result) ? result : result ? [result] : []) as Entity[]) {
         reading?.touched.push(entity);
-        if (em && name !== 'populate' && !relations && helper(entity)?.__managed) {
-          engine.ledgerOf(em).see(view, entity, true);
+        if (roots && helper(entity)?.__managed) {
+          roots.see(view, entity, true);
         }
       }
-      await settle(engine, operation);
+      const sweeping = settle(engine, operation);
+      if (sweeping) {
+        await sweeping;
+      }
       // `refresh` copies from a fork, and a hidden relation's null would arrive without its key.
       if (em && operation.refresh && !relations) {
         const copied = em.getUnitOfWork(false).getIdentityMap().values() as Entity[];
@@ -123,7 +128,9 @@ export function entityManagerGuard(engine: Engine): (em: Em) => void {
         engine.ledgerOf(em).see(view, entity as Entity);
         if (operation.refresh.showedKeys) {
           const { populate = [] } = (options ?? {}) as CallOptions;
-          await operations.run({ em, view }, () => em.populate(entity as Entity, populate as never));
+          await operations.run(newOperation(view, em), () =>
+            em.populate(entity as Entity, populate as never),
+          );
         }
         operation.reading?.touched.push(entity as Entity);
         await settle(engine, operation);
@@ -153,17 +160,14 @@ export function entityManagerGuard(engine: Engine): (em: Em) => void {
   });
 
   // The cache takes everything that the results lead to.
-  override('storeCache', async function (config, key, data) {
+  override('storeCache', function (config, key, data) {
     const operation = operations.current();
     if (!operation?.em || typeof data !== 'function' || !(config ?? this.config.get('resultCache').global)) {
       return base.storeCache.call(this, config, key, data);
     }
-    await settle(engine, operation);
-    return base.storeCache.call(
-      this,
-      config,
-      key,
-      asCacheable(engine, operation.em, operation.view, data as () => unknown),
+    const { em, view } = operation;
+    return Promise.resolve(settle(engine, operation)).then(() =>
+      base.storeCache.call(this, config, key, asCacheable(engine, em, view, data as () => unknown)),
     );
   });
 
@@ -215,14 +219,10 @@ export function entityManagerGuard(engine: Engine): (em: Em) => void {
   function watch(em: Em): void {
     // These getters resolve the ambient context first, which is not the EntityManager at hand.
     const itself = { getContext: () => em } as unknown as Em;
-    watchFactory(engine, em, base.getEntityFactory.call(itself) as EntityFactory, guardRelation);
-    watchLoader(engine, em, base.getEntityLoader.call(itself) as Loader, guardRelation);
+    hookPart(base.getEntityFactory.call(itself) as object, ofFactory, em);
+    hookPart(base.getEntityLoader.call(itself) as object, ofLoader, em);
     watchUnitOfWork(em);
-    const events = em.getEventManager() as unknown as { dispatchEvent(...args: unknown[]): unknown };
-    if (!quietEventManagers.has(events)) {
-      quietEventManagers.add(events);
-      intercept(events, 'dispatchEvent', (dispatch, ...args) => operations.outside(() => dispatch(...args)));
-    }
+    keepHooksOutside(em.getEventManager(), operations);
   }
 
   function adopt(em: Em): void {

@@ -187,7 +187,15 @@ export interface UnitOfWork {
   unsetIdentity(entity: Entity): void;
   getChangeSets(): ChangeSet<Entity>[];
   getCollectionUpdates(): Collection<Entity, Entity>[];
-  getIdentityMap(): { store(entity: Entity): void };
+  getIdentityMap(): IdentityMap;
+}
+
+export interface IdentityMap {
+  store(entity: Entity): void;
+}
+
+export interface Factory {
+  create(entity: unknown, data: Entity, options?: { initialized?: boolean; newEntity?: boolean }): Entity;
 }
 
 type Method = (...args: never[]) => unknown;
@@ -200,6 +208,16 @@ export function intercept<Target extends Record<Key, Method>, Key extends string
 ): void {
   const original = (target[key] as Method).bind(target) as Target[Key];
   target[key] = (around as Method).bind(undefined, original as never) as Target[Key];
+}
+
+export const OWNER = Symbol('EntityManager');
+
+/** One of the objects that each fork has of its own, such as its unit of work. */
+export type Part<Members> = Members & { readonly [OWNER]: Em };
+
+/** Like `intercept`, for parts. Forks are made by the thousand, so they share their hooks. */
+export function hookPart<Members>(part: object, hooks: Partial<Members>, em: Em): void {
+  (Object.assign(part, hooks) as { [OWNER]?: Em })[OWNER] = em;
 }
 
 export function driverOf(orm: Pick<Orm, 'driver'>): Driver {

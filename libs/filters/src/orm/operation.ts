@@ -22,6 +22,26 @@ export interface Operation {
   readonly reading?: Reading;
 }
 
+/** With every field, so that all operations have one shape, which V8 reads and copies fastest. */
+export function newOperation(
+  view: View,
+  em: Em | undefined,
+  reading?: Reading,
+  outer?: Operation,
+): Operation {
+  return {
+    view,
+    em,
+    relations: outer?.relations,
+    links: outer?.links,
+    probing: outer?.probing,
+    flush: outer?.flush,
+    refresh: outer?.refresh,
+    expectedRows: outer?.expectedRows,
+    reading,
+  } satisfies Record<keyof Operation, unknown>;
+}
+
 export interface Flush {
   /** It has deleted rows for good. */
   hasDestroyed: boolean;

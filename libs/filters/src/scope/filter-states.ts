@@ -1,6 +1,6 @@
 import type { FilterContext, FilterDefinition, Params, Resolver } from '../definition/define-filter.js';
 import { GlobalFilterError } from '../definition/global-filter.error.js';
-import type { Overrides } from './overrides.js';
+import { Overrides } from './overrides.js';
 import { cls, type Layer, type Level, type ScopeStore } from './scope-store.js';
 import { requireTenantId } from './tenant-id.js';
 
@@ -34,9 +34,13 @@ export class FilterStates {
 
   static now(scopes: ScopeStore): FilterStates {
     const { request, executionContext, inherited, own } = scopes.current();
-    const application: Layer = { level: 'application', overrides: scopes.defaults };
-    const sources: Layer = { level: 'application', overrides: scopes.sources };
-    return new FilterStates([sources, application, ...inherited, own], { cls, request, executionContext });
+    const layers: Layer[] = [];
+    for (const layer of [application(scopes.sources), application(scopes.defaults), ...inherited, own]) {
+      if (layer.overrides !== Overrides.none) {
+        layers.push(layer);
+      }
+    }
+    return new FilterStates(layers, { cls, request, executionContext });
   }
 
   forQuery(overrides: Overrides): FilterStates {
@@ -88,10 +92,14 @@ export class FilterStates {
 
   /** The narrowest setting, whatever `when` says. */
   switched({ name, enabled }: FilterDefinition): Decision {
-    const layer = this.layers.findLast(({ overrides }) => overrides.toggles.has(name));
-    return layer
-      ? { enabled: layer.overrides.toggles.get(name) !== false, decidedBy: layer.level }
-      : { enabled: enabled !== false, decidedBy: 'definition' };
+    for (let index = this.layers.length - 1; index >= 0; index--) {
+      const { level, overrides } = this.layers[index];
+      const toggle = overrides.toggles.get(name);
+      if (toggle !== undefined) {
+        return { enabled: toggle, decidedBy: level };
+      }
+    }
+    return { enabled: enabled !== false, decidedBy: 'definition' };
   }
 
   private applies(filter: FilterDefinition, when: Resolver<unknown>): boolean {
@@ -105,9 +113,13 @@ export class FilterStates {
   private resolve(filter: FilterDefinition): Params {
     const params: Record<string, unknown> = { ...filter.params };
     for (const { overrides } of this.layers) {
-      Object.assign(params, overrides.params.get(filter.name));
+      const given = overrides.params.get(filter.name);
+      if (given) {
+        Object.assign(params, given);
+      }
     }
-    for (const [key, source] of Object.entries(params)) {
+    for (const key of Object.keys(params)) {
+      const source = params[key];
       const value = typeof source === 'function' ? (source as Resolver<unknown>)(this.context) : source;
       if (isPromise(value)) {
         throw invalid(filter, `The parameter '${key}' is a promise. Look it up earlier, and keep it in CLS.`);
@@ -122,6 +134,10 @@ export class FilterStates {
     }
     return Object.freeze(params);
   }
+}
+
+function application(overrides: Overrides): Layer {
+  return { level: 'application', overrides };
 }
 
 /** A promise that is refused is never awaited, so its rejection is silenced here. */

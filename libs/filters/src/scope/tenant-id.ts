@@ -20,7 +20,7 @@ export function requireTenantId(id: unknown): TenantId {
       throw invalidTenant(`is longer than ${MAX_LENGTH} characters`);
     }
     // PostgreSQL cannot hold NUL, and a lone surrogate reaches it as U+FFFD, which is another id.
-    if (/[\0\p{Surrogate}]/u.test(id)) {
+    if (id.includes('\0') || !id.isWellFormed()) {
       throw invalidTenant('holds a character that cannot be stored');
     }
     return id;

@@ -2,8 +2,9 @@ import { helper, Reference } from '@mikro-orm/core';
 import { GlobalFilterError } from '../definition/global-filter.error.js';
 import type { Em, Entity, Property } from '../orm/internals.js';
 import type { Entry } from '../orm/model/catalogue.js';
-import { isToOne, keyColumns, slotOf } from '../orm/model/relations.js';
+import { type ForeignKey, isToOne, keyColumns, slotOf } from '../orm/model/relations.js';
 import type { View } from '../orm/predicate/view.js';
+import { remember } from '../orm/remember.js';
 import { keyOf, type Session } from '../orm/write/session.js';
 import { type FlushPlan, notFound, type PlannedChange, type Write } from '../orm/write/write.js';
 import type { LinkChecker, Target } from './link-checker.js';
@@ -20,6 +21,7 @@ interface Lookup {
 export class EntityStamps {
   /** The tenant in whose scope a new entity, or a bare reference, first came into an EntityManager. */
   private readonly origins = new WeakMap<Entity, string>();
+  private readonly keys = new Map<Entry, ForeignKey[]>();
 
   constructor(
     private readonly ownership: Ownership,
@@ -114,17 +116,20 @@ export class EntityStamps {
     const { ownership } = this;
     const wanted: Lookup[] = [];
     for (const change of changes) {
-      const own = session.forEntity(change.entity);
+      const { kind, entity, entry, row } = change;
+      const own = session.forEntity(entity);
       const check = new RowCheck(ownership, this.links, own);
-      const checked = { ...change, partial: change.kind !== 'insert' };
+      const checked = { entry, row, partial: kind !== 'insert' };
       this.checkOrigin(session.view, change);
-      if (change.kind === 'insert') {
+      if (kind === 'insert') {
         this.expect(own, check, checked);
       }
-      const keys = ownership
-        .linksOf(change.entry)
-        .filter((key) => !this.isTenantKey(change.entry, key.columns));
-      wanted.push(...check.targetsOf(checked, keys).map((target) => ({ session: own, target })));
+      for (const target of check.targetsOf(checked, this.keysToCheck(entry))) {
+        wanted.push({ session: own, target });
+      }
+    }
+    if (wanted.length + links.length === 0 && changes.length < 2) {
+      return;
     }
     // A delete that follows another cannot tell a foreign row from one that a cascade has taken.
     const deletes = changes.filter(({ kind }) => kind === 'delete');
@@ -151,10 +156,12 @@ export class EntityStamps {
     }
   }
 
-  private isTenantKey(entry: Entry, columns: readonly string[]): boolean {
-    return (
-      entry.bindings.get(this.ownership.filter)?.target.propertyMeta?.fieldNames.join() === columns.join()
-    );
+  /** The keys to tenants' rows, except the one that is the tenant column. */
+  private keysToCheck(entry: Entry): ForeignKey[] {
+    return remember(this.keys, entry, () => {
+      const tenantKey = entry.bindings.get(this.ownership.filter)?.target.propertyMeta?.fieldNames.join();
+      return this.ownership.linksOf(entry).filter(({ columns }) => columns.join() !== tenantKey);
+    });
   }
 
   private checkOrigin(view: View, { kind, entity, entry }: PlannedChange): void {

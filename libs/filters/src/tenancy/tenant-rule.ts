@@ -3,6 +3,7 @@ import type { Engine } from '../orm/engine.js';
 import type { Em, Entity } from '../orm/internals.js';
 import type { Entry } from '../orm/model/catalogue.js';
 import { columnsOf, type ForeignKey, isUniqueKey, keyColumns } from '../orm/model/relations.js';
+import { remember } from '../orm/remember.js';
 import type { StatementWrite } from '../orm/write/statement-write.js';
 import type { Outcome } from '../orm/write/session.js';
 import { truncatedWith } from '../orm/write/truncate.js';
@@ -23,6 +24,7 @@ export class TenantRule implements WriteRule {
   private readonly ownership: Ownership;
   private readonly links: LinkChecker;
   private readonly stamps: EntityStamps;
+  private readonly guardedColumns = new Map<Entry, string[]>();
 
   constructor(
     private readonly engine: Engine,
@@ -41,11 +43,10 @@ export class TenantRule implements WriteRule {
     if (write.kind !== 'update') {
       return write.kind !== 'delete';
     }
-    const column = this.rowCheck(write).columnOf({ entry: write.entry, row: {}, partial: true });
-    const guarded = [
-      ...(column?.fieldNames ?? []),
-      ...this.ownership.shapeOf(write.entry).links.flatMap(columnsOf),
-    ];
+    const guarded = remember(this.guardedColumns, write.entry, (entry) => [
+      ...(this.rowCheck(write).columnOf({ entry, row: {}, partial: true })?.fieldNames ?? []),
+      ...this.ownership.shapeOf(entry).links.flatMap(columnsOf),
+    ]);
     return write.rows.some((row) => guarded.some((name) => row[name] !== undefined));
   }
 

@@ -1,6 +1,16 @@
-import { type EntityFactory, helper } from '@mikro-orm/core';
+import { EntityFactory, helper } from '@mikro-orm/core';
 import type { Engine } from '../engine.js';
-import { driverOf, type Em, type Entity, intercept, type Meta, type Property } from '../internals.js';
+import {
+  driverOf,
+  type Em,
+  type Entity,
+  type Factory,
+  intercept,
+  type Meta,
+  OWNER,
+  type Part,
+  type Property,
+} from '../internals.js';
 import { holdsForeignKey, isToMany, isToOne } from '../model/relations.js';
 import type { Operation } from '../operation.js';
 import { collectionOf, setChangesAside, stampContents } from './collections.js';
@@ -14,8 +24,7 @@ import {
   setSilently,
   targetOf,
 } from './hidden-relations.js';
-
-export type RelationGuard = (value: unknown) => void;
+import type { RelationGuard } from './lazy-relations.js';
 
 // A string key, since MikroORM copies nested rows without their symbols.
 const EMPTY_JOINS = '__emptyJoins';
@@ -66,55 +75,59 @@ export function guardHydrator(engine: Engine): void {
   });
 }
 
-/** Notes in the ledger what each read puts into this EntityManager. */
-export function watchFactory(engine: Engine, em: Em, ormFactory: EntityFactory, guard: RelationGuard): void {
-  const factory = ormFactory as unknown as {
-    create(entity: unknown, data: Entity, options?: { initialized?: boolean; newEntity?: boolean }): Entity;
-  };
-  intercept(factory, 'create', (create, entityName, given, options) => {
+/** Notes in the ledger what each read puts into an EntityManager. */
+export function factoryHooks(engine: Engine, guard: RelationGuard): Factory {
+  const base = EntityFactory.prototype as unknown as Factory;
+
+  const create: Factory['create'] = function (this: Part<Factory>, entityName, given, options) {
     const emptyJoins = given?.[EMPTY_JOINS] as string[] | undefined;
     const data = emptyJoins ? without(given, EMPTY_JOINS) : given;
-    const entity = create(entityName, data, options);
+    const entity = base.create.call(this, entityName, data, options);
     const entry = engine.catalogue.find(entity.constructor as Meta['class']);
     if (!entry || entity === given || entry.meta.virtual) {
       return entity;
     }
     if (entry.filters.size > 0) {
-      guard(helper(entity));
+      guard.referencesTo(entity);
     }
     if (options?.initialized === false) {
       return entity;
     }
-    const relations = entry.filteredRelations;
+    const em = this[OWNER];
     const operation = engine.operations.current();
     if (!options?.newEntity && !operation?.reading?.trusted && entry.filters.size > 0) {
       engine.ledgerOf(em).noteUnchecked();
     }
+    const hidings = hidingsOf(entity);
     // A partial refresh replaces the snapshot, against which a hidden relation's null would be a change.
-    for (const name of hidingsOf(entity)?.keys() ?? []) {
+    hidings?.forEach((_hiding, name) => {
       const snapshot = helper(entity).__originalEntityData ?? {};
       snapshot[name] ??= entity[name] === null ? null : undefined;
-    }
+    });
     if (operation?.reading && !options?.newEntity) {
       operation.reading.touched.push(entity);
       if (operation.reading.trusted) {
         engine.ledgerOf(em).see(operation.view, entity);
         engine.provenance.set(entity, operation.view);
       }
-      for (const relation of relations) {
-        noteRelation(operation, entity, relation, data[relation.name], !!emptyJoins?.includes(relation.name));
+      for (const relation of entry.filteredRelations) {
+        const emptyJoin = !!emptyJoins?.includes(relation.name);
+        if (emptyJoin || hidings || !holdsForeignKey(relation)) {
+          noteRelation(em, operation, entity, relation, data[relation.name], emptyJoin);
+        }
       }
     }
     if (options?.newEntity) {
       engine.admit(em, entity);
     }
-    for (const relation of relations) {
-      guard(entity[relation.name]);
+    for (const relation of entry.filteredRelations) {
+      guard.value(entity[relation.name]);
     }
     return entity;
-  });
+  };
 
   function noteRelation(
+    em: Em,
     operation: Operation,
     owner: Entity,
     relation: Property,
@@ -152,6 +165,8 @@ export function watchFactory(engine: Engine, em: Em, ormFactory: EntityFactory, 
     const snapshot = wrapped.__originalEntityData;
     return !holdsForeignKey(relation) && wrapped.__initialized && snapshot?.[relation.mappedBy] == null;
   }
+
+  return { create };
 }
 
 function without(data: Entity, key: string): Entity {

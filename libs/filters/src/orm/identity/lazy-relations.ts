@@ -1,9 +1,4 @@
-import {
-  Collection as OrmCollection,
-  helper,
-  Reference as OrmReference,
-  WrappedEntity,
-} from '@mikro-orm/core';
+import { Collection as OrmCollection, helper, Reference as OrmReference } from '@mikro-orm/core';
 import type { Engine } from '../engine.js';
 import type { CallOptions, Em, Entity, Property } from '../internals.js';
 import { type Operation, startReading } from '../operation.js';
@@ -27,13 +22,20 @@ interface ReferenceMethods {
   set(entity: Entity): void;
 }
 
+export interface RelationGuard {
+  /** Guards a Reference or Collection, and leaves any other value alone. */
+  value(value: unknown): void;
+  /** Guards the References that will be made to this entity. */
+  referencesTo(entity: Entity): void;
+}
+
 type RelationOperation = Operation & { readonly em: Em };
 
 /**
  * A loaded Reference or Collection answers from memory, without asking its EntityManager.
- * The function that this gives makes one of them, or all of an entity's References, ask the current scope first.
+ * A guarded one asks the current scope first.
  */
-export function lazyRelationGuard(engine: Engine): (value: unknown) => void {
+export function lazyRelationGuard(engine: Engine): RelationGuard {
   function loading<Result>(
     entity: Entity,
     options: CallOptions | undefined,
@@ -126,7 +128,7 @@ export function lazyRelationGuard(engine: Engine): (value: unknown) => void {
     }
   }
 
-  class Reference extends (OrmReference as unknown as new () => ReferenceMethods) {
+  class Reference extends (OrmReference as unknown as new (entity: Entity) => ReferenceMethods) {
     override async load(options: CallOptions = {}): Promise<Entity | null> {
       const target = originalOf(this.unwrap());
       const load = (): Promise<Entity | null> => super.load(options);
@@ -150,10 +152,9 @@ export function lazyRelationGuard(engine: Engine): (value: unknown) => void {
     }
   }
 
-  function toReference(this: WrappedEntity<Entity>): unknown {
-    const reference = WrappedEntity.prototype.toReference.call(this) as object;
-    guard(reference);
-    return reference;
+  function toReference(this: { __reference?: object; entity: Entity }): object {
+    guard(this.__reference);
+    return (this.__reference ??= new Reference(this.entity));
   }
 
   function guard(value: unknown): void {
@@ -162,10 +163,13 @@ export function lazyRelationGuard(engine: Engine): (value: unknown) => void {
       Object.setPrototypeOf(value, Collection.prototype);
     } else if (prototype === OrmReference.prototype) {
       Object.setPrototypeOf(value, Reference.prototype);
-    } else if (prototype === WrappedEntity.prototype) {
-      (value as { toReference: unknown }).toReference = toReference;
     }
   }
 
-  return guard;
+  return {
+    value: guard,
+    referencesTo(entity: Entity): void {
+      (helper(entity) as { toReference: unknown }).toReference = toReference;
+    },
+  };
 }

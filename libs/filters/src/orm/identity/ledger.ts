@@ -1,15 +1,24 @@
-import { ReferenceKind } from '@mikro-orm/core';
+import { helper, ReferenceKind } from '@mikro-orm/core';
 import type { Entity, Meta, Property } from '../internals.js';
 import type { Catalogue, Entry } from '../model/catalogue.js';
 import { targetsOf } from '../model/relations.js';
 import type { View } from '../predicate/view.js';
-import { slot } from '../slot.js';
 
 /** Stands for one set of conditions, until a write makes them give other rows. */
-export type Stamp = object;
+export class Stamp {
+  /** Most entities meet no other stamp, and share this list. */
+  readonly alone: readonly Stamp[] = [this];
+
+  constructor(readonly conditions: string) {}
+}
+
+const MET = Symbol('stamps');
 
 /** The latest stamps that an entity met. Forgetting one only costs a query. */
-const met = slot<Entity, readonly Stamp[]>();
+interface Stamped {
+  [MET]?: readonly Stamp[];
+}
+
 const STAMPS_PER_ENTITY = 64;
 // A parameter such as the current time makes a new stamp for every query.
 const MAX_STAMPS = 1000;
@@ -20,7 +29,8 @@ export class Ledger {
   epoch = 0;
   /** The epoch in which everything that an entity leads to was last checked. */
   private sweptIn?: WeakMap<Entity, number>;
-  private readonly stamps = new Map<string, Stamp>();
+  /** Newest last. Most ledgers have one or two, for which a Map's hashing would cost more than a search. */
+  private stamps: Stamp[] = [];
   private readonly latest = new Map<Entry, string>();
   /** The rows of one result ask for the same stamp. Dropped when `stamps` or `latest` lose a value. */
   private recent?: { view: View; type: unknown; asRoot: boolean; stamp: Stamp | undefined };
@@ -34,14 +44,18 @@ export class Ledger {
   /** `asRoot` also counts the filters that do not hold on relations. */
   hasSeen(view: View, entity: Entity, asRoot = false): boolean {
     const stamp = this.stampOfEntity(view, entity, asRoot);
-    return !stamp || !!met.get(entity)?.includes(stamp);
+    return !stamp || !!(helper(entity) as Stamped)[MET]?.includes(stamp);
   }
 
   see(view: View, entity: Entity, asRoot = false): void {
     const stamp = this.stampOfEntity(view, entity, asRoot);
-    const stamps = met.get(entity);
-    if (stamp && !stamps?.includes(stamp)) {
-      met.set(entity, stamps ? [stamp, ...stamps].slice(0, STAMPS_PER_ENTITY) : [stamp]);
+    if (!stamp) {
+      return;
+    }
+    const stamped = helper(entity) as Stamped;
+    const met = stamped[MET];
+    if (!met?.includes(stamp)) {
+      stamped[MET] = met ? [stamp, ...met].slice(0, STAMPS_PER_ENTITY) : stamp.alone;
     }
   }
 
@@ -51,17 +65,21 @@ export class Ledger {
   }
 
   unsee(entity: Entity): void {
-    met.set(entity, undefined);
+    (helper(entity) as Stamped)[MET] = undefined;
     this.epoch++;
   }
 
   /** What the contents of a relation depend on. */
   stampOfRelation(view: View, owner: Entity, relation: Property): Stamp {
-    const involved = targetsOf(relation).map((target) => this.rootOf(target.class));
+    const involved: unknown[] = targetsOf(relation).map((target) => target.class);
     if (relation.kind === ReferenceKind.MANY_TO_MANY) {
-      involved.push(this.rootOf(relation.pivotEntity), this.rootOf(owner.constructor));
+      involved.push(relation.pivotEntity, owner.constructor);
     }
-    return this.stamp(involved.map((entry) => (entry ? this.signature(view, entry) : '')).join('\n'));
+    const signatures = involved.map((type) => {
+      const entry = this.rootOf(type);
+      return entry ? this.signature(view, entry) : '';
+    });
+    return this.stamp(signatures.length === 1 ? signatures[0] : signatures.join('\n'));
   }
 
   /** Notices whether this view differs from the one in which anything was last read. */
@@ -74,10 +92,10 @@ export class Ledger {
   /** Drops the stamps whose SQL names a changed column, or reads a table whose rows came or went. */
   noteWrite(meta: Meta, columns: readonly string[] | undefined): void {
     const names = columns ?? [`"${meta.tableName}"`];
-    const stale = [...this.stamps.keys()].filter((key) => names.some((name) => key.includes(name)));
-    stale.forEach((key) => this.stamps.delete(key));
+    const { length } = this.stamps;
+    this.stamps = this.stamps.filter(({ conditions }) => !names.some((name) => conditions.includes(name)));
     this.recent = undefined;
-    if (stale.length > 0 || (!columns && this.catalogue.isFiltered(meta.root))) {
+    if (this.stamps.length < length || (!columns && this.catalogue.isFiltered(meta.root))) {
       this.epoch++;
     }
   }
@@ -114,15 +132,15 @@ export class Ledger {
     return signature;
   }
 
-  private stamp(key: string): Stamp {
-    let stamp = this.stamps.get(key);
+  private stamp(conditions: string): Stamp {
+    let stamp = this.stamps.findLast((known) => known.conditions === conditions);
     if (!stamp) {
-      if (this.stamps.size >= MAX_STAMPS) {
-        this.stamps.delete(this.stamps.keys().next().value as string);
+      if (this.stamps.length >= MAX_STAMPS) {
+        this.stamps.shift();
         this.recent = undefined;
       }
-      stamp = {};
-      this.stamps.set(key, stamp);
+      stamp = new Stamp(conditions);
+      this.stamps.push(stamp);
     }
     return stamp;
   }

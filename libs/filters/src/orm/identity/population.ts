@@ -1,79 +1,87 @@
-import { helper, Utils } from '@mikro-orm/core';
+import { EntityLoader, helper, Utils } from '@mikro-orm/core';
 import type { Engine } from '../engine.js';
 import {
   type CallOptions,
   type Em,
   type Entity,
-  intercept,
   type Loader,
+  OWNER,
+  type Part,
   type Property,
 } from '../internals.js';
 import { holdsForeignKey, isToMany, isToOne } from '../model/relations.js';
 import type { View } from '../predicate/view.js';
 import { collectionOf, isStale, setChangesAside, stampContents } from './collections.js';
 import { hide, hidingsOf, isStored, restoreStandIn, reveal, targetOf } from './hidden-relations.js';
-import type { RelationGuard } from './hydration.js';
+import type { RelationGuard } from './lazy-relations.js';
 import { verify } from './sweep.js';
 
 type Load = () => Promise<Entity[]>;
 
 /** MikroORM populates only what is not loaded yet. This also redoes what was loaded in another view. */
-export function watchLoader(engine: Engine, em: Em, loader: Loader, guard: RelationGuard): void {
+export function loaderHooks(engine: Engine, guard: RelationGuard): Loader {
+  const base = EntityLoader.prototype as unknown as Loader;
   const isFiltered = (owner: Entity, name: string): boolean =>
     !!engine.catalogue
       .find(helper(owner).__meta)
       ?.filteredRelations.some((relation) => relation.name === name);
 
-  intercept(loader, 'populateMany', (populate, entity, owners, hint, options) => {
-    const [name, ref] = hint.field.split(':', 2);
-    const relation = engine.orm.getMetadata().get(entity).properties[name] as Property;
-    const operation = {
-      ...(engine.operations.current() ?? engine.begin(em, options.filters)),
-      relations: true,
-    };
-    const load: Load = () => populate(entity, owners, hint, options);
-    return engine.operations.run(operation, async () => {
-      // A relation in an embeddable is loaded on the embeddable, and then checked on its entity.
-      for (const inner of relation.embeddedProps
-        ? (engine.catalogue.find(entity)?.filteredRelations ?? [])
-        : []) {
-        if (inner.embedded && isToOne(inner) && hint.children?.length) {
-          owners.forEach((owner) => undoHiding(operation.view, owner, inner, options));
+  const hooks: Loader & ThisType<Part<Loader>> = {
+    populateMany(entity, owners, hint, options) {
+      const em = this[OWNER];
+      const [name, ref] = hint.field.split(':', 2);
+      const relation = engine.orm.getMetadata().get(entity).properties[name] as Property;
+      const operation = {
+        ...(engine.operations.current() ?? engine.begin(em, options.filters)),
+        relations: true,
+      };
+      const load: Load = () => base.populateMany.call(this, entity, owners, hint, options);
+      return engine.operations.run(operation, async () => {
+        // A relation in an embeddable is loaded on the embeddable, and then checked on its entity.
+        for (const inner of relation.embeddedProps
+          ? (engine.catalogue.find(entity)?.filteredRelations ?? [])
+          : []) {
+          if (inner.embedded && isToOne(inner) && hint.children?.length) {
+            owners.forEach((owner) => undoHiding(em, operation.view, owner, inner, options));
+          }
         }
+        const filtered = engine.catalogue.find(entity)
+          ? isFiltered(owners[0], name)
+          : engine.catalogue.isFiltered(relation.targetMeta);
+        if (!filtered || relation.mapToPk || (ref && !isToMany(relation))) {
+          return load();
+        }
+        owners.forEach((owner) => helper(owner).__meta.embeddable || operation.reading?.touched.push(owner));
+        const populated = await (isToMany(relation)
+          ? populateToMany(this, operation.view, owners, relation, options, ref, load)
+          : populateToOne(em, operation.view, owners, relation, options, load));
+        owners.forEach((owner) => guard.value(owner[name]));
+        return populated;
+      });
+    },
+
+    filterCollections(owners, name, options, ref) {
+      const selected = base.filterCollections.call(this, owners, name, options, ref);
+      if (selected.length === owners.length || !isFiltered(owners[0], name)) {
+        return selected;
       }
-      const filtered = engine.catalogue.find(entity)
-        ? isFiltered(owners[0], name)
-        : engine.catalogue.isFiltered(relation.targetMeta);
-      if (!filtered || relation.mapToPk || (ref && !isToMany(relation))) {
-        return load();
-      }
-      owners.forEach((owner) => helper(owner).__meta.embeddable || operation.reading?.touched.push(owner));
-      const populated = await (isToMany(relation)
-        ? populateToMany(operation.view, owners, relation, options, ref, load)
-        : populateToOne(operation.view, owners, relation, options, load));
-      owners.forEach((owner) => guard(owner[name]));
-      return populated;
-    });
-  });
+      const view = engine.view();
+      const unloaded = new Set(selected);
+      return owners.filter(
+        (owner) => unloaded.has(owner) || hasStaleCollection(this[OWNER], view, owner, name),
+      );
+    },
 
-  intercept(loader, 'filterCollections', (select, owners, name, options, ref) => {
-    const selected = select(owners, name, options, ref);
-    if (selected.length === owners.length || !isFiltered(owners[0], name)) {
-      return selected;
-    }
-    const view = engine.view();
-    const unloaded = new Set(selected);
-    return owners.filter((owner) => unloaded.has(owner) || hasStaleCollection(view, owner, name));
-  });
+    // With no condition, MikroORM sets a missing to-one to null through its setter, which can remove the row.
+    findChildren(owners, relation, hint, options, ref) {
+      const hides =
+        isToOne(relation) && engine.catalogue.isFiltered(relation.targetMeta) && Utils.isEmpty(options.where);
+      const narrowed = hides ? { ...options, where: { $and: [] } } : options;
+      return base.findChildren.call(this, owners, relation, hint, narrowed, ref);
+    },
+  };
 
-  // With no condition, MikroORM sets a missing to-one to null through its setter, which can remove the row.
-  intercept(loader, 'findChildren', (find, owners, relation, hint, options, ref) => {
-    const hides =
-      isToOne(relation) && engine.catalogue.isFiltered(relation.targetMeta) && Utils.isEmpty(options.where);
-    return find(owners, relation, hint, hides ? { ...options, where: { $and: [] } } : options, ref);
-  });
-
-  function undoHiding(view: View, owner: Entity, relation: Property, options: CallOptions): void {
+  function undoHiding(em: Em, view: View, owner: Entity, relation: Property, options: CallOptions): void {
     const hiding = hidingsOf(owner)?.get(relation.name);
     if (
       hiding &&
@@ -84,13 +92,14 @@ export function watchLoader(engine: Engine, em: Em, loader: Loader, guard: Relat
     restoreStandIn(owner, relation);
   }
 
-  function hasStaleCollection(view: View, owner: Entity, name: string): boolean {
+  function hasStaleCollection(em: Em, view: View, owner: Entity, name: string): boolean {
     const relation = helper(owner).__meta.properties[name] as Property;
     const collection = collectionOf(owner, relation);
     return !!collection && isStale(collection, engine.ledgerOf(em).stampOfRelation(view, owner, relation));
   }
 
   async function populateToMany(
+    loader: Part<Loader>,
     view: View,
     owners: Entity[],
     relation: Property,
@@ -98,9 +107,10 @@ export function watchLoader(engine: Engine, em: Em, loader: Loader, guard: Relat
     ref: string | undefined,
     load: Load,
   ): Promise<Entity[]> {
+    const em = loader[OWNER];
     const reloading = loader.filterCollections(owners, relation.name, options, ref);
     const putBack = reloading
-      .filter((owner) => hasStaleCollection(view, owner, relation.name))
+      .filter((owner) => hasStaleCollection(em, view, owner, relation.name))
       .flatMap((owner) => collectionOf(owner, relation) ?? [])
       .map(setChangesAside);
     try {
@@ -118,6 +128,7 @@ export function watchLoader(engine: Engine, em: Em, loader: Loader, guard: Relat
   }
 
   async function populateToOne(
+    em: Em,
     view: View,
     owners: Entity[],
     relation: Property,
@@ -126,7 +137,7 @@ export function watchLoader(engine: Engine, em: Em, loader: Loader, guard: Relat
   ): Promise<Entity[]> {
     const ledger = engine.ledgerOf(em);
     const stamp = ledger.stampOfRelation(view, owners[0], relation);
-    owners.forEach((owner) => undoHiding(view, owner, relation, options));
+    owners.forEach((owner) => undoHiding(em, view, owner, relation, options));
     const populated = await load();
     // Without a condition of the caller's, a target that is still unloaded was asked for and not found.
     const askedForAll = Utils.isEmpty(options.where) && !relation.embedded;
@@ -151,4 +162,6 @@ export function watchLoader(engine: Engine, em: Em, loader: Loader, guard: Relat
     }
     return [...populated, ...doubtful.filter((target) => ledger.hasSeen(view, target))];
   }
+
+  return hooks;
 }

@@ -2,7 +2,7 @@ import { helper, ReferenceKind, Utils } from '@mikro-orm/core';
 import type { Engine } from '../engine.js';
 import { driverOf, type Em, type Entity, type Property } from '../internals.js';
 import { holdsForeignKey, isToMany, isToOne } from '../model/relations.js';
-import type { Operation } from '../operation.js';
+import { newOperation, type Operation } from '../operation.js';
 import type { View } from '../predicate/view.js';
 import { collectionOf, isStale, prune } from './collections.js';
 import { hide, isStored, originalOf, targetOf, unload } from './hidden-relations.js';
@@ -35,7 +35,7 @@ export async function verify(engine: Engine, em: Em, view: View, entities: reado
         const key = helper(entity).getPrimaryKey(true);
         return Utils.isPlainObject(key) ? Utils.getCompositeKeyValue(key, meta) : key;
       });
-      const rows = await engine.operations.run({ view, em, relations: true }, () =>
+      const rows = await engine.operations.run({ ...newOperation(view, em), relations: true }, () =>
         driverOf(engine.orm).find(
           meta.class,
           { [Utils.getPrimaryKeyHash(meta.primaryKeys)]: { $in: keys } },
@@ -52,26 +52,26 @@ export async function verify(engine: Engine, em: Em, view: View, entities: reado
 }
 
 /** Sweeps from all that the operation has read so far. */
-export async function settle(engine: Engine, { em, view, reading }: Operation): Promise<void> {
-  if (em && reading) {
-    await sweep(engine, em, view, new Set(reading.touched.splice(0)));
-  }
+export function settle(engine: Engine, { em, view, reading }: Operation): Promise<void> | undefined {
+  return em && reading && sweep(engine, em, view, reading.touched.splice(0));
 }
 
 /**
  * Results lead, through the identity map, to entities that were loaded in other scopes. This takes the hidden
- * ones out of their reach. It costs nothing while an EntityManager has known only one view.
+ * ones out of their reach. There is nothing to wait for while an EntityManager has known only one view.
  */
-export async function sweep(engine: Engine, em: Em, view: View, results: Iterable<Entity>): Promise<void> {
+export function sweep(engine: Engine, em: Em, view: View, results: Entity[]): Promise<void> | undefined {
   const ledger = engine.ledgerOf(em);
   ledger.compare(view);
+  return ledger.epoch === 0 ? undefined : walk(engine, em, view, results);
+}
+
+async function walk(engine: Engine, em: Em, view: View, results: Entity[]): Promise<void> {
+  const ledger = engine.ledgerOf(em);
   const { epoch } = ledger;
-  if (epoch === 0) {
-    return;
-  }
   const hides = (entity: Entity): boolean => isHidden(engine, em, view, entity);
   const visited = new Set<Entity>();
-  let frontier = [...results];
+  let frontier = [...new Set(results)];
   while (frontier.length > 0) {
     frontier.forEach((entity) => visited.add(entity));
     const links = frontier.flatMap(loadedLinks);

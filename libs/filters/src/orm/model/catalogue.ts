@@ -17,6 +17,8 @@ export interface Entry {
   readonly subtypes: Entry[];
   /** The filters of this entity and of all its subtypes. */
   readonly filters: Set<FilterDefinition>;
+  /** One of them holds only where the entity is the root of a query. */
+  hasRootOnlyFilter: boolean;
   /** For a pivot table: its keys to filtered entities. */
   readonly linkEnds: ForeignKey[];
   /** The relations that filters can change. */
@@ -48,7 +50,10 @@ export class Catalogue {
     this.byClass = new Map(this.entries.map((entry) => [entry.meta.class, entry]));
     this.entries.forEach((entry) => this.byClass.set(entry.meta, entry));
     this.entries.forEach((entry) => this.linkToSupertypes(entry));
-    this.entries.forEach((entry) => this.collectRelations(entry));
+    for (const entry of this.entries) {
+      entry.hasRootOnlyFilter = [...entry.filters].some(({ onRelations }) => onRelations === false);
+      this.collectRelations(entry);
+    }
     this.samples = this.pickSamples();
     checkModel(this);
   }
@@ -136,5 +141,15 @@ export class Catalogue {
 function createEntry(id: number, meta: Meta, lineage: readonly object[], bound: readonly Binding[]): Entry {
   const bindings = new Map(bound.map((binding) => [binding.filter, binding]));
   const filters = new Set(bindings.keys());
-  return { id, meta, lineage, bindings, filters, subtypes: [], linkEnds: [], filteredRelations: [] };
+  return {
+    id,
+    meta,
+    lineage,
+    bindings,
+    filters,
+    hasRootOnlyFilter: false,
+    subtypes: [],
+    linkEnds: [],
+    filteredRelations: [],
+  };
 }

@@ -5,16 +5,25 @@ import { isPromise } from '../../scope/filter-states.js';
 import type { Builder, Meta, Property } from '../internals.js';
 import { isColumn } from '../model/bindings.js';
 import { keyColumns, tableHolding } from '../model/relations.js';
-import { remember } from '../remember.js';
 import type { SqlText, Table } from './sql-text.js';
 
-export type Condition = Readonly<Record<string | symbol, unknown>>;
+type Condition = Readonly<Record<string | symbol, unknown>>;
+
+/** A checked condition, ready to be written for any alias. */
+export type Prepared = (table: Table) => string;
+
+/** A property that can be compared as it stands. */
+interface PlainColumn {
+  readonly property: Property;
+  /** The entity's own table or, under table-per-type inheritance, an ancestor's. */
+  readonly holder: Meta;
+  readonly quoted: string;
+}
 
 /** Makes a builder whose own table is left unfiltered. */
 export type BareBuilderFactory = (meta: Meta, alias: string) => Builder;
 
-/** MikroORM reads `undefined` as null or drops it, and either could widen a filter. */
-export function checkCondition(condition: unknown): Condition {
+function checkIsObject(condition: unknown): asserts condition is Condition {
   if (!Utils.isPlainObject(condition)) {
     const kind = isPromise(condition) ? 'a promise' : 'something else';
     throw new GlobalFilterError(
@@ -22,10 +31,9 @@ export function checkCondition(condition: unknown): Condition {
       `Its \`where\` must give a condition object, not ${kind}.`,
     );
   }
-  checkValues(condition, 'where');
-  return condition;
 }
 
+/** MikroORM reads `undefined` as null or drops it, and either could widen a filter. */
 function checkValues(value: unknown, path: string): void {
   if (value === undefined || isPromise(value)) {
     const kind = value === undefined ? 'undefined' : 'a promise';
@@ -44,7 +52,7 @@ function checkValues(value: unknown, path: string): void {
 
 /** Turns a MikroORM condition into SQL that needs nothing from its statement but one alias. */
 export class ConditionCompiler {
-  private readonly plainColumns = new Map<Property, boolean>();
+  private readonly plainColumns = new WeakMap<Meta, ReadonlyMap<string | symbol, PlainColumn>>();
 
   constructor(
     private readonly driver: AbstractSqlDriver,
@@ -52,26 +60,29 @@ export class ConditionCompiler {
     private readonly createBuilder: BareBuilderFactory,
   ) {}
 
-  compile(meta: Meta, condition: Condition, table: Table): string {
-    let all = '';
+  /** `finish` gets the SQL of a builder, whose joins and subqueries may hold placeholders. */
+  prepare(meta: Meta, condition: unknown, finish: (sql: string) => string): Prepared {
+    checkIsObject(condition);
+    const columns = this.plainColumnsOf(meta);
+    let all: Prepared | undefined;
     for (const key of Reflect.ownKeys(condition)) {
-      const sql = typeof key === 'string' ? this.comparison(meta, key, condition[key], table) : undefined;
-      if (sql === undefined) {
-        return this.throughBuilder(meta, condition, table);
+      const column = columns.get(key);
+      const next = column && this.comparison(meta, column, condition[key]);
+      if (!next) {
+        checkValues(condition, 'where');
+        return (table) => finish(this.throughBuilder(meta, condition, table));
       }
-      all = all ? `${all} and ${sql}` : sql;
+      const first = all;
+      all = first ? (table) => `${first(table)} and ${next(table)}` : next;
     }
-    return all;
+    return all ?? (() => '');
   }
 
   /** The common case, `column = value`, for a small part of a builder's cost. */
-  private comparison(meta: Meta, name: string, value: unknown, table: Table): string | undefined {
-    const property = Object.hasOwn(meta.properties, name) ? meta.properties[name] : undefined;
-    if (
-      !property ||
-      !remember(this.plainColumns, property, isPlainColumn) ||
-      !(value === null || isScalar(value))
-    ) {
+  private comparison(meta: Meta, column: PlainColumn, value: unknown): Prepared | undefined {
+    const { text } = this;
+    const { property, holder, quoted } = column;
+    if (value !== null && !isScalar(value)) {
       return undefined;
     }
     const stored: unknown =
@@ -84,13 +95,24 @@ export class ConditionCompiler {
     if (value !== null && !isScalar(stored)) {
       return undefined;
     }
-    const test = value === null ? 'is null' : `= ${this.text.literal(stored)}`;
-    return this.text.onPartOf(
-      meta,
-      table,
-      tableHolding(meta, property),
-      (part) => `${this.text.column(part, property.fieldNames[0])} ${test}`,
-    );
+    const test = value === null ? `.${quoted} is null` : `.${quoted} = ${text.literal(stored)}`;
+    const onHolder: Prepared = ({ alias }) => text.quote(alias) + test;
+    return holder === meta ? onHolder : (table) => text.onPartOf(meta, table, holder, onHolder);
+  }
+
+  private plainColumnsOf(meta: Meta): ReadonlyMap<string | symbol, PlainColumn> {
+    let columns = this.plainColumns.get(meta);
+    if (!columns) {
+      const plain = Object.entries(meta.properties).filter(([, property]) => isPlainColumn(property));
+      columns = new Map(
+        plain.map(([name, property]) => [
+          name,
+          { property, holder: tableHolding(meta, property), quoted: this.text.quote(property.fieldNames[0]) },
+        ]),
+      );
+      this.plainColumns.set(meta, columns);
+    }
+    return columns;
   }
 
   private throughBuilder(meta: Meta, condition: Condition, table: Table): string {
@@ -121,18 +143,18 @@ export class ConditionCompiler {
 
 function isPlainColumn(property: Property): boolean {
   return (
+    property.fieldNames?.length === 1 &&
     isColumn(property) &&
-    property.fieldNames.length === 1 &&
     !property.hasConvertToJSValueSQL &&
     !property.hasConvertToDatabaseValueSQL &&
-    !/json/i.test(property.columnTypes[0] ?? '')
+    !/json/i.test(property.columnTypes?.[0] ?? '')
   );
 }
 
 function isScalar(value: unknown): boolean {
   const type = typeof value;
   return (
-    type === 'string' ||
+    (type === 'string' && !(value as string).includes('\0')) ||
     type === 'boolean' ||
     type === 'bigint' ||
     Number.isFinite(value) ||

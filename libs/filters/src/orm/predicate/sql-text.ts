@@ -14,7 +14,11 @@ type Pointer = Omit<ForeignKey, 'property'>;
 
 /** Throughout, an empty string is the condition that every row meets. */
 export function allOf(conditions: readonly string[]): string {
-  return conditions.reduce((all, next) => (all && next ? `${all} and ${next}` : all || next), '');
+  return conditions.reduce(both, '');
+}
+
+export function both(one: string, other: string): string {
+  return one && other ? `${one} and ${other}` : one || other;
 }
 
 export function anyOf(conditions: readonly string[]): string {
@@ -27,10 +31,12 @@ export function anyOf(conditions: readonly string[]): string {
 export class SqlText {
   private readonly quoted = new Map<string, string>();
 
+  private readonly quoteAnew = (name: string): string => this.driver.getPlatform().quoteIdentifier(name);
+
   constructor(private readonly driver: AbstractSqlDriver) {}
 
   quote(identifier: string): string {
-    return remember(this.quoted, identifier, (name) => this.driver.getPlatform().quoteIdentifier(name));
+    return remember(this.quoted, identifier, this.quoteAnew);
   }
 
   literal(value: unknown): string {

@@ -9,8 +9,8 @@ import type { Catalogue, Entry } from '../model/catalogue.js';
 import { type ForeignKey, foreignKeysOf, tableHolding } from '../model/relations.js';
 import type { Placeholders, Site } from '../statement/placeholder.js';
 import { unshadowed } from '../statement/unsafe-query.js';
-import { checkCondition, type Condition, type ConditionCompiler } from './condition-sql.js';
-import { allOf, anyOf, type SqlText, type Table } from './sql-text.js';
+import type { ConditionCompiler, Prepared } from './condition-sql.js';
+import { allOf, anyOf, both, type SqlText, type Table } from './sql-text.js';
 import { deviatingSubtypes, isA } from './subtypes.js';
 
 export interface ViewTools {
@@ -22,18 +22,19 @@ export interface ViewTools {
 
 export type Selection = (filter: FilterDefinition) => boolean;
 
+const EVERY_FILTER: Selection = () => true;
 const ANY_TABLE: Table = { alias: '_', schema: undefined };
 
 /** The database as one query sees it: for each table, the SQL that keeps the hidden rows out. */
 export class View {
-  private readonly conditions = new Map<Binding, Condition>();
+  private readonly conditions = new Map<Binding, Prepared>();
   private readonly signatures = new Map<number, string>();
   private hash?: string;
 
   constructor(
-    private readonly tools: ViewTools,
+    readonly tools: ViewTools,
     readonly states: FilterStates,
-    private readonly selects: Selection = () => true,
+    private readonly selects: Selection = EVERY_FILTER,
   ) {}
 
   forQuery(overrides: Overrides): View {
@@ -48,18 +49,21 @@ export class View {
   }
 
   /** Fills in a statement's placeholders. */
-  bind(
-    sql: string,
-    escape: (predicate: string) => string = (predicate) => predicate,
-    ctes: readonly string[] = [],
-  ): string {
-    return this.tools.placeholders.fill(sql, (site, overrides) =>
-      escape(this.forQuery(overrides).at(ctes.length > 0 ? { ...site, ctes } : site)),
-    );
+  bind(sql: string, escape?: (predicate: string) => string, ctes?: readonly string[]): string {
+    return this.tools.placeholders.fill(sql, (site, overrides) => {
+      const predicate = this.forQuery(overrides).at(site, ctes?.length ? ctes : site.ctes);
+      return escape ? escape(predicate) : predicate;
+    });
   }
 
   predicate(entry: Entry, table: Table, root: boolean): string {
-    return allOf(holding(entry, root).map((filter) => this.filterPredicate(filter, entry, table)));
+    let all = '';
+    for (const filter of entry.filters) {
+      if (root || filter.onRelations !== false) {
+        all = both(all, this.filterPredicate(filter, entry, table));
+      }
+    }
+    return all;
   }
 
   filterPredicate(filter: FilterDefinition, entry: Entry, table: Table): string {
@@ -73,14 +77,18 @@ export class View {
 
   /** Equal for two views that show the same rows of this entity. Empty where none is hidden. */
   signature(entry: Entry, root: boolean): string {
-    const key = root ? ~entry.id : entry.id;
+    const key = root && entry.hasRootOnlyFilter ? ~entry.id : entry.id;
     let signature = this.signatures.get(key);
     if (signature === undefined) {
-      signature = allOf(
-        holding(entry, root).map((filter) =>
-          this.attempt(filter, () => this.filterPredicate(filter, entry, ANY_TABLE)),
-        ),
-      );
+      signature = '';
+      for (const filter of entry.filters) {
+        if (root || filter.onRelations !== false) {
+          signature = both(
+            signature,
+            this.attempt(filter, () => this.filterPredicate(filter, entry, ANY_TABLE)),
+          );
+        }
+      }
       this.signatures.set(key, signature);
     }
     return signature;
@@ -115,7 +123,7 @@ export class View {
     }
   }
 
-  private at({ entity, alias, root, schema, ends = [], ctes = [], refused }: Site): string {
+  private at({ entity, alias, root, schema, ends, refused }: Site, ctes?: readonly string[]): string {
     const entry = this.tools.catalogue.entries[entity];
     if (refused) {
       const { className } = entry.meta;
@@ -127,8 +135,9 @@ export class View {
       );
     }
     const table = { alias, schema };
-    const links = ends.map((index) => this.linkEnd(entry.linkEnds[index], table));
-    return unshadowed(allOf([this.predicate(entry, table, root), ...links]), ctes, entry.meta.className);
+    const own = this.predicate(entry, table, root);
+    const all = ends ? allOf([own, ...ends.map((index) => this.linkEnd(entry.linkEnds[index], table))]) : own;
+    return ctes ? unshadowed(all, ctes, entry.meta.className) : all;
   }
 
   private linkEnd(end: ForeignKey, table: Table): string {
@@ -173,7 +182,7 @@ export class View {
   }
 
   private own(binding: Binding, table: Table): string {
-    const { catalogue, conditions, placeholders, text } = this.tools;
+    const { catalogue, text } = this.tools;
     const { filter, meta, through } = binding;
     if (through) {
       const reaches = (from: Table, key: ForeignKey): string =>
@@ -185,26 +194,20 @@ export class View {
         anyOf(foreignKeysOf(through).map((key) => reaches(part, key))),
       );
     }
-    const sql = conditions.compile(meta, this.conditionOf(binding), table);
+    return (this.conditions.get(binding) ?? this.prepare(binding))(table);
+  }
+
+  private prepare(binding: Binding): Prepared {
+    const { filter, meta, target } = binding;
+    const { catalogue, conditions } = this.tools;
+    const params = this.states.params(filter);
+    const where = filter.where as object | ((...args: unknown[]) => unknown);
+    const condition: unknown = typeof where === 'function' ? where(params, target) : where;
     // Rows that a condition reaches are seen under isolating filters only, so cycles end.
-    return sql.includes(placeholders.prefix)
-      ? this.only((other) => other !== filter && catalogue.registry.isolating.includes(other)).bind(sql)
-      : sql;
+    const prepared = conditions.prepare(meta, condition, (sql) =>
+      this.only((other) => other !== filter && catalogue.registry.isolating.includes(other)).bind(sql),
+    );
+    this.conditions.set(binding, prepared);
+    return prepared;
   }
-
-  private conditionOf(binding: Binding): Condition {
-    let condition = this.conditions.get(binding);
-    if (!condition) {
-      const { filter, target } = binding;
-      const params = this.states.params(filter);
-      const where = filter.where as Condition | ((...args: unknown[]) => unknown);
-      condition = checkCondition(typeof where === 'function' ? where(params, target) : where);
-      this.conditions.set(binding, condition);
-    }
-    return condition;
-  }
-}
-
-function holding({ filters }: Entry, root: boolean): FilterDefinition[] {
-  return [...filters].filter((filter) => root || filter.onRelations !== false);
 }

@@ -4,7 +4,7 @@ import type { Engine } from '../engine.js';
 import { showKeys } from '../identity/hidden-relations.js';
 import { settle } from '../identity/sweep.js';
 import { type Builder, countAliasesOn, type Entity, intercept, type Native, type Sql } from '../internals.js';
-import { type Operation, type Reading, startReading } from '../operation.js';
+import { newOperation, type Operation, type Reading, startReading } from '../operation.js';
 import { executeWrite, isWrite, refuseOutsideExecute } from '../write/builder-writes.js';
 import { keepLockedJoinsInner, leadsToFilteredRow } from './join-types.js';
 import { checkPortable, escapeQuestionMarks, type Site } from './placeholder.js';
@@ -127,12 +127,18 @@ export function builderGuard(engine: Engine): (builder: Builder) => Builder {
       return embedding > 0 ? sql : viewOf(this).bind(placeholders.withoutRefusal(sql));
     }
 
-    override async execute(...args: unknown[]): Promise<unknown> {
+    override execute(...args: unknown[]): Promise<unknown> {
       const outer = operations.current();
-      const operation = outer && !this._overrides ? outer : begin(this, outer?.reading);
-      const run = (): Promise<unknown> =>
-        isWrite(this) ? executeWrite(engine, operation, this, args) : super.execute(...args);
-      return operation === outer ? run() : engine.start(operation, run);
+      return outer && !this._overrides ? this.executeIn(outer, args) : this.executeAlone(outer, args);
+    }
+
+    private async executeAlone(outer: Operation | undefined, args: unknown[]): Promise<unknown> {
+      const operation = begin(this, outer?.reading);
+      return await engine.start(operation, () => this.executeIn(operation, args));
+    }
+
+    private executeIn(operation: Operation, args: unknown[]): Promise<unknown> {
+      return isWrite(this) ? executeWrite(engine, operation, this, args) : super.execute(...args);
     }
 
     override async getResultList(limit?: number): Promise<Entity[]> {
@@ -169,7 +175,8 @@ export function builderGuard(engine: Engine): (builder: Builder) => Builder {
   }
 
   function begin(builder: GuardedBuilder, reading: Reading | undefined): Operation {
-    return { ...engine.begin(builder.em?.getContext(false), undefined, reading), view: viewOf(builder) };
+    const outer = operations.current();
+    return newOperation(viewOf(builder), builder.em?.getContext(false) ?? outer?.em, reading, outer);
   }
 
   function markMainTable(builder: GuardedBuilder, native: Native): void {
@@ -189,7 +196,7 @@ export function builderGuard(engine: Engine): (builder: Builder) => Builder {
     if (Object.hasOwn(helper, 'createJoinExpression')) {
       return;
     }
-    const sites = new WeakMap<object, Site>();
+    const sites = new Map<unknown, Site>();
     intercept(helper, 'createJoinExpression', (create, join: JoinOptions, ...rest) => {
       const site = joinSite(engine, builder, join);
       const own = site ? { ...join, cond: { ...join.cond } } : join;
@@ -199,7 +206,7 @@ export function builderGuard(engine: Engine): (builder: Builder) => Builder {
       return create(own, ...rest);
     });
     intercept(helper, '_appendQueryCondition', (append, type, condition, operator) => {
-      const site = sites.get(condition as object);
+      const site = sites.get(condition);
       const compiled = append(type, condition, operator);
       return site ? narrow(compiled, placeholders.write(site)) : compiled;
     });

@@ -47,13 +47,17 @@ export function guardDriver(engine: Engine, adopt: (em: Em) => void): void {
   );
 
   // A fork made before attaching reaches the driver without an operation, once.
-  const within = <Result>(options: CallOptions | undefined, work: () => Result): Result =>
-    operations.current() ? work() : operations.run(engine.begin(options?.em as Em, options?.filters), work);
-  intercept(driver, 'find', async (find, entity, where, options) =>
-    within(options, () => find(entity, where, options)),
+  const within = async <Result>(
+    options: CallOptions | undefined,
+    work: () => Promise<Result>,
+  ): Promise<Result> => await operations.run(engine.begin(options?.em as Em, options?.filters), work);
+  intercept(driver, 'find', (find, entity, where, options) =>
+    operations.current() ? find(entity, where, options) : within(options, () => find(entity, where, options)),
   );
-  intercept(driver, 'count', async (count, entity, where, options) =>
-    within(options, () => count(entity, where, options)),
+  intercept(driver, 'count', (count, entity, where, options) =>
+    operations.current()
+      ? count(entity, where, options)
+      : within(options, () => count(entity, where, options)),
   );
 
   const asLinks = <Result>(work: () => Result): Result => {

@@ -11,9 +11,9 @@ export function leadsToFilteredRow(engine: Engine, builder: Builder, field: stri
 }
 
 /** PostgreSQL cannot lock the far side of a left join, so naming it in a lock asks for the inner one. */
-export function keepLockedJoinsInner({ state, _loosenedJoins: loosened = [] }: GuardedBuilder): void {
-  for (const join of state.lockTables?.length ? Object.values(state.joins) : []) {
-    if (loosened.includes(join.alias) && state.lockTables?.includes(join.alias)) {
+export function keepLockedJoinsInner({ state, _loosenedJoins: loosened }: GuardedBuilder): void {
+  for (const join of loosened && state.lockTables?.length ? Object.values(state.joins) : []) {
+    if (loosened?.includes(join.alias) && state.lockTables?.includes(join.alias)) {
       join.type = JoinType.innerJoin;
     }
   }

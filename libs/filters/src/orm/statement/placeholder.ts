@@ -20,6 +20,8 @@ export interface Site {
   readonly refused?: boolean;
 }
 
+const SITES_PER_ENTITY = 16;
+
 /**
  * A builder does not put a filter's condition into its SQL, but a placeholder that is filled in when the
  * statement is sent. So SQL that MikroORM compiles early or keeps (subqueries, unions, CTEs) holds no scope.
@@ -30,14 +32,23 @@ export class Placeholders {
   private readonly pattern = new RegExp(`( where | and )?${this.prefix}([0-9a-f_]+)`, 'g');
 
   // Statements repeat, so their few sites are encoded and decoded once.
-  private readonly written = new Map<string, string>();
+  private readonly writtenByEntity: { site: Site; placeholder: string }[][] = [];
   private readonly read = new Map<string, { site: Site; overrides: Overrides }>();
 
   write(site: Site): string {
-    const { entity, alias, root, schema, ends, ctes, refused } = site;
-    const isPlain = schema === undefined && !ends && !ctes && !refused;
-    const key = isPlain ? `${root ? ~entity : entity} ${alias}` : JSON.stringify(site);
-    return remember(this.written, key, () => this.prefix + toHex(JSON.stringify(site)));
+    if (site.ends || site.ctes || site.refused) {
+      return this.prefix + encodeSite(site);
+    }
+    const written = (this.writtenByEntity[site.entity] ??= []);
+    for (const { site: known, placeholder } of written) {
+      if (known.alias === site.alias && known.root === site.root && known.schema === site.schema) {
+        return placeholder;
+      }
+    }
+    const placeholder = this.prefix + encodeSite(site);
+    written.unshift({ site, placeholder });
+    written.splice(SITES_PER_ENTITY);
+    return placeholder;
   }
 
   /** Makes a builder's own `applyFilters` travel with its SQL into other statements. */
@@ -56,18 +67,45 @@ export class Placeholders {
     );
   }
 
+  /** An empty condition takes its `where` or `and` with it. */
   fill(sql: string, predicate: (site: Site, overrides: Overrides) => string): string {
-    return sql.replace(this.pattern, (_, keyword: string | undefined, payload: string) => {
-      const { site, overrides } = remember(this.read, payload, parse);
+    const { prefix } = this;
+    let filled = '';
+    let end = 0;
+    for (let start = sql.indexOf(prefix); start >= 0; start = sql.indexOf(prefix, end)) {
+      const before = sql.slice(end, start);
+      end = endOfPayload(sql, start + prefix.length);
+      const { site, overrides } = remember(this.read, sql.slice(start + prefix.length, end), parse);
       const condition = predicate(site, overrides);
-      return keyword ? condition && keyword + condition : condition || 'true';
-    });
+      filled += condition ? before + condition : withoutCondition(before);
+    }
+    return filled + sql.slice(end);
   }
+}
+
+const PAYLOAD = /[0-9a-f_]*/y;
+
+function endOfPayload(sql: string, start: number): number {
+  PAYLOAD.lastIndex = start;
+  PAYLOAD.test(sql);
+  return PAYLOAD.lastIndex;
+}
+
+function withoutCondition(before: string): string {
+  const keyword = [' where ', ' and '].find((word) => before.endsWith(word));
+  return keyword ? before.slice(0, -keyword.length) : `${before}true`;
+}
+
+type EncodedSite = [entity: number, alias: string, root: number, schema: string | null, rare: object];
+
+function encodeSite({ entity, alias, root, schema, ...rare }: Site): string {
+  return toHex(JSON.stringify([entity, alias, Number(root), schema, rare]));
 }
 
 function parse(payload: string): { site: Site; overrides: Overrides } {
   const parts = payload.split('_').map(fromHex);
-  const site = JSON.parse(parts.pop() ?? '') as Site;
+  const [entity, alias, root, schema, rare] = JSON.parse(parts.pop() ?? '') as EncodedSite;
+  const site = { entity, alias, root: root === 1, schema: schema ?? undefined, ...rare };
   return {
     site,
     overrides: parts.map(decode).reduce((wider, narrower) => wider.merge(narrower), Overrides.none),
@@ -135,5 +173,5 @@ function unpack([type, value]: Packed): unknown {
 
 /** Keeps a value's question marks from being taken for parameters. */
 export function escapeQuestionMarks(sql: string): string {
-  return sql.replaceAll('?', '\\?');
+  return sql.includes('?') ? sql.replaceAll('?', '\\?') : sql;
 }

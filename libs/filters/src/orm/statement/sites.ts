@@ -12,18 +12,22 @@ const INNER_JOINS: readonly JoinType[] = [JoinType.innerJoin, JoinType.nestedInn
 export function mainSite(engine: Engine, builder: Builder, root: boolean): Site | undefined {
   const { meta, subQuery, rawTableName } = builder.mainAlias;
   const entry = rawTableName ? tableNamed(engine, builder, rawTableName) : engine.catalogue.find(meta);
-  if (!entry || subQuery || [QueryType.INSERT, QueryType.TRUNCATE].includes(builder.type)) {
+  const { type, state, alias } = builder;
+  if (!entry || subQuery || type === QueryType.INSERT || type === QueryType.TRUNCATE) {
     return undefined;
   }
-  const { state } = builder;
-  const aliased = state.explicitAlias || [QueryType.SELECT, QueryType.COUNT].includes(builder.type);
-  const joined = Object.values(state.joins)
-    .filter((join) => join.ownerAlias === builder.alias && INNER_JOINS.includes(join.type))
-    .map((join) => join.prop.name);
+  const aliased = state.explicitAlias || type === QueryType.SELECT || type === QueryType.COUNT;
   const isLink =
     entry.linkEnds.length > 0 && (isGeneratedPivot(entry.meta) || engine.operations.current()?.links);
-  const ends = isLink ? endsWhere(entry, ({ property }) => !joined.includes(property.name)) : [];
-  return site(builder, entry, aliased ? builder.alias : entry.meta.tableName, root, ends);
+  const ends = isLink ? endsWhere(entry, ({ property }) => !isInnerJoined(builder, property.name)) : [];
+  return site(builder, entry, aliased ? alias : entry.meta.tableName, root, ends);
+}
+
+function isInnerJoined({ state, alias }: Builder, relation: string): boolean {
+  return Object.values(state.joins).some(
+    ({ ownerAlias, type, prop }) =>
+      ownerAlias === alias && INNER_JOINS.includes(type) && prop.name === relation,
+  );
 }
 
 export function joinSite(engine: Engine, builder: Builder, join: JoinOptions): Site | undefined {

@@ -6,7 +6,7 @@ export function unsafeQuery(entity: string, fault: string): GlobalFilterError {
 
 /** A condition that reads another table would read a CTE of that name instead, and believe it. */
 export function unshadowed(condition: string, ctes: readonly string[], entity: string): string {
-  const tables = ctes.length > 0 ? condition.matchAll(/\b(?:from|join)[\s(]+(?:"([^"]+)"|(\w+))/gi) : [];
+  const tables = condition.matchAll(/\b(?:from|join)[\s(]+(?:"([^"]+)"|(\w+))/gi);
   for (const [, quoted, bare] of tables) {
     const name = quoted ?? bare.toLowerCase();
     if (ctes.includes(name)) {
@@ -19,6 +19,6 @@ export function unshadowed(condition: string, ctes: readonly string[], entity: s
 const CTE = /(?:\bwith(?: recursive)?|\),) "([^"]+)" ?(?:\([^)]*\) ?)?as (?:not )?(?:materialized )?\(/g;
 
 /** The CTEs anywhere in a builder's SQL: a subquery is compiled before it knows which ones will be around it. */
-export function ctesIn(sql: string): string[] {
-  return sql.includes('with ') ? [...sql.matchAll(CTE)].map(([, name]) => name) : [];
+export function ctesIn(sql: string): string[] | undefined {
+  return sql.includes('with ') ? [...sql.matchAll(CTE)].map(([, name]) => name) : undefined;
 }

@@ -33,7 +33,7 @@ export class BuilderWrite implements StatementWrite {
     this.type = origin.type;
     this.kind = origin.type.toLowerCase() as WriteKind;
     this.table = session.table(origin.state.explicitAlias ? origin.alias : entry.meta.tableName);
-    this.rows = [data ?? []].flat().map((row) => ({ ...row }));
+    this.rows = (Array.isArray(data) ? data : data ? [data] : []).map((row) => ({ ...row }));
     this.options = {
       ...native.options,
       data: Array.isArray(data) ? this.rows : this.rows[0],

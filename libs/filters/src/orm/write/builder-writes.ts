@@ -1,4 +1,4 @@
-import { QueryBuilder as OrmBuilder, QueryFlag, QueryType } from '@mikro-orm/postgresql';
+import { QueryBuilder as OrmBuilder, QueryFlag, QueryType, Utils } from '@mikro-orm/postgresql';
 import type { Engine } from '../engine.js';
 import type { Builder, Entity, Native, Sql } from '../internals.js';
 import type { Operation } from '../operation.js';
@@ -43,13 +43,19 @@ function plan(
   return { write, rules: watching.filter((rule) => rule.concerns(write)) };
 }
 
+/** The statement that `executeWrite` is compiling, having found that no rule concerns it. */
+let cleared: Native | undefined;
+
 /** Rules run when a builder is executed, so its SQL is refused wherever else it turns up, as in a CTE. */
 export function refuseOutsideExecute(engine: Engine, builder: Builder, native: Native): void {
   const { compile } = native as { compile: (this: Native) => Sql };
   native.compile = function (this: Native): Sql {
     const { sql, params } = compile.call(this);
     // A BuilderWrite compiles a copy.
-    const operation = this === native && (engine.operations.current() ?? engine.begin(undefined, undefined));
+    const operation =
+      this === native &&
+      this !== cleared &&
+      (engine.operations.current() ?? engine.begin(undefined, undefined));
     const planned =
       operation && plan(engine, operation, builder, native, () => Promise.reject(new Error(sql)));
     if (!planned || planned.rules.length === 0) {
@@ -77,22 +83,40 @@ export async function executeWrite(
     });
     return executeUnguarded.call(carrier, 'run', false) as Promise<Outcome>;
   };
-  const planned = plan(engine, operation, builder, builder.getNativeQuery(), sender);
-  const result = planned
+  const native = builder.getNativeQuery();
+  const planned = plan(engine, operation, builder, native, sender);
+  const result = planned?.rules.length
     ? shape(engine, builder, await runRules(planned.rules, planned.write), method, options)
-    : await executeUnguarded.call(builder, method, options);
+    : await executeAsItIs(builder, native, method, options);
   const { type, mainAlias, state } = builder;
   if (type === QueryType.UPDATE || state.onConflict) {
     const merged = state.onConflict?.flatMap(({ merge }) =>
       Array.isArray(merge) ? [] : Object.keys(merge ?? {}),
     );
     const columns = merged?.flatMap((name) => mainAlias.meta.properties[name]?.fieldNames ?? name) ?? [];
-    engine.noteWrite(mainAlias.meta, [...Object.keys([state.data ?? {}].flat()[0] ?? {}), ...columns]);
+    engine.noteWrite(mainAlias.meta, [
+      ...Object.keys(Utils.asArray(state.data as Entity)[0] ?? {}),
+      ...columns,
+    ]);
   }
   if (type !== QueryType.UPDATE) {
     engine.noteWrite(mainAlias.meta);
   }
   return result;
+}
+
+function executeAsItIs(
+  builder: Builder,
+  native: Native,
+  method: unknown,
+  options: unknown,
+): Promise<unknown> {
+  cleared = native;
+  try {
+    return executeUnguarded.call(builder, method, options);
+  } finally {
+    cleared = undefined;
+  }
 }
 
 /** What `execute` gives for each of its methods. */

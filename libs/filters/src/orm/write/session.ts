@@ -25,7 +25,7 @@ interface Abortable {
 export class Session {
   ctx: unknown;
   readonly schema: string | undefined;
-  private readonly loggerContext: object | undefined;
+  private readonly givenLoggerContext: object | undefined;
 
   constructor(
     readonly engine: Engine,
@@ -34,11 +34,12 @@ export class Session {
   ) {
     this.ctx = options.ctx;
     this.schema = options.schema ?? operation.em?.schema;
-    this.loggerContext = {
-      id: operation.em?.id,
-      ...(operation.em as Abortable | undefined)?.getAbortOptions(),
-      ...options.loggerContext,
-    };
+    this.givenLoggerContext = options.loggerContext;
+  }
+
+  private get loggerContext(): object {
+    const { em, givenLoggerContext } = this;
+    return { id: em?.id, ...(em as Abortable | undefined)?.getAbortOptions(), ...givenLoggerContext };
   }
 
   get view(): View {

@@ -1,16 +1,32 @@
-import { Cascade, type ChangeSet, ChangeSetType, helper, ReferenceKind, Utils } from '@mikro-orm/core';
+import {
+  Cascade,
+  ChangeSetType,
+  helper,
+  IdentityMap as OrmIdentityMap,
+  ReferenceKind,
+  UnitOfWork as OrmUnitOfWork,
+  Utils,
+} from '@mikro-orm/core';
 import type { Engine } from '../engine.js';
 import { collectionOf, type Items, prune } from '../identity/collections.js';
 import { hidingsOf, originalOf, targetOf } from '../identity/hidden-relations.js';
-import type { RelationGuard } from '../identity/hydration.js';
-import { type Em, type Entity, intercept, type Property, type UnitOfWork } from '../internals.js';
+import type { RelationGuard } from '../identity/lazy-relations.js';
+import {
+  type Em,
+  type Entity,
+  hookPart,
+  type IdentityMap,
+  OWNER,
+  type Part,
+  type Property,
+  type UnitOfWork,
+} from '../internals.js';
 import type { Entry } from '../model/catalogue.js';
-import type { Operation } from '../operation.js';
+import { newOperation, type Operation } from '../operation.js';
 import { toColumns } from './batch-rows.js';
 import { Session } from './session.js';
-import type { FlushPlan, WriteKind } from './write.js';
+import type { FlushPlan, PlannedChange, WriteKind } from './write.js';
 
-/** A rule under which a deleted entity keeps its row. */
 const KINDS: Readonly<Record<ChangeSetType, WriteKind>> = {
   [ChangeSetType.CREATE]: 'insert',
   [ChangeSetType.UPDATE]: 'update',
@@ -22,6 +38,7 @@ const KINDS: Readonly<Record<ChangeSetType, WriteKind>> = {
 /** Gives the function that puts an EntityManager's flushes under the write rules. */
 export function unitOfWorkGuard(engine: Engine, guardRelation: RelationGuard): (em: Em) => void {
   const { catalogue, operations } = engine;
+  const base = OrmUnitOfWork.prototype as unknown as UnitOfWork;
   const entryOf = (entity: Entity): Entry | undefined => catalogue.find(helper(entity).__meta);
   const keepsRow = (entity: Entity): boolean => engine.keepsRow(entryOf(entity));
   /** Entities that the running flush deletes, and whose rows stay. */
@@ -33,18 +50,14 @@ export function unitOfWorkGuard(engine: Engine, guardRelation: RelationGuard): (
   }
 
   function planOf(unit: UnitOfWork, session: Session): FlushPlan {
-    const changes = unit.getChangeSets().flatMap((changeSet: ChangeSet<Entity>) => {
-      const { entity, type, tptChangeSets = [] } = changeSet;
+    const changes: PlannedChange[] = [];
+    for (const { entity, type, payload, tptChangeSets } of unit.getChangeSets()) {
       const entry = entryOf(entity);
-      if (!entry || engine.rulesFor(entry).length === 0) {
-        return [];
+      if (entry && engine.rulesFor(entry).length > 0) {
+        const whole = tptChangeSets?.reduce((all, part) => ({ ...all, ...part.payload }), payload) ?? payload;
+        changes.push({ kind: KINDS[type], entity, entry, row: toColumns(engine, entry.meta, whole, false) });
       }
-      const payload = Object.assign(
-        {},
-        ...[changeSet, ...tptChangeSets].map((part) => part.payload),
-      ) as Entity;
-      return [{ kind: KINDS[type], entity, entry, row: toColumns(engine, entry.meta, payload, false) }];
-    });
+    }
     const links = unit.getCollectionUpdates().flatMap((collection: Items) => {
       const before = new Set(collection.getSnapshot());
       const added = collection.getItems(false).filter((item) => !before.has(item));
@@ -73,29 +86,36 @@ export function unitOfWorkGuard(engine: Engine, guardRelation: RelationGuard): (
     }
   }
 
-  return (em) => {
-    const unit = em.getUnitOfWork(false) as unknown as UnitOfWork;
+  function admitIfNew(unit: Part<UnitOfWork>, entity: Entity): void {
+    if (!helper(entity).__managed) {
+      engine.admit(unit[OWNER], entity);
+    }
+  }
 
-    intercept(unit, 'commit', async (commit) => {
+  const hooks: Partial<UnitOfWork> & ThisType<Part<UnitOfWork>> = {
+    async commit() {
       // Loaded entities were already let through, so only protected filters limit their flush.
       const view = engine.scopeView().only((filter) => !!filter.protected);
       const flush = { hasDestroyed: false, retired: [] };
       try {
-        await engine.start({ em, view, flush }, commit);
+        await engine.start({ ...newOperation(view, this[OWNER]), flush }, () => base.commit.call(this));
       } finally {
         flush.retired.forEach((entity) => retired.delete(entity));
       }
-    });
+    },
 
-    intercept(unit, 'persistToDatabase', async (persist, groups, ctx) => {
+    async persistToDatabase(groups, ctx) {
+      const persist = (): Promise<void> => base.persistToDatabase.call(this, groups, ctx);
       const operation = operations.current() as Operation;
       const session = new Session(engine, operation, { ctx });
-      const plan = planOf(unit, session);
-      for (const { entity, payload } of unit.getChangeSets()) {
-        Object.keys(payload).forEach((name) => hidingsOf(entity)?.delete(name));
+      const plan = planOf(this, session);
+      const changeSets = this.getChangeSets();
+      for (const { entity, payload } of changeSets) {
+        const hidings = hidingsOf(entity);
+        hidings?.forEach((_hiding, name) => Object.hasOwn(payload, name) && hidings.delete(name));
       }
       if (plan.changes.length + plan.links.length === 0) {
-        return persist(groups, ctx);
+        return persist();
       }
       for (const rule of engine.rules) {
         await rule.beforeFlush?.(plan);
@@ -107,45 +127,51 @@ export function unitOfWorkGuard(engine: Engine, guardRelation: RelationGuard): (
         operation.flush?.retired.push(entity);
       }
       // A flush's own transaction is rolled back for it. The caller's might be committed all the same.
-      const statements = unit.getChangeSets().length + unit.getCollectionUpdates().length;
-      const inCallersTransaction = ctx && em.getTransactionContext() === ctx;
+      const statements = changeSets.length + this.getCollectionUpdates().length;
+      const inCallersTransaction = ctx && this[OWNER].getTransactionContext() === ctx;
       return inCallersTransaction &&
         (statements > 1 || plan.links.length > 0 || plan.changes[0].entry.meta.tptParent)
-        ? session.atomically(() => persist(groups, ctx))
-        : persist(groups, ctx);
-    });
+        ? session.atomically(persist)
+        : persist();
+    },
 
-    for (const method of ['persist', 'findNewEntities', 'computeChangeSet'] as const) {
-      intercept(unit, method, (proceed, entity, ...rest) => {
-        if (!helper(entity).__managed) {
-          engine.admit(em, entity);
-        }
-        proceed(entity, ...rest);
-      });
-    }
+    persist(entity, ...rest) {
+      admitIfNew(this, entity);
+      base.persist.call(this, entity, ...rest);
+    },
 
-    intercept(unit, 'register', (register, entity, data, options) => {
-      const { flush, view } = operations.current() ?? {};
-      if (flush && view && options?.refresh) {
-        engine.provenance.set(entity, view);
+    findNewEntities(entity, ...rest) {
+      admitIfNew(this, entity);
+      base.findNewEntities.call(this, entity, ...rest);
+    },
+
+    computeChangeSet(entity, ...rest) {
+      admitIfNew(this, entity);
+      base.computeChangeSet.call(this, entity, ...rest);
+    },
+
+    register(entity, data, options) {
+      const operation = options?.refresh ? operations.current() : undefined;
+      if (operation?.flush) {
+        engine.provenance.set(entity, operation.view);
         // An entity made with `new` never passes the factory.
-        guardRelation(helper(entity));
-        entryOf(entity)?.filteredRelations.forEach(({ name }) => guardRelation(entity[name]));
+        guardRelation.referencesTo(entity);
+        entryOf(entity)?.filteredRelations.forEach(({ name }) => guardRelation.value(entity[name]));
       }
-      return register(entity, data, options);
-    });
+      return base.register.call(this, entity, data, options);
+    },
 
-    intercept(unit, 'remove', (remove, entity, ...rest) => {
-      engine.admit(em, entity);
+    remove(entity, ...rest) {
+      engine.admit(this[OWNER], entity);
       const putBack = keepsRow(entity) ? rememberChildren(entity) : undefined;
-      remove(entity, ...rest);
+      base.remove.call(this, entity, ...rest);
       putBack?.();
-    });
+    },
 
-    intercept(unit, 'cascadeReference', (cascade, entity, relation, type, ...rest) => {
+    cascadeReference(entity, relation, type, ...rest) {
       const removes = type === Cascade.REMOVE || type === Cascade.SCHEDULE_ORPHAN_REMOVAL;
-      if (!removes || !keepsRow(entity) || !helper(entity).__managed || !unit.shouldCascade(relation, type)) {
-        return cascade(entity, relation, type, ...rest);
+      if (!removes || !keepsRow(entity) || !helper(entity).__managed || !this.shouldCascade(relation, type)) {
+        return base.cascadeReference.call(this, entity, relation, type, ...rest);
       }
       // Under a row that stays, nothing may be destroyed. As in SQL, an earlier delete ends the cascade.
       const goesAlong = (child: Entity): boolean =>
@@ -154,26 +180,35 @@ export function unitOfWorkGuard(engine: Engine, guardRelation: RelationGuard): (
       const children = collectionOf(entity, relation)?.getItems(false) ?? [targetOf(entity, relation)];
       for (const child of children) {
         if (child && goesAlong(child)) {
-          unit.cascade(child, type, ...rest);
+          this.cascade(child, type, ...rest);
         }
       }
-    });
+    },
 
     // Decides whether a delete goes before the inserts. An orphan has lost the key that its row still holds.
-    intercept(unit, 'expandUniqueProps', (expand, entity) =>
-      keepsRow(entity) ? [...expand(entity), ...storedUniqueValues(entity)] : expand(entity),
-    );
+    expandUniqueProps(entity) {
+      const values = base.expandUniqueProps.call(this, entity);
+      return keepsRow(entity) ? [...values, ...storedUniqueValues(entity)] : values;
+    },
 
-    intercept(unit, 'unsetIdentity', (unset, entity) => {
+    unsetIdentity(entity) {
       if (retired.has(entity)) {
-        retire(em, entity);
+        retire(this[OWNER], entity);
       } else if (!engine.refreshing.has(entity)) {
-        unset(entity);
+        base.unsetIdentity.call(this, entity);
       }
-    });
-
-    intercept(unit.getIdentityMap(), 'store', (store, entity) => store(originalOf(entity)));
+    },
   };
+
+  return (em) => {
+    const unit = em.getUnitOfWork(false) as unknown as UnitOfWork;
+    hookPart(unit, hooks, em);
+    unit.getIdentityMap().store = storeOriginal;
+  };
+}
+
+function storeOriginal(this: IdentityMap, entity: Entity): void {
+  OrmIdentityMap.prototype.store.call(this, originalOf(entity));
 }
 
 /** A bare reference may not be managed either, but it has a row. */
