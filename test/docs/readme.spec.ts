@@ -1,11 +1,12 @@
 import { readFileSync } from 'node:fs';
 import { MikroORM } from '@mikro-orm/core';
-import type { ExecutionContext, INestApplication } from '@nestjs/common';
+import type { INestApplication } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { GlobalFilters } from 'nestjs-mikro-orm-filters';
 import request from 'supertest';
 import { ormConfig } from '../../docs/examples/readme/mikro-orm.config.js';
 import { Task } from '../../docs/examples/readme/task.entity.js';
+import { prepareTrial } from '../../docs/examples/readme/trial.js';
 import { createDatabase, type TestDatabase } from '../support/database.js';
 
 /** The page's code blocks in one language, each on one line. */
@@ -18,14 +19,6 @@ function blocksOf(page: string, language: string) {
 let database: TestDatabase;
 let app: INestApplication;
 let sent: string[] = [];
-
-/** Stands for the reader's authentication guard. */
-function authenticate(context: ExecutionContext) {
-  const incoming = context.switchToHttp().getRequest();
-  const org = incoming.headers['x-org'];
-  if (org) incoming.user = { org };
-  return true;
-}
 
 async function get(path: string, org = '') {
   sent = [];
@@ -47,14 +40,8 @@ beforeAll(async () => {
   // The module reads the config as it is imported.
   const { AppModule } = await import('../../docs/examples/readme/app.module.js');
   app = await NestFactory.create(AppModule, { logger: false, abortOnError: false });
-  await app.useGlobalGuards({ canActivate: authenticate }).listen(0, '127.0.0.1');
-
-  const { schema } = app.get(MikroORM);
-  await schema.create();
-  await schema.execute(`
-    insert into task (id, done, tenant_id, deleted_at) values
-      (1, false, 'acme', null), (2, true, 'acme', null), (3, false, 'acme', now()),
-      (4, false, 'globex', null), (5, false, 'globex', now())`);
+  await prepareTrial(app);
+  await app.listen(0, '127.0.0.1');
 });
 
 afterAll(async () => {
