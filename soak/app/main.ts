@@ -11,9 +11,9 @@ import {
   tenantFilter,
   withRowLevelSecurity,
 } from 'nestjs-mikro-orm-filters';
+import type { Pool } from 'pg';
 import { type AppSettings, POOL_SIZE } from '../protocol.js';
 import { Comment, Project, Task } from './entities.js';
-import { releaseDeadConnections } from './release-dead-connections.js';
 import { SoakController } from './soak.controller.js';
 
 process.on('disconnect', () => process.exit());
@@ -28,9 +28,8 @@ const config = defineConfig({
   clientUrl: url,
   entities,
   pool: { max: POOL_SIZE },
-  driverOptions: {
-    onPoolCreated: stockPool ? undefined : releaseDeadConnections,
-  },
+  // The library's watch over dead connections starts from this event.
+  driverOptions: stockPool ? { onPoolCreated: (pool: Pool) => pool.removeAllListeners('acquire') } : {},
   logger: () => undefined,
 });
 

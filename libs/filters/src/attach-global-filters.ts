@@ -6,6 +6,7 @@ import { GlobalFilters } from './global-filters.service.js';
 import { attach } from './orm/attach.js';
 import { Engine } from './orm/engine.js';
 import type { Orm } from './orm/internals.js';
+import { releaseDeadConnections } from './postgres/dead-connections.js';
 import { attachWall } from './postgres/row-level-security.js';
 import type { Bypass } from './scope/bypass.js';
 import { ScopeStore } from './scope/scope-store.js';
@@ -49,6 +50,7 @@ export function createAttachment(orm: AnyOrm, options: GlobalFiltersOptions): At
       return Rule ? [new Rule(engine, filter)] : [];
     });
   });
+  releaseDeadConnections(engine.orm);
   return { engine, onBypass, service: new GlobalFilters(engine, onBypass) };
 }
 

@@ -6,9 +6,8 @@ interface Cursor {
 }
 
 /**
- * For `driverOptions.onPoolCreated`. Without it, a connection that dies in a transaction or a stream keeps its
- * place in the pool for good: Kysely releases it only after a `commit` or `rollback` that succeeds, and
- * pg-cursor's `read` and `close` can wait for the dead server's answer.
+ * An application's own `driverOptions.onPoolCreated` that does the library's job of releasing dead connections.
+ * The two have to get along.
  */
 export function releaseDeadConnections(pool: Pool): void {
   const held = new WeakSet<PoolClient>();

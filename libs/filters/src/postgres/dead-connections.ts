@@ -1,0 +1,151 @@
+import { driverOf, intercept, type Orm } from '../orm/internals.js';
+
+type Release = (discard?: unknown) => void;
+
+// The members of `pg`, pg-cursor and MikroORM's connection that this file uses.
+interface Cursor {
+  submit: unknown;
+  /** Both give a promise unless they get a callback. */
+  read(...args: unknown[]): Promise<unknown> | undefined;
+  close(...args: unknown[]): Promise<unknown> | undefined;
+}
+
+interface Client {
+  release: Release;
+  query(...args: unknown[]): unknown;
+  once(event: 'end', listener: () => void): void;
+}
+
+interface Pool {
+  on(event: 'acquire', listener: (client: Client) => void): void;
+  on(event: 'release', listener: (error: unknown, client: Client) => void): void;
+}
+
+interface PooledConnection {
+  connected: boolean;
+  getNativeClient(): Promise<Pool>;
+  handlePoolErrors(pool: Pool): void;
+}
+
+const watchedPools = new WeakSet<Pool>();
+
+/**
+ * Gives a dead connection's place back to its pool, which would otherwise fill up for good: Kysely releases a
+ * connection only after a `commit` or `rollback` that succeeds, and pg-cursor waits for the dead server's answer.
+ */
+export function releaseDeadConnections(orm: Orm): void {
+  const driver = driverOf(orm);
+  // Another driver for PostgreSQL may have no pool.
+  const pooled = [driver.connection, ...driver.replicas].filter((each) => 'handlePoolErrors' in each);
+  for (const connection of pooled as unknown as PooledConnection[]) {
+    intercept(connection, 'handlePoolErrors', (handle, pool) => {
+      handle(pool);
+      watchPool(pool);
+    });
+    currentPool(connection).then(watchPool, () => undefined);
+  }
+}
+
+/** Rejects if MikroORM has made no pool. Asking in the usual way would connect. */
+function currentPool(connection: PooledConnection): Promise<Pool> {
+  const { connected } = connection;
+  connection.connected = true;
+  const pool = connection.getNativeClient();
+  connection.connected = connected;
+  return pool;
+}
+
+function watchPool(pool: Pool): void {
+  if (watchedPools.has(pool)) {
+    return;
+  }
+  watchedPools.add(pool);
+  const watches = new WeakMap<Client, ClientWatch>();
+  // Not on 'connect', which the clients of an ORM that connected first are past.
+  pool.on('acquire', (client) => {
+    let watch = watches.get(client);
+    if (!watch) {
+      watch = new ClientWatch(client);
+      watches.set(client, watch);
+    }
+    watch.held = true;
+  });
+  pool.on('release', (_error, client) => {
+    const watch = watches.get(client);
+    if (watch) {
+      watch.held = false;
+    }
+  });
+}
+
+/** Acts only once the socket has closed, so a connection that could still be used is never taken from its holder. */
+class ClientWatch {
+  held = false;
+  private ended = false;
+  private takenBack = false;
+  private readonly waits = new Set<() => void>();
+
+  constructor(private readonly client: Client) {
+    client.once('end', () => this.end());
+    this.forgiveLateRelease();
+    intercept(client, 'query', (send, ...args) => {
+      if (isCursor(args[0])) {
+        this.watchCursor(args[0]);
+      }
+      return send(...args);
+    });
+  }
+
+  private end(): void {
+    this.ended = true;
+    for (const giveUp of this.waits) {
+      giveUp();
+    }
+    if (this.held) {
+      this.client.release(true);
+      this.takenBack = true;
+    }
+  }
+
+  /** The pool gives each holder a new `release`, which throws at a second call. The holder may keep a copy of it. */
+  private forgiveLateRelease(): void {
+    let current: Release | undefined;
+    Object.defineProperty(this.client, 'release', {
+      configurable: true,
+      enumerable: true,
+      get: () => current,
+      set: (release: Release) => {
+        current = (discard) => (this.takenBack ? undefined : release.call(this.client, discard));
+      },
+    });
+  }
+
+  private watchCursor(cursor: Cursor): void {
+    intercept(cursor, 'read', (read, ...args) => this.whileAlive(read(...args)));
+    // A dead connection has no cursor left to close, and an error here would hide that of the read.
+    intercept(cursor, 'close', (close, ...args) => this.whileAlive(close(...args))?.catch(() => undefined));
+  }
+
+  private whileAlive(answer: Promise<unknown> | undefined): Promise<unknown> | undefined {
+    return (
+      answer &&
+      new Promise((resolve, reject) => {
+        // A turn later, so that an answer which the cursor does have comes first.
+        const giveUp = (): unknown =>
+          setImmediate(() => reject(new Error('Connection terminated during a stream')));
+        void answer.then(resolve, reject).finally(() => this.waits.delete(giveUp));
+        if (this.ended) {
+          giveUp();
+        } else {
+          this.waits.add(giveUp);
+        }
+      })
+    );
+  }
+}
+
+function isCursor(query: unknown): query is Cursor {
+  return (
+    typeof query === 'object' && query !== null && 'submit' in query && 'read' in query && 'close' in query
+  );
+}
