@@ -7,6 +7,7 @@ import { checkCascades } from './cascades.js';
 import { checkLinks } from './cross-tenant-links.js';
 import type { Finding } from './finding.js';
 import { type MappedTable, mapTables } from './mapped-tables.js';
+import { checkPartitions } from './open-partitions.js';
 import { readTables } from './pg-catalog.js';
 import { checkTenantColumns } from './tenant-columns.js';
 import { checkUniqueIndexes } from './unique-indexes.js';
@@ -23,14 +24,16 @@ export async function diagnose(filters: GlobalFilters): Promise<Finding[]> {
       ...checkTenantColumns(engine, table),
     ]),
     ...checkCascades(engine, tables, stored),
-    ...(await checkPolicies(engine, missing)),
+    ...(hasRowLevelSecurity(engine)
+      ? [...(await checkPolicies(engine, missing)), ...(await checkPartitions(engine, tables, stored))]
+      : []),
     ...(await checkRows(filters, engine, tables)),
   ];
   return findings.sort((a, b) => a.severity.localeCompare(b.severity) || a.table.localeCompare(b.table));
 }
 
 async function checkPolicies(engine: Engine, missing: readonly Finding[]): Promise<Finding[]> {
-  const faults = hasRowLevelSecurity(engine) ? await findWallFaults(engine) : [];
+  const faults = await findWallFaults(engine);
   const isReported = (subject: string): boolean =>
     missing.some(({ code, table }) => code === 'MISSING_TABLE' && table.split('.').at(-1) === subject);
   return faults
