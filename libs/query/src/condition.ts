@@ -1,3 +1,5 @@
+import type { QueryErrorDetails } from './query.error.js';
+
 /** The one tree that every input form parses to, and that the compiler and the evaluator read. */
 export type Condition = Group | Negation | Nested | Quantifier | Comparison | FieldComparison | OrmCondition;
 
@@ -60,6 +62,8 @@ export interface Comparison {
   readonly values: readonly unknown[];
   readonly negated?: boolean;
   readonly ignoreCase?: boolean;
+  /** Where a client wrote this regular expression. */
+  readonly place?: QueryErrorDetails;
 }
 
 export interface FieldComparison {

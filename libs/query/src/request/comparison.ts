@@ -1,4 +1,5 @@
 import type { Comparison, Condition, Operator, Ordering, Path } from '../condition.js';
+import { placePatterns } from '../patterns.js';
 import { QueryError } from '../query.error.js';
 import { toCondition } from '../specification/to-condition.js';
 import type { Budget } from './budget.js';
@@ -25,7 +26,7 @@ export function group(kind: 'and' | 'or', conditions: readonly Condition[]): Con
   return conditions.length === 1 ? conditions[0] : { kind, conditions };
 }
 
-export function within(collections: readonly Path[], inner: Condition): Condition {
+function within(collections: readonly Path[], inner: Condition): Condition {
   return collections.reduceRight<Condition>((condition, path) => ({ kind: 'any', path, condition }), inner);
 }
 
@@ -94,7 +95,7 @@ function compareByCustom(term: Term, budget: Budget): Condition {
   const values = term.values
     .map((value) => convert(value, field.type, term, budget))
     .map((value) => (value instanceof Day ? value.start : value));
-  const condition = toCondition(field.custom.get(operator)?.(values));
+  const condition = placePatterns(toCondition(field.custom.get(operator)?.(values)), place);
   return term.negated ? { kind: 'not', condition } : condition;
 }
 
@@ -193,10 +194,10 @@ function compareValues({ path, type }: Target, term: Term, budget: Budget): Cond
     throw new QueryError(`${operator} needs ${operator === 'between' ? 'two values' : 'a value'}.`, place);
   } else if (operator === 'between') {
     options = [between(values[0], values[1])];
+  } else if (operator === 'regex') {
+    options = values.map((value) => ({ ...leaf(operator, [checkRegex(value as string, place)]), place }));
   } else {
-    options = values.map((value) =>
-      bound(operator, operator === 'regex' ? checkRegex(value as string, place) : value),
-    );
+    options = values.map((value) => bound(operator, value));
   }
   budget.spend(options.length, place);
   return group(negated ? 'and' : 'or', options);

@@ -1,6 +1,6 @@
 import { type Platform, Utils, wrap } from '@mikro-orm/core';
 import type { Comparison, FieldComparison } from '../condition.js';
-import { QueryError } from '../query.error.js';
+import { invalidRegExp } from '../patterns.js';
 import { fromJson, isNumeric, isReal, isText, type Operand, plain, row } from './field.js';
 
 export interface Sql {
@@ -18,16 +18,14 @@ export const joinSql = (parts: readonly Sql[], word: 'and' | 'or'): Sql => ({
 /** Unlike `not`, it is true where the condition is null. */
 export const complement = ({ sql, params }: Sql): Sql => ({ sql: `(${sql}) is not true`, params });
 
-export function toRegExp({ values, ignoreCase }: Comparison): RegExp {
+export function toRegExp(comparison: Comparison): RegExp {
+  const { values, ignoreCase } = comparison;
   try {
     return new RegExp(String(values[0]), ignoreCase ? 'si' : 's');
   } catch {
-    throw invalidRegExp();
+    throw invalidRegExp(comparison);
   }
 }
-
-export const invalidRegExp = (): QueryError =>
-  new QueryError('a regular expression is not valid.', { parameter: 'filters' });
 
 /** The type as which JSON is read for a comparison with these values. */
 export function jsonTypeFor(values: readonly unknown[]): 'numeric' | 'boolean' | 'text' {

@@ -4,7 +4,7 @@ import { joinSql, type Sql } from './comparison-sql.js';
 import { totalOrder } from './compile.js';
 import { badCursor, type CursorColumn, type Position, readCursor, writeCursor } from './cursor.js';
 import { type Operand, plain, resolve, row } from './field.js';
-import { rethrow, type Run, sqlStateOf } from './run.js';
+import { type Run, sqlStateOf } from './run.js';
 import { fragment } from './selection.js';
 import type { CursorOptions, CursorPage } from './types.js';
 
@@ -55,7 +55,7 @@ export async function cursorPage<Result>(
     .read([...terms, ...selection.columns([])].map(exactText), terms, pageSize + 1)
     .catch((error: unknown) => {
       // Only the database can judge the text of a type that readCursor does not know.
-      throw cursor && UNREADABLE_VALUE.test(sqlStateOf(error)) ? badCursor() : rethrow(error);
+      throw cursor && UNREADABLE_VALUE.test(sqlStateOf(error)) ? badCursor() : run.rethrow(error);
     })) as Position[];
   const keys = rows.slice(0, pageSize).map((values) => values.slice(terms.length));
   const marks = keys.map((key) => row(key.map(() => ({ sql: '?' })))).join(', ');

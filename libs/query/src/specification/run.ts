@@ -6,8 +6,8 @@ import type {
 } from '@mikro-orm/core';
 import type { EntityManager } from '@mikro-orm/postgresql';
 import type { Plan } from '../condition.js';
+import { invalidRegExp } from '../patterns.js';
 import { QueryError } from '../query.error.js';
-import { invalidRegExp } from './comparison-sql.js';
 import { compileOrder, compileWhere } from './compile.js';
 import { Selection } from './selection.js';
 import type { Page, PageOptions, Projection } from './types.js';
@@ -16,11 +16,6 @@ const DEFAULT_PAGE_SIZE = 20;
 const INVALID_REGULAR_EXPRESSION = '2201B';
 
 export const sqlStateOf = (error: unknown): string => String((error as { code?: unknown } | undefined)?.code);
-
-/** PostgreSQL refuses some patterns that JavaScript accepts. */
-export function rethrow(error: unknown): never {
-  throw sqlStateOf(error) === INVALID_REGULAR_EXPRESSION ? invalidRegExp() : error;
-}
 
 /** One execution of a plan on an EntityManager. */
 export class Run<Result> {
@@ -37,18 +32,23 @@ export class Run<Result> {
     this.meta = em.getMetadata().get(entity);
   }
 
+  /** PostgreSQL refuses some patterns that JavaScript accepts. */
+  readonly rethrow = (error: unknown): never => {
+    throw sqlStateOf(error) === INVALID_REGULAR_EXPRESSION ? invalidRegExp(this.plan.condition) : error;
+  };
+
   async find(window?: { limit: number; offset?: number }, where = this.where()): Promise<Result[]> {
     const options = { ...this.options(), ...window };
-    const entities = await this.em.find<object>(this.meta.class, where, options).catch(rethrow);
+    const entities = await this.em.find<object>(this.meta.class, where, options).catch(this.rethrow);
     return entities.map((entity) => this.toResult(entity));
   }
 
   count(): Promise<number> {
-    return this.em.count<object>(this.meta.class, this.where()).catch(rethrow);
+    return this.em.count<object>(this.meta.class, this.where()).catch(this.rethrow);
   }
 
   async exists(): Promise<boolean> {
-    return (await this.select().read(['1'], [], 1).catch(rethrow)).length > 0;
+    return (await this.select().read(['1'], [], 1).catch(this.rethrow)).length > 0;
   }
 
   async page(options: PageOptions): Promise<Page<Result>> {
@@ -69,7 +69,7 @@ export class Run<Result> {
         yield this.toResult(entity);
       }
     } catch (error) {
-      rethrow(error);
+      this.rethrow(error);
     }
   }
 

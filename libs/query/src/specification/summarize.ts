@@ -4,7 +4,7 @@ import { QueryError } from '../query.error.js';
 import { comparisonSql, complement, fieldComparisonSql, joinSql, type Sql } from './comparison-sql.js';
 import { fromJson, isNumeric, type Operand, plain, row } from './field.js';
 import { misuse } from './misuse.js';
-import { rethrow, type Run } from './run.js';
+import type { Run } from './run.js';
 import type { Selection } from './selection.js';
 import { toCondition, toSorts } from './to-condition.js';
 import type { Page, PageOptions, SummaryOptions } from './types.js';
@@ -77,7 +77,7 @@ export async function summarize(
   order.push(...keys.map(({ sql }) => ({ sql, direction: 'asc' as const })));
 
   const expressions = ['count(*) over ()', ...columns.map(([, { sql }]) => sql)];
-  const rows = await selection.read(expressions, order, pageSize, offset).catch(rethrow);
+  const rows = await selection.read(expressions, order, pageSize, offset).catch(run.rethrow);
   // A page past the end has no row to carry the total.
   const total =
     rows.length === 0 && page > 1
