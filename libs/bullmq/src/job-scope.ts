@@ -1,7 +1,8 @@
 import { type Job, UnrecoverableError } from 'bullmq';
+import { isRecord } from '../../filters/src/definition/is-record.js';
 import type { Attachment } from '../../filters/src/attach-global-filters.js';
 import { GlobalFilterError } from '../../filters/src/definition/global-filter.error.js';
-import { type CapturedScope, isRecord, malformed, restore } from '../../filters/src/scope/captured-scope.js';
+import { type CapturedScope, malformed, restore } from '../../filters/src/scope/captured-scope.js';
 import { FilterStates } from '../../filters/src/scope/filter-states.js';
 
 /**

@@ -1,18 +1,14 @@
 import type { EntityType, FilterDefinition } from '../../filters/src/definition/define-filter.js';
 import type { Engine } from '../../filters/src/orm/engine.js';
-import type { Meta, Property } from '../../filters/src/orm/internals.js';
+import type { Property } from '../../filters/src/orm/internals.js';
 import { isColumn, isListed } from '../../filters/src/orm/model/bindings.js';
 import type { Entry } from '../../filters/src/orm/model/catalogue.js';
-import {
-  foreignKeysOf,
-  holdsForeignKey,
-  keyColumns,
-  tableHolding,
-} from '../../filters/src/orm/model/relations.js';
+import { foreignKeysOf, holdsForeignKey, tableHolding } from '../../filters/src/orm/model/relations.js';
 import { allOf, type Table } from '../../filters/src/orm/predicate/sql-text.js';
 import { isA } from '../../filters/src/orm/predicate/subtypes.js';
+import { valueAt, valueInPart } from '../../filters/src/tenancy/row-values.js';
+import { tenantColumnsOf } from '../../filters/src/tenancy/tenant-column.js';
 
-type Pointer = Parameters<Engine['text']['follow']>[1];
 type Sql = string | undefined;
 
 /** Says in plain SQL whose a row is. No filter takes part, and an entity that has opted out counts too. */
@@ -26,9 +22,7 @@ export class GroundTruth {
     private readonly shared: readonly EntityType[],
     private readonly schema: string | undefined,
   ) {
-    this.columns = engine.catalogue.entries.flatMap(
-      ({ bindings }) => (bindings.get(filter)?.target.propertyMeta as Property | undefined) ?? [],
-    );
+    this.columns = tenantColumnsOf(engine.catalogue, filter);
   }
 
   hasTenants(entry: Entry): boolean {
@@ -52,17 +46,17 @@ export class GroundTruth {
     if (trail.includes(entry)) {
       return undefined;
     }
+    const { text } = this.engine;
     const { meta, subtypes } = entry;
     const own = this.ownerOfOwnRows(entry, table, [...trail, entry]);
     const owners = subtypes.map((subtype) =>
-      this.inPart(meta, table, subtype.meta, (part) => this.ownerOf(subtype, part, [...trail, entry])),
+      valueInPart(text, meta, table, subtype.meta, (part) => this.ownerOf(subtype, part, [...trail, entry])),
     );
     if (owners.every((owner) => owner === own)) {
       return own;
     }
     const cases = subtypes.map(
-      (subtype, index) =>
-        `when ${isA(this.engine.text, meta, table, subtype)} then ${owners[index] ?? 'null'}`,
+      (subtype, index) => `when ${isA(text, meta, table, subtype)} then ${owners[index] ?? 'null'}`,
     );
     return `(case ${cases.join(' ')} else ${own ?? 'null'} end)`;
   }
@@ -71,7 +65,7 @@ export class GroundTruth {
     const { text, catalogue } = this.engine;
     const { column, parents } = this.sourcesOf(entry);
     const at = (property: Property, value: (part: Table) => Sql): Sql =>
-      this.inPart(entry.meta, table, tableHolding(entry.meta, property), value);
+      valueInPart(text, entry.meta, table, tableHolding(entry.meta, property), value);
     if (column) {
       return at(column, (part) => `cast(${text.column(part, column.fieldNames[0])} as text)`);
     }
@@ -80,7 +74,7 @@ export class GroundTruth {
       .flatMap(
         (key) =>
           at(key.property, (part) =>
-            this.lookUp(part, key, (parent) => this.ownerOf(catalogue.get(key.target), parent, trail)),
+            valueAt(text, part, key, (parent) => this.ownerOf(catalogue.get(key.target), parent, trail)),
           ) ?? [],
       );
     return owners.length > 0 ? `coalesce(${owners.join(', ')})` : undefined;
@@ -89,8 +83,7 @@ export class GroundTruth {
   private sourcesOf({ meta, bindings, lineage }: Entry): { column?: Property; parents: Property[] } {
     const binding = bindings.get(this.filter);
     if (binding) {
-      const column = binding.target.propertyMeta as Property | undefined;
-      return { column, parents: binding.through ? [binding.through] : [] };
+      return { column: binding.property, parents: binding.through ? [binding.through] : [] };
     }
     if (this.shared.some((entity) => isListed(entity, lineage))) {
       return { parents: [] };
@@ -109,18 +102,5 @@ export class GroundTruth {
       (!known.primary && known.fieldNames[0] === fieldNames[0]) ||
       (!!targetMeta && known.targetMeta?.class === targetMeta.class);
     return fieldNames.length === 1 && (name === this.filter.property || this.columns.some(isLike));
-  }
-
-  /** Under table-per-type inheritance, a row has a part in each table of its hierarchy. */
-  private inPart(meta: Meta, table: Table, part: Meta, value: (table: Table) => Sql): Sql {
-    const key = { columns: keyColumns(meta), target: part, targetColumns: keyColumns(part) };
-    return part.tableName === meta.tableName ? value(table) : this.lookUp(table, key, value);
-  }
-
-  private lookUp(from: Table, key: Pointer, value: (table: Table) => Sql): Sql {
-    const { text } = this.engine;
-    const { to, source } = text.follow(from, key);
-    const selected = value(to);
-    return selected && `(select ${selected} from ${allOf([source, text.pointsAtTarget(from, key)])})`;
   }
 }

@@ -2,8 +2,8 @@ import type { FilterDefinition } from '../definition/define-filter.js';
 import type { Engine } from '../orm/engine.js';
 import { isColumn } from '../orm/model/bindings.js';
 import type { Entry } from '../orm/model/catalogue.js';
+import { familyOf } from '../orm/model/family.js';
 import { tableHolding } from '../orm/model/relations.js';
-import type { Property } from '../orm/internals.js';
 import { Mark } from '../soft-delete/mark.js';
 import type { Finding } from './finding.js';
 import { labelOf, type StoredTable } from './pg-catalog.js';
@@ -18,10 +18,6 @@ export interface MappedTable {
 }
 
 const MIGRATE = 'Run the pending migrations. If there are none, make one with `mikro-orm migration:create`.';
-
-export function familyOf(entry: Entry): Entry[] {
-  return [entry, ...entry.subtypes.flatMap(familyOf)];
-}
 
 /** Pairs the model with the database. A table that lacks a column is reported, and not judged further. */
 export function mapTables(
@@ -71,12 +67,9 @@ function hasOwnTable({ meta }: Entry): boolean {
 
 function neededColumns(entries: readonly Entry[]): string[] {
   const columns = entries.flatMap(({ meta, bindings, linkEnds }) => [
-    ...[...bindings.values()].flatMap(({ through, target }) => {
-      const property = through ?? (target.propertyMeta as Property | undefined);
-      return property && isColumn(property) && tableHolding(meta, property) === meta
-        ? property.fieldNames
-        : [];
-    }),
+    ...[...bindings.values()].flatMap(({ source }) =>
+      source && isColumn(source) && tableHolding(meta, source) === meta ? source.fieldNames : [],
+    ),
     ...linkEnds.flatMap((end) => end.columns),
   ]);
   return [...new Set(columns)];

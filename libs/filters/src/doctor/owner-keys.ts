@@ -1,8 +1,8 @@
 import type { FilterDefinition } from '../definition/define-filter.js';
-import type { Property } from '../orm/internals.js';
 import type { Entry } from '../orm/model/catalogue.js';
+import { familyOf } from '../orm/model/family.js';
 import { keyColumns, tableHolding } from '../orm/model/relations.js';
-import { familyOf, type MappedTable } from './mapped-tables.js';
+import type { MappedTable } from './mapped-tables.js';
 
 /** The columns that say whose a row is: the tenant's own, or the key to the row whose tenant it shares. */
 export interface OwnerKey {
@@ -19,7 +19,7 @@ export function ownerKeysOf(
 ): OwnerKey[] {
   const keyOf = ({ meta, bindings }: Entry): Omit<OwnerKey, 'partial'> | undefined => {
     const binding = bindings.get(filter);
-    const property = binding?.through ?? (binding?.target.propertyMeta as Property | undefined);
+    const property = binding?.source;
     if (property && tableHolding(meta, property) !== meta) {
       return { columns: keyColumns(meta), direct: false };
     }
@@ -29,8 +29,7 @@ export function ownerKeysOf(
     entries.flatMap((entry) => keyOf(entry) ?? []).map((key) => [key.columns.join(), key]),
   );
   const concrete = familyOf(table.entries[0]).filter(({ meta }) => !meta.abstract);
-  const source = ({ bindings }: Entry): string | undefined =>
-    bindings.get(filter)?.through?.name ?? bindings.get(filter)?.target.property;
+  const source = ({ bindings }: Entry): string | undefined => bindings.get(filter)?.source?.name;
   const partial = new Set(concrete.map(source)).size > 1;
   return [...keys.values()].map((key) => ({ ...key, partial }));
 }

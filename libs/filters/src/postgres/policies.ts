@@ -1,12 +1,14 @@
-import { BigIntType, UuidType } from '@mikro-orm/core';
 import type { FilterDefinition } from '../definition/define-filter.js';
 import { GlobalFilterError } from '../definition/global-filter.error.js';
-import type { Meta, Property } from '../orm/internals.js';
+import type { Meta } from '../orm/internals.js';
 import { mistake } from '../orm/model/bindings.js';
 import type { Catalogue } from '../orm/model/catalogue.js';
 import type { SqlText } from '../orm/predicate/sql-text.js';
+import { converterOf, tenantColumnsOf } from '../tenancy/tenant-column.js';
 import { PolicySql } from './policy-sql.js';
 import { identifierOf } from './settings.js';
+
+export { converterOf, tenantColumnsOf };
 
 /** No filter's policy has this name: theirs end in `_only`. */
 const BASE_POLICY = 'global_filters_base';
@@ -19,11 +21,7 @@ export interface Policy {
 }
 
 export function tenantFiltersOf({ registry }: Catalogue): FilterDefinition[] {
-  return registry.all().filter(({ role }) => role === 'tenant');
-}
-
-export function tenantColumnsOf({ entries }: Catalogue, filter: FilterDefinition): Property[] {
-  return entries.flatMap(({ bindings }) => (bindings.get(filter)?.target.propertyMeta as Property) ?? []);
+  return registry.isolating;
 }
 
 /** The policies of each table that holds tenants' rows. */
@@ -88,11 +86,4 @@ function checkFilters(catalogue: Catalogue, filters: readonly FilterDefinition[]
       refuse(`sends one id for '${filter.name}', so all of its columns need the same custom type, or none.`);
     }
   }
-}
-
-/** The custom type that may store an id as other text. */
-export function converterOf({ customType }: Property): unknown {
-  return customType instanceof BigIntType || customType instanceof UuidType
-    ? undefined
-    : customType?.constructor;
 }

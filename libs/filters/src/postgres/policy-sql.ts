@@ -2,6 +2,7 @@ import type { FilterDefinition } from '../definition/define-filter.js';
 import type { Meta, Property } from '../orm/internals.js';
 import { mistake } from '../orm/model/bindings.js';
 import type { Catalogue, Entry } from '../orm/model/catalogue.js';
+import { familyOf } from '../orm/model/family.js';
 import { type ForeignKey, foreignKeysOf, keyColumns, tableHolding } from '../orm/model/relations.js';
 import { allOf, anyOf, type SqlText, type Table } from '../orm/predicate/sql-text.js';
 import { deviatingSubtypes } from '../orm/predicate/subtypes.js';
@@ -74,13 +75,13 @@ export class PolicySql {
     const [column] = meta.properties[meta.discriminatorColumn as string].fieldNames;
     const isA = (type: Entry): string =>
       `${this.text.quote(column)} = ${this.text.literal(type.meta.discriminatorValue)}`;
-    const types = withSubtypes(entry).filter((type) => type.meta.discriminatorValue !== undefined);
+    const types = familyOf(entry).filter((type) => type.meta.discriminatorValue !== undefined);
     return anyOf([this.isOff, ...types.map((type) => allOf([isA(type), this.own(type, table)]))]);
   }
 
   private own({ meta, bindings }: Entry, table: Table): string {
     const binding = bindings.get(this.filter);
-    const property = binding?.through ?? (binding?.target.propertyMeta as Property | undefined);
+    const property = binding?.source;
     if (!binding || !property) {
       return '';
     }
@@ -148,8 +149,4 @@ export class PolicySql {
   private unfit(meta: Meta, fault: string): Error {
     return mistake('INVALID_CONFIGURATION', meta, this.filter, `with row-level security, ${fault}`);
   }
-}
-
-function withSubtypes(entry: Entry): Entry[] {
-  return [entry, ...entry.subtypes.flatMap(withSubtypes)];
 }

@@ -35,7 +35,7 @@ export class Mark {
 
   /** One for most entities. A hierarchy whose subtypes differ has several, and they may not cover it. */
   static allOf(text: SqlText, filter: FilterDefinition, entry: Entry): Mark[] {
-    const property = entry.bindings.get(filter)?.target.propertyMeta as Property | undefined;
+    const property = entry.bindings.get(filter)?.property;
     if (
       property &&
       !isFlag(property) &&

@@ -1,5 +1,5 @@
 import { helper } from '@mikro-orm/core';
-import type { Entity, Meta, Property } from '../orm/internals.js';
+import type { Entity, Meta } from '../orm/internals.js';
 import { tableHolding } from '../orm/model/relations.js';
 import { allOf, textOf } from '../orm/predicate/sql-text.js';
 import type { View } from '../orm/predicate/view.js';
@@ -58,7 +58,7 @@ export class LinkChecker {
     if (!binding || (current !== undefined && this.ownership.peek(readIn) === current)) {
       return SHARED;
     }
-    const column = binding.target.propertyMeta as Property | undefined;
+    const column = binding.property;
     const stored = column && helper(entity).__originalEntityData?.[column.name];
     return column && stored != null && !this.ownership.isOn(view) ? tenantText(stored, column) : undefined;
   }

@@ -1,7 +1,7 @@
 import type { FilterDefinition } from '../definition/define-filter.js';
 import { locate } from '../definition/global-filter.error.js';
 import type { Engine } from '../orm/engine.js';
-import type { Meta, Property } from '../orm/internals.js';
+import type { Property } from '../orm/internals.js';
 import { isColumn } from '../orm/model/bindings.js';
 import type { Entry } from '../orm/model/catalogue.js';
 import {
@@ -11,9 +11,10 @@ import {
   keyColumns,
   tableHolding,
 } from '../orm/model/relations.js';
-import { allOf, type Table } from '../orm/predicate/sql-text.js';
+import type { Table } from '../orm/predicate/sql-text.js';
 import { deviatingSubtypes, isA } from '../orm/predicate/subtypes.js';
 import type { View } from '../orm/predicate/view.js';
+import { valueAt, valueInPart } from './row-values.js';
 import { storedTenant } from './tenant-column.js';
 
 /** Stands for the tenant of a row that every tenant may point at. No tenant has an empty id. */
@@ -86,7 +87,7 @@ export class Ownership {
     const cases = deviatingSubtypes(this.filter, entry).map(
       (subtype) =>
         `when ${isA(text, entry.meta, table, subtype)} ` +
-        `then ${this.ofPart(entry.meta, table, subtype.meta, (part) => this.sql(subtype, part))}`,
+        `then ${valueInPart(text, entry.meta, table, subtype.meta, (part) => this.sql(subtype, part))}`,
     );
     const own = this.ownSql(entry, table);
     return cases.length > 0 ? `(case ${cases.join(' ')} else ${own} end)` : own;
@@ -95,13 +96,13 @@ export class Ownership {
   private ownSql({ meta, bindings }: Entry, table: Table): string {
     const { text, catalogue } = this.engine;
     const binding = bindings.get(this.filter);
-    const property = binding?.through ?? (binding?.target.propertyMeta as Property | undefined);
+    const property = binding?.source;
     if (!property) {
       return text.literal(SHARED);
     }
-    return this.ofPart(meta, table, tableHolding(meta, property), (part) => {
+    return valueInPart(text, meta, table, tableHolding(meta, property), (part) => {
       const parents = (binding?.through ? foreignKeysOf(property) : []).map((key) =>
-        this.lookup(part, key, (to) => this.sql(catalogue.get(key.target), to)),
+        valueAt(text, part, key, (to) => this.sql(catalogue.get(key.target), to)),
       );
       return binding?.through
         ? `coalesce(${parents.join(', ')})`
@@ -109,21 +110,10 @@ export class Ownership {
     });
   }
 
-  private ofPart(meta: Meta, table: Table, part: Meta, value: (table: Table) => string): string {
-    const key = { columns: keyColumns(meta), target: part, targetColumns: keyColumns(part) };
-    return part.tableName === meta.tableName ? value(table) : this.lookup(table, key, value);
-  }
-
-  private lookup(from: Table, key: Omit<ForeignKey, 'property'>, value: (table: Table) => string): string {
-    const { text } = this.engine;
-    const { to, source } = text.follow(from, key);
-    return `(select ${value(to)} from ${allOf([source, text.pointsAtTarget(from, key)])})`;
-  }
-
   private findShape(entry: Entry): Shape {
     const { meta, bindings, subtypes } = entry;
     const binding = bindings.get(this.filter);
-    const property = binding?.through ?? (binding?.target.propertyMeta as Property | undefined);
+    const property = binding?.source;
     const holder = property && tableHolding(meta, property);
     const links = this.linksOf(entry).filter(
       (key) => key.property.primary || tableHolding(meta, key.property) === meta,

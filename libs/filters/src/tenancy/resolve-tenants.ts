@@ -1,15 +1,14 @@
 import type { EntityProperty } from '@mikro-orm/core';
 import type { FilterContext } from '../definition/define-filter.js';
 import type { Engine } from '../orm/engine.js';
+import { tenantColumnsOf } from './tenant-column.js';
 import { TenantResolution } from './tenant-resolution.js';
 
 /** Makes each tenant filter's `resolve` the source of its `tenantId`, below every override. */
 export function resolveTenants(engine: Engine): void {
   const { registry, catalogue, scopes } = engine;
   for (const filter of registry.isolating) {
-    const columns = catalogue.entries.flatMap(
-      ({ bindings }) => bindings.get(filter)?.target.propertyMeta ?? [],
-    );
+    const columns = tenantColumnsOf(catalogue, filter);
     const resolution = new TenantResolution(engine, filter, commonColumns(columns));
     if (resolution.isNeeded) {
       const tenantId = (context: FilterContext): unknown => resolution.tenantOf(context);

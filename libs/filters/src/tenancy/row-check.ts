@@ -17,7 +17,7 @@ export interface CheckedRow {
 }
 
 /** A foreign key whose value only the database knows: raw SQL, or one part of a composite key. */
-export const OPAQUE = Symbol('opaque');
+const OPAQUE = Symbol('opaque');
 
 /** Judges the values that a write gives to the tenant column and to foreign keys. */
 export class RowCheck {

@@ -1,5 +1,8 @@
 import { BigIntType, type EntityProperty, type Platform, UuidType } from '@mikro-orm/core';
+import type { FilterDefinition } from '../definition/define-filter.js';
 import type { TenantId } from '../definition/filter-names.js';
+import type { Property } from '../orm/internals.js';
+import type { Catalogue } from '../orm/model/catalogue.js';
 import { textOf } from '../orm/predicate/sql-text.js';
 import { invalidTenant, requireTenantId } from '../scope/tenant-id.js';
 
@@ -17,11 +20,21 @@ const INTEGER_BITS: Readonly<Record<string, number>> = {
   bigserial: 64,
 };
 
+export function tenantColumnsOf({ entries }: Catalogue, filter: FilterDefinition): Property[] {
+  return entries.flatMap(({ bindings }) => bindings.get(filter)?.property ?? []);
+}
+
+/** The custom type that may store an id as other text. */
+export function converterOf({ customType }: EntityProperty): unknown {
+  return customType instanceof BigIntType || customType instanceof UuidType
+    ? undefined
+    : customType?.constructor;
+}
+
 /** The id as the column holds it, so that `7` and `'7'` are one tenant and a bad id never reaches SQL. */
 export function forColumn(tenantId: unknown, property: EntityProperty | undefined): TenantId {
   const id = requireTenantId(tenantId);
-  const { customType } = property ?? {};
-  if (customType && !(customType instanceof BigIntType || customType instanceof UuidType)) {
+  if (property && converterOf(property)) {
     return id;
   }
   const text = String(id);

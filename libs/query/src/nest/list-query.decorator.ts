@@ -1,8 +1,8 @@
 import { createParamDecorator, type ExecutionContext } from '@nestjs/common';
+import { isRecord } from '../../../filters/src/definition/is-record.js';
 import { addBootCheck } from '../../../filters/src/nest/boot-checks.js';
 import { QueryError } from '../query.error.js';
 import { modelOf, type QueryDefinition } from '../request/define-query.js';
-import { isRecord } from '../request/tree.js';
 import { describeToSwagger } from './swagger.js';
 
 /** What the requests of Express and Fastify share. */

@@ -1,10 +1,11 @@
+import { isRecord } from '../../../filters/src/definition/is-record.js';
 import type { Direction, Sort } from '../condition.js';
 import { QueryError } from '../query.error.js';
 import type { Budget } from './budget.js';
 import type { Field } from './fields.js';
 import { fold, type Names, type Place, quote } from './names.js';
 import { split } from './sieve.js';
-import { isRecord, TREE_KEYS } from './tree.js';
+import { TREE_KEYS } from './tree.js';
 import { readInteger, toText } from './values.js';
 
 /** A request's parameters under their listed names, without the empty ones. */

@@ -1,3 +1,4 @@
+import { isRecord } from '../../../filters/src/definition/is-record.js';
 import type { Condition } from '../condition.js';
 import { QueryError } from '../query.error.js';
 import type { Budget } from './budget.js';
@@ -23,10 +24,6 @@ const KEYS = new Names(
   'key',
   [...new Set(Object.entries(SHAPES).flat(2))].map((key) => [key, key]),
 );
-
-export function isRecord(value: unknown): value is Record<string, unknown> {
-  return Object.prototype.toString.call(value) === '[object Object]';
-}
 
 /** Reads a JSON tree, or its text. */
 export function parseTree(given: unknown, parameter: string, scope: Scope, budget: Budget): Condition {

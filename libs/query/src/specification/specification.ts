@@ -176,7 +176,3 @@ export function spec<T extends object>(entity: EntityName<T>): Specification<T> 
 export function specificationOf<T extends object>(entity: EntityName<T>, plan: Plan): Specification<T> {
   return new Specification(entity, plan);
 }
-
-export function planOf<T extends object, Result>(specification: Specification<T, Result>): Plan {
-  return (specification as unknown as { plan: Plan }).plan;
-}

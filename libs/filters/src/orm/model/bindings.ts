@@ -11,7 +11,11 @@ export interface Binding {
   readonly filter: FilterDefinition;
   readonly meta: Meta;
   readonly target: FilterTarget;
+  /** The property that the filter reads, where it names one. Never set beside `through`. */
+  readonly property?: Property;
   readonly through?: Property;
+  /** Whichever of the two is set. */
+  readonly source?: Property;
 }
 
 export function mistake(
@@ -98,12 +102,19 @@ function bind(filter: FilterDefinition, meta: Meta, declaration: Declaration | u
       const fault = `'${property.name}' must be a many-to-one, or the owning side of a one-to-one.`;
       throw mistake('INVALID_CONFIGURATION', meta, filter, fault);
     }
-    return { filter, meta, target: { property: '', propertyMeta: undefined }, through: property };
+    return {
+      filter,
+      meta,
+      target: { property: '', propertyMeta: undefined },
+      through: property,
+      source: property,
+    };
   }
   if (property && filter.role && !(isColumn(property) && property.fieldNames.length === 1)) {
     throw mistake('INVALID_CONFIGURATION', meta, filter, `'${path}' must be one column of its own.`);
   }
-  return { filter, meta, target: { property: property?.name ?? '', propertyMeta: property } };
+  const target = { property: property?.name ?? '', propertyMeta: property };
+  return { filter, meta, target, property, source: property };
 }
 
 /** Whether the property is stored in columns of the entity's table, rather than computed or inside JSON. */
