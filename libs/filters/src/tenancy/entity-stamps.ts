@@ -45,7 +45,7 @@ export class EntityStamps {
       return;
     }
     this.origins.set(entity, tenant);
-    const column = binding.target.propertyMeta as Property | undefined;
+    const column = binding.property;
     const [holder, key] = column && loaded ? slotOf(entity, column) : [];
     const named = holder && key !== undefined ? holder[key] : undefined;
     if (column && holder && key !== undefined && (named == null || this.means(view, entry, column, named))) {
@@ -59,7 +59,7 @@ export class EntityStamps {
 
   defaults(entry: Entry): Entity {
     const view = this.ownership.engine.view();
-    const column = entry.bindings.get(this.ownership.filter)?.target.propertyMeta as Property | undefined;
+    const column = entry.bindings.get(this.ownership.filter)?.property;
     return column && !column.embedded && this.ownership.isOn(view)
       ? { [column.name]: this.propertyValue(view, entry, column) }
       : {};
@@ -152,9 +152,7 @@ export class EntityStamps {
   }
 
   private isTenantKey(entry: Entry, columns: readonly string[]): boolean {
-    return (
-      entry.bindings.get(this.ownership.filter)?.target.propertyMeta?.fieldNames.join() === columns.join()
-    );
+    return entry.bindings.get(this.ownership.filter)?.property?.fieldNames.join() === columns.join();
   }
 
   private checkOrigin(view: View, { kind, entity, entry }: PlannedChange): void {
@@ -183,7 +181,7 @@ export class EntityStamps {
   private isSame(entry: Entry, one: string, other: string): boolean {
     const { engine, filter } = this.ownership;
     const binding = entry.bindings.get(filter);
-    const column = binding?.target.propertyMeta;
+    const column = binding?.property;
     if (one === other || column || !binding?.through?.targetMeta) {
       return one === other || (!!column && tenantText(one, column) === tenantText(other, column));
     }
