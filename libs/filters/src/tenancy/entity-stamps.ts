@@ -47,7 +47,7 @@ export class EntityStamps {
       return;
     }
     this.origins.set(entity, tenant);
-    const column = binding.target.propertyMeta as Property | undefined;
+    const column = binding.property;
     const [holder, key] = column && loaded ? slotOf(entity, column) : [];
     const named = holder && key !== undefined ? holder[key] : undefined;
     if (column && holder && key !== undefined && (named == null || this.means(view, entry, column, named))) {
@@ -61,7 +61,7 @@ export class EntityStamps {
 
   defaults(entry: Entry): Entity {
     const view = this.ownership.engine.view();
-    const column = entry.bindings.get(this.ownership.filter)?.target.propertyMeta as Property | undefined;
+    const column = entry.bindings.get(this.ownership.filter)?.property;
     return column && !column.embedded && this.ownership.isOn(view)
       ? { [column.name]: this.propertyValue(view, entry, column) }
       : {};
@@ -159,7 +159,7 @@ export class EntityStamps {
   /** The keys to tenants' rows, except the one that is the tenant column. */
   private keysToCheck(entry: Entry): ForeignKey[] {
     return remember(this.keys, entry, () => {
-      const tenantKey = entry.bindings.get(this.ownership.filter)?.target.propertyMeta?.fieldNames.join();
+      const tenantKey = entry.bindings.get(this.ownership.filter)?.property?.fieldNames.join();
       return this.ownership.linksOf(entry).filter(({ columns }) => columns.join() !== tenantKey);
     });
   }
@@ -190,7 +190,7 @@ export class EntityStamps {
   private isSame(entry: Entry, one: string, other: string): boolean {
     const { engine, filter } = this.ownership;
     const binding = entry.bindings.get(filter);
-    const column = binding?.target.propertyMeta;
+    const column = binding?.property;
     if (one === other || column || !binding?.through?.targetMeta) {
       return one === other || (!!column && tenantText(one, column) === tenantText(other, column));
     }
