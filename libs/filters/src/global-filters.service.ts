@@ -81,7 +81,7 @@ export class GlobalFilters extends FilterSwitches {
 
   /** Changes filters for this block only. */
   async run<Result>(options: BlockOptions, work: () => Result): Promise<Awaited<Result>> {
-    const { registry, scopes } = this.#engine;
+    const { registry, scopes, operations } = this.#engine;
     const { disable = [], enable = [], params = {}, ...unknown } = options;
     const contradicted = disable.find((name) => enable.includes(name));
     if (contradicted !== undefined || Object.keys(unknown).length > 0) {
@@ -101,7 +101,7 @@ export class GlobalFilters extends FilterSwitches {
       overrides = overrides.withParams(registry.get(name), values);
     }
     reportBypass(this.#onBypass, disabled, 'filters.run()');
-    return await scopes.runBlock(overrides, work);
+    return await operations.outside(() => scopes.runBlock(overrides, work));
   }
 
   /** Runs the block as one tenant, with an identity map of its own, inside the open transaction if any. */
@@ -135,8 +135,9 @@ export class GlobalFilters extends FilterSwitches {
 
   /** Runs the block in a captured scope and nothing else, with an identity map of its own. */
   async resume<Result>(captured: unknown, work: () => Result): Promise<Awaited<Result>> {
-    const { scopes, registry, orm } = this.#engine;
-    return scopes.runClean(restore(captured, registry), () => withOwnEntityManager(orm.em, work));
+    const { scopes, registry, orm, operations } = this.#engine;
+    const overrides = restore(captured, registry);
+    return operations.outside(() => scopes.runClean(overrides, () => withOwnEntityManager(orm.em, work)));
   }
 
   /** Runs the block as each tenant in turn. A failure is logged and given back, and the others still run. */
@@ -158,8 +159,8 @@ export class GlobalFilters extends FilterSwitches {
   }
 
   #runApart<Result>(overrides: Overrides, work: () => Result): Promise<Awaited<Result>> {
-    const { scopes, orm } = this.#engine;
-    return scopes.runBlock(overrides, () => withOwnEntityManager(orm.em, work));
+    const { scopes, orm, operations } = this.#engine;
+    return operations.outside(() => scopes.runBlock(overrides, () => withOwnEntityManager(orm.em, work)));
   }
 
   #states(): FilterStates {

@@ -10,7 +10,9 @@ import { attachKysely } from './kysely/hook.js';
 import { mistake } from './model/bindings.js';
 import { announceEntities } from './model/known-entities.js';
 import { markAttached } from './refuse-until-attached.js';
+import { builderGuard } from './statement/builder.js';
 import { guardDriver } from './statement/driver.js';
+import { guardExpressions } from './statement/virtual-entities.js';
 import { guardWrites } from './write/guard-writes.js';
 import { upsertRule } from './write/upsert-rule.js';
 import type { WriteRule } from './write/write.js';
@@ -24,9 +26,11 @@ export function attach(engine: Engine, createRules: () => WriteRule[]): void {
   loadModel(engine);
   engine.rules.push(...createRules(), upsertRule);
   markAttached(orm.driver);
-  const adopt = entityManagerGuard(engine);
+  const guardBuilder = builderGuard(engine);
+  const adopt = entityManagerGuard(engine, guardBuilder);
   adopt(orm.em);
-  guardDriver(engine, adopt);
+  guardDriver(engine, guardBuilder, adopt);
+  guardExpressions(engine);
   guardWrites(engine);
   attachKysely(engine);
   keepKeysOfEmptyJoins(engine);
@@ -35,6 +39,7 @@ export function attach(engine: Engine, createRules: () => WriteRule[]): void {
   intercept(orm, 'discoverEntity', (discover, ...args) => {
     discover(...args);
     loadModel(engine);
+    guardExpressions(engine);
   });
   checkFixedConditions(engine);
   runCanary(engine);

@@ -7,16 +7,15 @@ import { factoryHooks } from './identity/hydration.js';
 import { lazyRelationGuard } from './identity/lazy-relations.js';
 import { loaderHooks } from './identity/population.js';
 import { settle } from './identity/sweep.js';
-import { type CallOptions, type Em, type Entity, hookPart, type Meta } from './internals.js';
+import { type Builder, type CallOptions, type Em, type Entity, hookPart, type Meta } from './internals.js';
 import { keepHooksOutside } from './event-hooks.js';
 import { newOperation, type Operation, startReading } from './operation.js';
+import { overridable } from './overridable.js';
 import { contextOfOwnOrm } from './own-entity-manager.js';
+import type { BuilderGuard } from './statement/builder.js';
 import { scopedStream } from './statement/scoped-stream.js';
 import { ROW_WRITES, writeRows } from './write/entity-writes.js';
 import { unitOfWorkGuard } from './write/unit-of-work.js';
-
-type Method = (this: Em, ...args: unknown[]) => unknown;
-type Methods = Record<string, Method>;
 
 /** The methods that send SQL, each with the position of its options. */
 const READS = { find: 2, findOne: 2, populate: 2 };
@@ -27,14 +26,12 @@ const OTHERS = {
   lock: 2,
   nativeUpdate: 3,
   nativeDelete: 2,
-  clone: 3,
 };
 
 /** Gives the function that makes an EntityManager, and all its forks, run each call as one operation. */
-export function entityManagerGuard(engine: Engine): (em: Em) => void {
+export function entityManagerGuard(engine: Engine, guardBuilder: BuilderGuard): (em: Em) => void {
   const { operations, refreshing } = engine;
   const Base = engine.orm.em.constructor as new (...args: unknown[]) => Em;
-  const base = Base.prototype as Methods;
   const guardRelation = lazyRelationGuard(engine);
   const [ofFactory, ofLoader] = [factoryHooks(engine, guardRelation), loaderHooks(engine, guardRelation)];
   const batchLoaders = new WeakMap<BatchLoader, BatchLoader>();
@@ -45,16 +42,23 @@ export function entityManagerGuard(engine: Engine): (em: Em) => void {
       super(...args);
       watch(this);
     }
+
+    // A subclass may make its builders with `new`, past the driver.
+    override createQueryBuilder(entity: unknown, ...rest: unknown[]): never {
+      return guardBuilder(
+        super.createQueryBuilder(entity as never, ...(rest as [])) as unknown as Builder,
+      ) as never;
+    }
   };
   Object.defineProperty(Guarded, 'name', { value: Base.name });
 
-  function override(name: string, method: Method): void {
-    Object.defineProperty(Guarded.prototype, name, { value: method, writable: true, configurable: true });
-  }
+  const { base, override } = overridable(Guarded.prototype, engine.orm.config);
 
   function begin(em: Em, options: unknown, reads: boolean): Operation {
     const { filters } = (options ?? {}) as CallOptions;
-    return engine.begin(em.getContext(false), filters, reads ? startReading() : undefined);
+    const context = em.getContext(false);
+    adopt(context);
+    return engine.begin(context, filters, reads ? startReading() : undefined);
   }
 
   for (const [name, position] of Object.entries(OTHERS)) {
@@ -66,6 +70,11 @@ export function entityManagerGuard(engine: Engine): (em: Em) => void {
       );
     });
   }
+
+  override('clone', async function (...args) {
+    const operation = begin(this, args[Utils.isEntity(args[0]) ? 2 : 3], false);
+    return await engine.start(operation, () => base.clone.apply(this, args) as Promise<unknown>);
+  });
 
   for (const [name, position] of Object.entries(READS)) {
     override(name, async function (...args) {
@@ -125,6 +134,7 @@ export function entityManagerGuard(engine: Engine): (em: Em) => void {
       );
       if (result && em) {
         helper(entity as Entity).__initialized = true;
+        guardRelation.entity(entity as Entity);
         engine.ledgerOf(em).see(view, entity as Entity);
         if (operation.refresh.showedKeys) {
           const { populate = [] } = (options ?? {}) as CallOptions;

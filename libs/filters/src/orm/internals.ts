@@ -178,7 +178,7 @@ export interface UnitOfWork {
   persist(entity: Entity, ...rest: unknown[]): void;
   findNewEntities(entity: Entity, ...rest: unknown[]): void;
   computeChangeSet(entity: Entity, ...rest: unknown[]): void;
-  register(entity: Entity, data?: Entity, options?: { refresh?: boolean }): Entity;
+  register(entity: Entity, data?: Entity, options?: { refresh?: boolean; loaded?: boolean }): Entity;
   remove(entity: Entity, ...rest: unknown[]): void;
   cascade(entity: Entity, type: Cascade, ...rest: unknown[]): void;
   cascadeReference(entity: Entity, relation: Property, type: Cascade, ...rest: unknown[]): void;

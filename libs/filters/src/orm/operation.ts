@@ -62,6 +62,7 @@ export function startReading(trusted = true): Reading {
 
 export class Operations {
   private readonly storage = new AsyncLocalStorage<Operation | undefined>();
+  private readonly calledByFlush = new AsyncLocalStorage<true>();
 
   current(): Operation | undefined {
     return this.storage.getStore();
@@ -71,8 +72,16 @@ export class Operations {
     return this.storage.run(operation, work);
   }
 
-  /** Users' hooks run outside, so that one query's `filters` never reach another. */
+  /** Users' hooks and blocks run outside, so that one query's view never reaches another. */
   outside<Result>(work: () => Result): Result {
-    return this.current() ? this.run(undefined, work) : work();
+    const operation = this.current();
+    if (operation?.flush) {
+      return this.calledByFlush.run(true, () => this.run(undefined, work));
+    }
+    return operation ? this.run(undefined, work) : work();
+  }
+
+  isWithinFlush(): boolean {
+    return !!(this.current()?.flush ?? this.calledByFlush.getStore());
   }
 }

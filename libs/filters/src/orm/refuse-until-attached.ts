@@ -53,16 +53,20 @@ function watch(ormDriver: ReturnType<Em['config']['getDriver']>): void {
   watchedDrivers.add(ormDriver);
   const driver = ormDriver as unknown as Driver;
   const refuse = (entity: EntityName | undefined): void => {
-    const meta = entity && !attachedDrivers.has(driver) && ormDriver.getMetadata().find(entity);
+    const meta = entity && ormDriver.getMetadata().find(entity);
     if (meta && isDecorated(meta as Meta)) {
       throw new GlobalFilterError(
         'NOT_ATTACHED',
-        `${meta.className} has global filters, but none are attached to this ORM. ` +
-          'Import GlobalFiltersModule, or call attachGlobalFilters(orm, options) before the first query.',
+        attachedDrivers.has(driver)
+          ? `${meta.className} has global filters, but this builder is older than they are. Make it after attaching.`
+          : `${meta.className} has global filters, but none are attached to this ORM. ` +
+              'Import GlobalFiltersModule, or call attachGlobalFilters(orm, options) before the first query.',
         { entity: meta.className },
       );
     }
   };
+  const refuseUnattached: typeof refuse = (entity) =>
+    refuse(attachedDrivers.has(driver) ? undefined : entity);
   const guard = (builder: Builder): Builder => {
     intercept(builder, 'clone', (clone, ...args) => guard(clone(...args)));
     intercept(builder, 'getNativeQuery', (build, ...args) => {
@@ -76,15 +80,15 @@ function watch(ormDriver: ReturnType<Em['config']['getDriver']>): void {
     attachedDrivers.has(driver) || isWritingSchema() ? create(...args) : guard(create(...args)),
   );
   intercept(driver, 'nativeInsertMany', async (insert, entity, ...rest) => {
-    refuse(entity);
+    refuseUnattached(entity);
     return insert(entity, ...rest);
   });
   intercept(driver, 'nativeUpdateMany', async (update, entity, ...rest) => {
-    refuse(entity);
+    refuseUnattached(entity);
     return update(entity, ...rest);
   });
   if (!attachedDrivers.has(driver)) {
-    refuseKyselyUntilAttached(driver, ormDriver.getMetadata(), refuse);
+    refuseKyselyUntilAttached(driver, ormDriver.getMetadata(), refuseUnattached);
   }
   exemptSchemaSql(driver, ormDriver.getMetadata());
 }

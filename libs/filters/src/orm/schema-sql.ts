@@ -2,6 +2,7 @@ import type { MetadataStorage } from '@mikro-orm/core';
 import { type Driver, intercept } from './internals.js';
 
 let depth = 0;
+const exempted = new WeakSet<object>();
 
 /** True while MikroORM builds the SQL of a partial index or a view, which no scope may be baked into. */
 export function isWritingSchema(): boolean {
@@ -10,10 +11,15 @@ export function isWritingSchema(): boolean {
 
 export function exemptSchemaSql(driver: Driver, metadata: MetadataStorage): void {
   intercept(driver, 'renderPartialIndexWhere', (render, ...args) => exempt(() => render(...args)));
+  exemptViews(metadata);
+}
+
+export function exemptViews(metadata: MetadataStorage): void {
   for (const meta of metadata) {
     const { expression } = meta;
-    if (meta.view && typeof expression === 'function') {
+    if (meta.view && typeof expression === 'function' && !exempted.has(expression)) {
       meta.expression = (...args: Parameters<typeof expression>) => exempt(() => expression(...args));
+      exempted.add(meta.expression);
     }
   }
 }

@@ -8,8 +8,6 @@ import { converterOf, tenantColumnsOf } from '../tenancy/tenant-column.js';
 import { PolicySql } from './policy-sql.js';
 import { identifierOf } from './settings.js';
 
-export { converterOf, tenantColumnsOf };
-
 /** No filter's policy has this name: theirs end in `_only`. */
 const BASE_POLICY = 'global_filters_base';
 
@@ -20,13 +18,9 @@ export interface Policy {
   readonly using: string;
 }
 
-export function tenantFiltersOf({ registry }: Catalogue): FilterDefinition[] {
-  return registry.isolating;
-}
-
 /** The policies of each table that holds tenants' rows. */
 export function derivePolicies(catalogue: Catalogue, text: SqlText): Map<Meta, Policy[]> {
-  const filters = tenantFiltersOf(catalogue);
+  const filters = catalogue.registry.isolating;
   checkFilters(catalogue, filters);
   const writers = filters.map((filter) => ({ filter, sql: new PolicySql(catalogue, text, filter) }));
   const tables = new Map<Meta, Policy[]>();

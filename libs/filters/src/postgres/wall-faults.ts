@@ -2,7 +2,7 @@ import { SchemaComparator } from '@mikro-orm/postgresql';
 import { GlobalFilterError } from '../definition/global-filter.error.js';
 import type { Engine } from '../orm/engine.js';
 import { type Connection, driverOf, type Meta } from '../orm/internals.js';
-import { derivePolicies, type Policy, tenantFiltersOf } from './policies.js';
+import { derivePolicies, type Policy } from './policies.js';
 import { hasRowLevelSecurity } from './row-level-security.js';
 import { Mode, settingsOf } from './settings.js';
 
@@ -55,7 +55,7 @@ export async function findWallFaults(engine: Engine): Promise<WallFault[]> {
 }
 
 async function findRoleFault(engine: Engine, connection: Connection): Promise<WallFault | undefined> {
-  const { mode: setting } = settingsOf(tenantFiltersOf(engine.catalogue)[0]);
+  const { mode: setting } = settingsOf(engine.registry.isolating[0]);
   const [{ role, superuser, bypasses, mode }] = (await engine.probe(() =>
     connection.execute(
       `select quote_ident(rolname) as role, rolsuper as superuser, rolbypassrls as bypasses,

@@ -5,8 +5,7 @@ import type { Engine } from '../orm/engine.js';
 import { driverOf, intercept, type Orm, type Property } from '../orm/internals.js';
 import { textOf } from '../orm/predicate/sql-text.js';
 import type { FilterStates } from '../scope/filter-states.js';
-import { storedTenant } from '../tenancy/tenant-column.js';
-import { converterOf, tenantColumnsOf, tenantFiltersOf } from './policies.js';
+import { converterOf, storedTenant, tenantColumnsOf } from '../tenancy/tenant-column.js';
 import { holdConnections, type Pool, sendSettings } from './send-settings.js';
 import { Mode, type Setting, settingsOf } from './settings.js';
 
@@ -53,7 +52,7 @@ export class Wall {
 
   /** Until then, no statement has a tenant. */
   attach(engine: Engine): void {
-    const filters = tenantFiltersOf(engine.catalogue);
+    const filters = engine.registry.isolating;
     const [given, attached] = [this.guards.map(({ filter }) => filter), filters].map((list) =>
       JSON.stringify(list.map(({ name }) => name).sort()),
     );

@@ -1,6 +1,7 @@
 import type { TenantId } from '../definition/filter-names.js';
 import type { FilterRegistry } from '../definition/filter-registry.js';
 import { GlobalFilterError } from '../definition/global-filter.error.js';
+import { isRecord } from '../definition/is-record.js';
 import { Overrides } from './overrides.js';
 import type { Scope } from './scope-store.js';
 import { requireTenantId } from './tenant-id.js';
@@ -72,10 +73,6 @@ function checked(tenantId: unknown): TenantId {
   } catch {
     throw malformed('its tenantId is not a tenant id');
   }
-}
-
-export function isRecord(value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
 export function malformed(fault: string): GlobalFilterError {

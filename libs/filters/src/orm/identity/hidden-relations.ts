@@ -78,6 +78,19 @@ function nullify(em: Em, owner: Entity, relation: Property, stamp: Stamp, view: 
   }
 }
 
+/** MikroORM has replaced the snapshot, against which a hidden relation's null would be a change. */
+export function hideInSnapshot(owner: Entity): void {
+  hidings.get(owner)?.forEach((_hiding, name) => {
+    const wrapped = helper(owner);
+    const relation = wrapped.__meta.properties[name] as Property;
+    const value = valueOf(owner, relation);
+    if (value == null && holdsForeignKey(relation) && wrapped.__originalEntityData) {
+      // A copy, since the snapshot may be the row that was read.
+      wrapped.__originalEntityData = { ...wrapped.__originalEntityData, [name]: value };
+    }
+  });
+}
+
 /** Undoes `hide`, unless the property has been given another value since. */
 export function reveal(owner: Entity, relation: Property): void {
   const { name } = relation;

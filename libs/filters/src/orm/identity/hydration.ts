@@ -99,11 +99,6 @@ export function factoryHooks(engine: Engine, guard: RelationGuard): Factory {
       engine.ledgerOf(em).noteUnchecked();
     }
     const hidings = hidingsOf(entity);
-    // A partial refresh replaces the snapshot, against which a hidden relation's null would be a change.
-    hidings?.forEach((_hiding, name) => {
-      const snapshot = helper(entity).__originalEntityData ?? {};
-      snapshot[name] ??= entity[name] === null ? null : undefined;
-    });
     if (operation?.reading && !options?.newEntity) {
       operation.reading.touched.push(entity);
       if (operation.reading.trusted) {

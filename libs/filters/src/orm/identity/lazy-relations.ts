@@ -27,6 +27,8 @@ export interface RelationGuard {
   value(value: unknown): void;
   /** Guards the References that will be made to this entity. */
   referencesTo(entity: Entity): void;
+  /** Guards both, for an entity whose relations MikroORM has made outside its factory. */
+  entity(entity: Entity): void;
 }
 
 type RelationOperation = Operation & { readonly em: Em };
@@ -166,10 +168,14 @@ export function lazyRelationGuard(engine: Engine): RelationGuard {
     }
   }
 
-  return {
-    value: guard,
-    referencesTo(entity: Entity): void {
-      (helper(entity) as { toReference: unknown }).toReference = toReference;
-    },
-  };
+  function referencesTo(entity: Entity): void {
+    (helper(entity) as { toReference: unknown }).toReference = toReference;
+  }
+
+  function guardEntity(entity: Entity): void {
+    referencesTo(entity);
+    engine.catalogue.find(entity.constructor)?.filteredRelations.forEach(({ name }) => guard(entity[name]));
+  }
+
+  return { value: guard, referencesTo, entity: guardEntity };
 }

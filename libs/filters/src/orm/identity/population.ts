@@ -45,30 +45,33 @@ export function loaderHooks(engine: Engine, guard: RelationGuard): Loader {
             owners.forEach((owner) => undoHiding(em, operation.view, owner, inner, options));
           }
         }
-        const filtered = engine.catalogue.find(entity)
-          ? isFiltered(owners[0], name)
-          : engine.catalogue.isFiltered(relation.targetMeta);
-        if (!filtered || relation.mapToPk || (ref && !isToMany(relation))) {
+        // Under inheritance, only some of the owners may have the relation.
+        const holders = engine.catalogue.find(entity)
+          ? owners.filter((owner) => isFiltered(owner, name))
+          : owners.filter(() => engine.catalogue.isFiltered(relation.targetMeta));
+        if (holders.length === 0 || relation.mapToPk || (ref && !isToMany(relation))) {
           return load();
         }
-        owners.forEach((owner) => helper(owner).__meta.embeddable || operation.reading?.touched.push(owner));
+        holders.forEach((owner) => helper(owner).__meta.embeddable || operation.reading?.touched.push(owner));
         const populated = await (isToMany(relation)
-          ? populateToMany(this, operation.view, owners, relation, options, ref, load)
-          : populateToOne(em, operation.view, owners, relation, options, load));
-        owners.forEach((owner) => guard.value(owner[name]));
+          ? populateToMany(this, operation.view, holders, relation, options, ref, load)
+          : populateToOne(em, operation.view, holders, relation, options, load));
+        holders.forEach((owner) => guard.value(owner[name]));
         return populated;
       });
     },
 
     filterCollections(owners, name, options, ref) {
       const selected = base.filterCollections.call(this, owners, name, options, ref);
-      if (selected.length === owners.length || !isFiltered(owners[0], name)) {
+      if (selected.length === owners.length) {
         return selected;
       }
       const view = engine.view();
       const unloaded = new Set(selected);
       return owners.filter(
-        (owner) => unloaded.has(owner) || hasStaleCollection(this[OWNER], view, owner, name),
+        (owner) =>
+          unloaded.has(owner) ||
+          (isFiltered(owner, name) && hasStaleCollection(this[OWNER], view, owner, name)),
       );
     },
 

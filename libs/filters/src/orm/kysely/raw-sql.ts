@@ -1,5 +1,6 @@
+import type { TableName } from '../model/table-names.js';
 import { is, type Node, type Nodes } from './nodes.js';
-import { type TableName, tableNameOf } from './tables.js';
+import { tableNameOf } from './tables.js';
 
 type Raw = Nodes['RawNode'];
 

@@ -1,4 +1,5 @@
 import type { Engine } from '../engine.js';
+import { hidesRows, type TableName } from '../model/table-names.js';
 import { unsafeQuery } from '../statement/unsafe-query.js';
 import {
   both,
@@ -15,7 +16,7 @@ import {
   type Nodes,
 } from './nodes.js';
 import { spelledTable, tablesSpelledIn, withCommentEnded } from './raw-sql.js';
-import { hidesRows, type Source, type TableName, tableNameOf, type Tables } from './tables.js';
+import { type Source, tableNameOf, type Tables } from './tables.js';
 
 /** An insert, update or delete of an entity's table, with its placeholders. */
 export interface MarkedWrite {

@@ -1,14 +1,10 @@
 import type { Engine } from '../engine.js';
 import type { Em } from '../internals.js';
 import type { Entry } from '../model/catalogue.js';
+import { entryOfTable, hasFixedSchema, isGuarded, type TableName } from '../model/table-names.js';
 import type { Table } from '../predicate/sql-text.js';
 import { unsafeQuery } from '../statement/unsafe-query.js';
 import { is, type Node } from './nodes.js';
-
-export interface TableName {
-  readonly name: string;
-  readonly schema?: string;
-}
 
 /** An entity's table, where a statement reads or writes it. */
 export interface Source extends Table {
@@ -23,10 +19,6 @@ export function tableNameOf(node: Node | undefined): TableName | undefined {
     : undefined;
 }
 
-export function hidesRows({ filters, linkEnds }: Entry): boolean {
-  return filters.size + linkEnds.length > 0;
-}
-
 /** Tells which entity a table of a Kysely statement belongs to. */
 export class Tables {
   constructor(
@@ -35,31 +27,11 @@ export class Tables {
   ) {}
 
   isGuarded(entry: Entry): boolean {
-    return hidesRows(entry) || this.engine.rulesFor(entry).length > 0;
+    return isGuarded(this.engine, entry);
   }
 
-  entryOf({ name, schema }: TableName): Entry | undefined {
-    const named = this.engine.catalogue.entries.filter(
-      ({ meta }) =>
-        meta.tableName === name &&
-        (!meta.virtual || meta.view) &&
-        (meta.root.inheritanceType !== 'sti' || meta.root.class === meta.class),
-    );
-    const fitting = [
-      named.filter(({ meta }) => meta.schema === (schema ?? this.defaultSchema)),
-      named.filter((entry) => !hasFixedSchema(entry)),
-      // The search path may lead a bare name to any schema.
-      schema ? [] : named,
-    ].find((entries) => entries.length > 0);
-    const guarded = fitting?.filter((entry) => this.isGuarded(entry)) ?? [];
-    if (guarded.length > 1) {
-      const [first, second] = guarded.map(({ meta }) => meta.className);
-      throw unsafeQuery(
-        first,
-        `'${name}' is also the table of ${second}. Name its schema, or use a QueryBuilder.`,
-      );
-    }
-    return guarded[0] ?? fitting?.[0];
+  entryOf(table: TableName): Entry | undefined {
+    return entryOfTable(this.engine, table);
   }
 
   /** For `task` or `task as t`. A write's target is never a CTE, so it passes none. */
@@ -88,8 +60,4 @@ export class Tables {
     const isUsual = !this.em.schema && !this.em.config.getSchema();
     return isUsual && (!schema || schema === this.defaultSchema) ? undefined : (schema ?? this.defaultSchema);
   }
-}
-
-function hasFixedSchema({ meta }: Entry): boolean {
-  return !!meta.schema && meta.schema !== '*';
 }

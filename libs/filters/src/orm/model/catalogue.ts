@@ -71,15 +71,6 @@ export class Catalogue {
     return (this.find(entity)?.filters.size ?? 0) > 0;
   }
 
-  /** The entity whose whole table has this name. */
-  findTable(name: string): Entry | undefined {
-    return this.entries.find(
-      ({ meta }) =>
-        (meta.tableName === name || `${meta.schema}.${meta.tableName}` === name) &&
-        (meta.root.inheritanceType !== 'sti' || meta.root.class === meta.class),
-    );
-  }
-
   private findByName(entity: EntityName | Meta | object | undefined): Entry | undefined {
     const name = typeof entity === 'object' && 'class' in entity && 'props' in entity ? entity.class : entity;
     return this.byClass.get(name) ?? this.byClass.get(this.metadata.find(name as EntityName)?.class);

@@ -31,6 +31,6 @@ export function announceEntities({ entries }: Catalogue): void {
 
 function filterColumnsOf({ bindings, subtypes }: Entry): string[] {
   return [...bindings.values()]
-    .flatMap(({ filter, target }) => (filter.role && target.propertyMeta?.fieldNames) ?? [])
+    .flatMap(({ filter, property }) => (filter.role && property?.fieldNames) ?? [])
     .concat(subtypes.flatMap(filterColumnsOf));
 }

@@ -1,6 +1,7 @@
 import type { FilterDefinition } from '../../definition/define-filter.js';
 import type { Meta } from '../internals.js';
 import type { Entry } from '../model/catalogue.js';
+import { familyOf } from '../model/family.js';
 import type { SqlText, Table } from './sql-text.js';
 
 /** The nearest subtypes that add, rebind or drop the filter. */
@@ -19,11 +20,7 @@ export function isA(text: SqlText, meta: Meta, table: Table, subtype: Entry): st
   if (meta.root.inheritanceType === 'tpt') {
     return text.onPartOf(meta, table, subtype.meta, () => '');
   }
-  const values = discriminatorValues(subtype).filter((value) => value !== undefined);
+  const values = familyOf(subtype).flatMap((member) => member.meta.discriminatorValue ?? []);
   const [column] = meta.root.properties[meta.root.discriminatorColumn as string].fieldNames;
   return values.length > 0 ? `${text.column(table, column)} in (${text.literal(values)})` : 'false';
-}
-
-function discriminatorValues(entry: Entry): unknown[] {
-  return [entry.meta.discriminatorValue, ...entry.subtypes.flatMap(discriminatorValues)];
 }

@@ -1,15 +1,16 @@
-import { type JoinOptions, JoinType, QueryBuilder as OrmBuilder, Utils } from '@mikro-orm/postgresql';
+import { JoinType, Utils } from '@mikro-orm/postgresql';
 import { Overrides } from '../../scope/overrides.js';
 import type { Engine } from '../engine.js';
 import { showKeys } from '../identity/hidden-relations.js';
 import { settle } from '../identity/sweep.js';
-import { type Builder, countAliasesOn, type Entity, intercept, type Native, type Sql } from '../internals.js';
+import { type Builder, countAliasesOn, type Entity, type Native } from '../internals.js';
 import { newOperation, type Operation, type Reading, startReading } from '../operation.js';
+import { isWritingSchema } from '../schema-sql.js';
 import { executeWrite, isWrite, refuseOutsideExecute } from '../write/builder-writes.js';
 import { keepLockedJoinsInner, leadsToFilteredRow } from './join-types.js';
-import { checkPortable, escapeQuestionMarks, type Site } from './placeholder.js';
+import { carryOverrides, markJoins, markMainTable } from './marking.js';
+import { checkPortable, escapeQuestionMarks } from './placeholder.js';
 import { scopedStream } from './scoped-stream.js';
-import { joinSite, mainSite } from './sites.js';
 
 export interface GuardedBuilder extends Builder {
   /** What `applyFilters` set. */
@@ -36,13 +37,33 @@ export function whileEmbedding<Result>(build: () => Result): Result {
   }
 }
 
+export type BuilderGuard = (builder: Builder) => Builder;
+
 /** Gives the function that makes a builder put a placeholder wherever a filtered table appears. */
-export function builderGuard(engine: Engine): (builder: Builder) => Builder {
+export function builderGuard(engine: Engine): BuilderGuard {
+  // An application's own class of builder keeps its methods.
+  const guardedPrototypes = new Map<object, object>();
+
+  return function guard(builder): Builder {
+    if (isWritingSchema()) {
+      return builder;
+    }
+    const prototype = Object.getPrototypeOf(builder) as object;
+    let guarded = guardedPrototypes.get(prototype);
+    if (!guarded) {
+      guarded = guardedSubclass(engine, prototype.constructor as new () => GuardedBuilder, guard);
+      guardedPrototypes.set(prototype, guarded).set(guarded, guarded);
+    }
+    return guarded === prototype ? builder : (Object.setPrototypeOf(builder, guarded) as Builder);
+  };
+}
+
+/** Gives the subclass's prototype. */
+function guardedSubclass(engine: Engine, Base: new () => GuardedBuilder, guard: BuilderGuard): object {
   const { placeholders, operations } = engine;
+  const base = Base.prototype as QueryBuilder;
 
-  const base = OrmBuilder.prototype as unknown as QueryBuilder;
-
-  class QueryBuilder extends (OrmBuilder as unknown as new () => GuardedBuilder) {
+  class QueryBuilder extends Base {
     override getNativeQuery(processVirtualEntity?: boolean): Native {
       keepLockedJoinsInner(this);
       const native = whileEmbedding(() => super.getNativeQuery(processVirtualEntity));
@@ -50,9 +71,9 @@ export function builderGuard(engine: Engine): (builder: Builder) => Builder {
         this._marked = native;
         // A limit per parent wraps the query in another, so its placeholder goes in before that.
         if (!this.state.partitionLimit) {
-          markMainTable(this, native);
+          markMainTable(engine, this, native);
         }
-        carryOverrides(this, native);
+        carryOverrides(engine, this, native);
         if (isWrite(this)) {
           refuseOutsideExecute(engine, this, native);
         }
@@ -62,13 +83,13 @@ export function builderGuard(engine: Engine): (builder: Builder) => Builder {
 
     getQueryBase(processVirtualEntity?: boolean): Native {
       if (Utils.hasObjectKeys(this.state.joins)) {
-        markJoins(this);
+        markJoins(engine, this);
       }
       return base.getQueryBase.call(this, processVirtualEntity);
     }
 
     wrapPartitionLimitSubQuery(inner: Native): Native {
-      markMainTable(this, inner);
+      markMainTable(engine, this, inner);
       return base.wrapPartitionLimitSubQuery.call(this, inner);
     }
 
@@ -166,10 +187,6 @@ export function builderGuard(engine: Engine): (builder: Builder) => Builder {
     }
   }
 
-  function guard(builder: Builder): Builder {
-    return Object.setPrototypeOf(builder, QueryBuilder.prototype) as Builder;
-  }
-
   function viewOf(builder: GuardedBuilder): Operation['view'] {
     return engine.view().forQuery(builder._overrides ?? Overrides.none);
   }
@@ -179,55 +196,7 @@ export function builderGuard(engine: Engine): (builder: Builder) => Builder {
     return newOperation(viewOf(builder), builder.em?.getContext(false) ?? outer?.em, reading, outer);
   }
 
-  function markMainTable(builder: GuardedBuilder, native: Native): void {
-    const root = !builder._isRelation && !operations.current()?.relations;
-    const site = engine.bareBuilders.has(builder) ? undefined : mainSite(engine, builder, root);
-    if (site) {
-      const { sql, params } = narrow(
-        native.options.where ?? { sql: '', params: [] },
-        placeholders.write(site),
-      );
-      native.where(sql, params as unknown[]);
-    }
-  }
-
-  function markJoins(builder: Builder): void {
-    const { helper } = builder;
-    if (Object.hasOwn(helper, 'createJoinExpression')) {
-      return;
-    }
-    const sites = new Map<unknown, Site>();
-    intercept(helper, 'createJoinExpression', (create, join: JoinOptions, ...rest) => {
-      const site = joinSite(engine, builder, join);
-      const own = site ? { ...join, cond: { ...join.cond } } : join;
-      if (site) {
-        sites.set(own.cond, site);
-      }
-      return create(own, ...rest);
-    });
-    intercept(helper, '_appendQueryCondition', (append, type, condition, operator) => {
-      const site = sites.get(condition);
-      const compiled = append(type, condition, operator);
-      return site ? narrow(compiled, placeholders.write(site)) : compiled;
-    });
-  }
-
-  function carryOverrides({ _overrides: overrides }: GuardedBuilder, native: Native): void {
-    if (overrides) {
-      const { compile } = Object.getPrototypeOf(native) as { compile: (this: Native) => Sql };
-      native.compile = function (this: Native): Sql {
-        const { sql, params } = compile.call(this);
-        return { sql: placeholders.addOverrides(sql, overrides), params };
-      };
-    }
-  }
-
-  return guard;
-}
-
-/** The parentheses keep an `or` in the caller's raw SQL from widening the filter. */
-function narrow({ sql, params }: Sql, placeholder: string): Sql {
-  return { sql: sql.trim() ? `(${sql}) and ${placeholder}` : placeholder, params };
+  return QueryBuilder.prototype;
 }
 
 /** Rows from a subquery, union or CTE may have been read under other settings than the builder's. */

@@ -1,14 +1,13 @@
 import type { Engine } from '../engine.js';
 import { type CallOptions, driverOf, type Em, intercept } from '../internals.js';
-import { exemptSchemaSql, isWritingSchema } from '../schema-sql.js';
+import { exemptSchemaSql } from '../schema-sql.js';
 import { bindOnSend } from './bind-on-send.js';
-import { builderGuard, type GuardedBuilder, whileEmbedding } from './builder.js';
+import { type BuilderGuard, type GuardedBuilder, whileEmbedding } from './builder.js';
 
 /** Puts placeholders into every builder of this ORM, and fills them in as statements leave. */
-export function guardDriver(engine: Engine, adopt: (em: Em) => void): void {
+export function guardDriver(engine: Engine, guard: BuilderGuard, adopt: (em: Em) => void): void {
   const { operations, orm } = engine;
   const driver = driverOf(orm);
-  const guard = builderGuard(engine);
 
   bindOnSend(engine);
   exemptSchemaSql(driver, orm.getMetadata());
@@ -25,7 +24,7 @@ export function guardDriver(engine: Engine, adopt: (em: Em) => void): void {
     if (builder.em) {
       adopt(builder.em.getContext(false));
     }
-    return isWritingSchema() ? builder : guard(builder);
+    return guard(builder);
   });
 
   intercept(driver, 'getFieldsForJoinedLoad', (collect, builder: GuardedBuilder, meta, options) => {

@@ -1,9 +1,10 @@
 import { ReferenceKind } from '@mikro-orm/core';
 import { type JoinOptions, JoinType, QueryType } from '@mikro-orm/postgresql';
 import type { Engine } from '../engine.js';
-import type { Builder, Meta } from '../internals.js';
+import type { Builder } from '../internals.js';
 import type { Entry } from '../model/catalogue.js';
 import { isGeneratedPivot } from '../model/relations.js';
+import { entryOfTable, parseTableName, schemaAround, type TableName } from '../model/table-names.js';
 import type { Site } from './placeholder.js';
 
 const INNER_JOINS: readonly JoinType[] = [JoinType.innerJoin, JoinType.nestedInnerJoin];
@@ -11,16 +12,19 @@ const INNER_JOINS: readonly JoinType[] = [JoinType.innerJoin, JoinType.nestedInn
 /** The builder's own table, unless it reads from a subquery or CTE, which carries its own placeholders. */
 export function mainSite(engine: Engine, builder: Builder, root: boolean): Site | undefined {
   const { meta, subQuery, rawTableName } = builder.mainAlias;
-  const entry = rawTableName ? tableNamed(engine, builder, rawTableName) : engine.catalogue.find(meta);
   const { type, state, alias } = builder;
+  const reads = type === QueryType.SELECT || type === QueryType.COUNT;
+  const table = rawTableName ? parseTableName(rawTableName) : undefined;
+  // A write's target is never a CTE.
+  const entry = table ? tableNamed(engine, table, reads ? state.ctes : []) : engine.catalogue.find(meta);
   if (!entry || subQuery || type === QueryType.INSERT || type === QueryType.TRUNCATE) {
     return undefined;
   }
-  const aliased = state.explicitAlias || type === QueryType.SELECT || type === QueryType.COUNT;
+  const aliased = state.explicitAlias || reads;
   const isLink =
     entry.linkEnds.length > 0 && (isGeneratedPivot(entry.meta) || engine.operations.current()?.links);
   const ends = isLink ? endsWhere(entry, ({ property }) => !isInnerJoined(builder, property.name)) : [];
-  return site(builder, entry, aliased ? alias : entry.meta.tableName, root, ends);
+  return site(builder, entry, aliased ? alias : entry.meta.tableName, root, ends, table);
 }
 
 function isInnerJoined({ state, alias }: Builder, relation: string): boolean {
@@ -33,14 +37,16 @@ function isInnerJoined({ state, alias }: Builder, relation: string): boolean {
 export function joinSite(engine: Engine, builder: Builder, join: JoinOptions): Site | undefined {
   const { prop } = join;
   // The other tables of a table-per-type row are covered by the predicate on its own alias.
-  if (join.subquery || prop.name.startsWith('[tpt:')) {
+  // With joins nested in it, MikroORM joins the table in place of a subquery.
+  if ((join.subquery && !join.nested) || prop.name.startsWith('[tpt:')) {
     return undefined;
   }
   if (prop.kind !== ReferenceKind.MANY_TO_MANY) {
-    const entry = prop.targetMeta
-      ? engine.catalogue.find(prop.targetMeta as Meta)
-      : tableNamed(engine, builder, join.table);
-    return entry && site(builder, entry, join.alias, false, []);
+    const table = prop.targetMeta ? undefined : { schema: join.schema, ...parseTableName(join.table ?? '') };
+    const entry = table
+      ? tableNamed(engine, table, builder.state.ctes)
+      : engine.catalogue.find(prop.targetMeta);
+    return entry && site(builder, entry, join.alias, false, [], table);
   }
   const pivot = engine.catalogue.get(prop.pivotEntity);
   const near = prop.joinColumns.join();
@@ -57,17 +63,16 @@ function site(
   alias: string,
   root: boolean,
   ends: number[],
+  table?: TableName,
 ): Site | undefined {
   if (entry.filters.size === 0 && ends.length === 0) {
     return undefined;
   }
-  const { schema } = builder.state;
-  const isRootsOwn = schema === builder.mainAlias.meta.schema;
   return {
     entity: entry.id,
     alias,
     root,
-    schema: (isRootsOwn ? undefined : schema) ?? builder.em?.schema,
+    schema: schemaAround(builder, entry, table) ?? builder.em?.schema,
     ends: ends.length > 0 ? ends : undefined,
   };
 }
@@ -76,6 +81,7 @@ function endsWhere(pivot: Entry, test: (end: Entry['linkEnds'][number]) => boole
   return pivot.linkEnds.flatMap((end, index) => (test(end) ? [index] : []));
 }
 
-function tableNamed(engine: Engine, builder: Builder, name: string): Entry | undefined {
-  return builder.state.ctes.some((cte) => cte.name === name) ? undefined : engine.catalogue.findTable(name);
+function tableNamed(engine: Engine, table: TableName, ctes: readonly { name: string }[]): Entry | undefined {
+  const isCte = !table.schema && ctes.some(({ name }) => name === table.name);
+  return isCte ? undefined : entryOfTable(engine, table);
 }

@@ -1,6 +1,7 @@
 import { QueryBuilder as OrmBuilder, QueryFlag, QueryType, Utils } from '@mikro-orm/postgresql';
 import type { Engine } from '../engine.js';
 import type { Builder, Entity, Native, Sql } from '../internals.js';
+import { entryOfTable, parseTableName, schemaAround } from '../model/table-names.js';
 import type { Operation } from '../operation.js';
 import { BuilderWrite, type Sender } from './builder-write.js';
 import { type Outcome, Session } from './session.js';
@@ -27,16 +28,16 @@ function plan(
   sender: Sender,
 ): { write: BuilderWrite; rules: WriteRule[] } | undefined {
   const { meta, rawTableName } = builder.mainAlias;
-  const entry = rawTableName ? engine.catalogue.findTable(rawTableName) : engine.catalogue.find(meta);
+  const table = rawTableName ? parseTableName(rawTableName) : undefined;
+  const entry = table ? entryOfTable(engine, table) : engine.catalogue.find(meta);
   const isSubquery = builder.type === QueryType.SELECT;
   const watching = entry && !isSubquery ? engine.rulesFor(entry, builder.type === QueryType.TRUNCATE) : [];
   if (!entry || watching.length === 0) {
     return undefined;
   }
-  const schema = builder.state.schema === meta.schema ? undefined : builder.state.schema;
   const session = new Session(engine, operation, {
     ctx: builder.context,
-    schema,
+    schema: schemaAround(builder, entry, table),
     loggerContext: builder.loggerContext,
   });
   const write = new BuilderWrite(entry, session, builder, native, sender);
@@ -76,6 +77,8 @@ export async function executeWrite(
   const sender: Sender = (statement, session) => {
     const carrier = builder.clone(true);
     carrier.state.type = builder.type;
+    // A global result cache would answer a repeated write, and not send it.
+    carrier.state.cache = false;
     Object.assign(carrier, {
       toQuery: () => statement,
       context: session.ctx,

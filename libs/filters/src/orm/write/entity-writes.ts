@@ -1,14 +1,17 @@
-import { type EntityName, Utils } from '@mikro-orm/core';
+import { type EntityName, helper, QueryHelper, Utils } from '@mikro-orm/core';
 import type { Engine } from '../engine.js';
 import { showKeys } from '../identity/hidden-relations.js';
+import { isHidden, verify } from '../identity/sweep.js';
 import type { CallOptions, Em, Entity } from '../internals.js';
+import type { Entry } from '../model/catalogue.js';
 import type { Operation } from '../operation.js';
 import { Session } from './session.js';
+import { collision } from './upsert-rule.js';
 
 export const ROW_WRITES = ['insert', 'insertMany', 'upsert', 'upsertMany'] as const;
 
 /** Runs one of the EntityManager's methods that take either entities, or an entity's name and plain data. */
-export function writeRows(
+export async function writeRows(
   engine: Engine,
   operation: Operation,
   method: (typeof ROW_WRITES)[number],
@@ -30,6 +33,15 @@ export function writeRows(
   const given = data ?? first;
   const rows = Array.isArray(given) ? given.map(complete) : complete(given);
   const args = data === undefined ? [rows, data] : [first, rows];
+  if (method.startsWith('upsert') && data !== undefined && !em.config.get('upsertManaged')) {
+    await refuseHiddenInMemory(
+      engine,
+      operation,
+      engine.catalogue.get(first as EntityName),
+      [rows].flat(),
+      options,
+    );
+  }
   if (method !== 'upsertMany' || !Array.isArray(rows) || !willSplit(em, rows, options)) {
     return send(...args, options);
   }
@@ -38,6 +50,28 @@ export function writeRows(
   return engine.catalogue.isFiltered((data === undefined ? rows[0].constructor : first) as EntityName)
     ? session.atomically(() => send(...args, { ...options, ctx: session.ctx }))
     : send(...args, options);
+}
+
+/** Under `upsertManaged: false`, MikroORM answers with the identity map's entity, and sends nothing. */
+async function refuseHiddenInMemory(
+  engine: Engine,
+  operation: Operation,
+  entry: Entry,
+  rows: readonly Entity[],
+  options: CallOptions | undefined,
+): Promise<void> {
+  const { meta } = entry;
+  const em = operation.em as Em;
+  const schema = (options?.schema as string | undefined) ?? em.schema;
+  const loaded = rows.flatMap((row) => {
+    const key = !Utils.isEntity(row) && Utils.extractPK<Entity>(QueryHelper.processParams(row), meta);
+    const entity = key && em.getUnitOfWork(false).getById(meta.class, key as never, schema);
+    return entity && helper(entity).__initialized ? [entity as Entity] : [];
+  });
+  await verify(engine, em, operation.view, loaded);
+  if (loaded.some((entity) => isHidden(engine, em, operation.view, entity))) {
+    throw collision({ entry });
+  }
 }
 
 /** MikroORM sends a statement for each batch, and for each shape of row. */

@@ -1,6 +1,5 @@
 import {
   Cascade,
-  ChangeSetType,
   helper,
   IdentityMap as OrmIdentityMap,
   ReferenceKind,
@@ -8,8 +7,8 @@ import {
   Utils,
 } from '@mikro-orm/core';
 import type { Engine } from '../engine.js';
-import { collectionOf, type Items, prune } from '../identity/collections.js';
-import { hidingsOf, originalOf, targetOf } from '../identity/hidden-relations.js';
+import { collectionOf, prune } from '../identity/collections.js';
+import { hideInSnapshot, originalOf, targetOf } from '../identity/hidden-relations.js';
 import type { RelationGuard } from '../identity/lazy-relations.js';
 import {
   type Em,
@@ -22,20 +21,9 @@ import {
   type UnitOfWork,
 } from '../internals.js';
 import type { Entry } from '../model/catalogue.js';
-import { newOperation, type Operation } from '../operation.js';
-import { toColumns } from './batch-rows.js';
-import { Session } from './session.js';
-import type { FlushPlan, PlannedChange, WriteKind } from './write.js';
+import { flushHooks } from './flush.js';
 
-const KINDS: Readonly<Record<ChangeSetType, WriteKind>> = {
-  [ChangeSetType.CREATE]: 'insert',
-  [ChangeSetType.UPDATE]: 'update',
-  [ChangeSetType.UPDATE_EARLY]: 'update',
-  [ChangeSetType.DELETE]: 'delete',
-  [ChangeSetType.DELETE_EARLY]: 'delete',
-};
-
-/** Gives the function that puts an EntityManager's flushes under the write rules. */
+/** Gives the function that puts an EntityManager's unit of work under the write rules. */
 export function unitOfWorkGuard(engine: Engine, guardRelation: RelationGuard): (em: Em) => void {
   const { catalogue, operations } = engine;
   const base = OrmUnitOfWork.prototype as unknown as UnitOfWork;
@@ -47,24 +35,6 @@ export function unitOfWorkGuard(engine: Engine, guardRelation: RelationGuard): (
   function isMarked(entity: Entity): boolean {
     const entry = entryOf(entity);
     return !!entry && engine.rulesFor(entry).some((rule) => rule.isMarked?.(entry, entity));
-  }
-
-  function planOf(unit: UnitOfWork, session: Session): FlushPlan {
-    const changes: PlannedChange[] = [];
-    for (const { entity, type, payload, tptChangeSets } of unit.getChangeSets()) {
-      const entry = entryOf(entity);
-      if (entry && engine.rulesFor(entry).length > 0) {
-        const whole = tptChangeSets?.reduce((all, part) => ({ ...all, ...part.payload }), payload) ?? payload;
-        changes.push({ kind: KINDS[type], entity, entry, row: toColumns(engine, entry.meta, whole, false) });
-      }
-    }
-    const links = unit.getCollectionUpdates().flatMap((collection: Items) => {
-      const before = new Set(collection.getSnapshot());
-      const added = collection.getItems(false).filter((item) => !before.has(item));
-      const filtered = [collection.owner, ...added].some((entity) => entryOf(entity)?.filters.size);
-      return filtered ? [{ owner: collection.owner, added }] : [];
-    });
-    return { session, changes, links };
   }
 
   /** In place of detaching it, which would unlink it everywhere and have the next flush save that. */
@@ -93,47 +63,7 @@ export function unitOfWorkGuard(engine: Engine, guardRelation: RelationGuard): (
   }
 
   const hooks: Partial<UnitOfWork> & ThisType<Part<UnitOfWork>> = {
-    async commit() {
-      // Loaded entities were already let through, so only protected filters limit their flush.
-      const view = engine.scopeView().only((filter) => !!filter.protected);
-      const flush = { hasDestroyed: false, retired: [] };
-      try {
-        await engine.start({ ...newOperation(view, this[OWNER]), flush }, () => base.commit.call(this));
-      } finally {
-        flush.retired.forEach((entity) => retired.delete(entity));
-      }
-    },
-
-    async persistToDatabase(groups, ctx) {
-      const persist = (): Promise<void> => base.persistToDatabase.call(this, groups, ctx);
-      const operation = operations.current() as Operation;
-      const session = new Session(engine, operation, { ctx });
-      const plan = planOf(this, session);
-      const changeSets = this.getChangeSets();
-      for (const { entity, payload } of changeSets) {
-        const hidings = hidingsOf(entity);
-        hidings?.forEach((_hiding, name) => Object.hasOwn(payload, name) && hidings.delete(name));
-      }
-      if (plan.changes.length + plan.links.length === 0) {
-        return persist();
-      }
-      for (const rule of engine.rules) {
-        await rule.beforeFlush?.(plan);
-      }
-      for (const { entity } of plan.changes.filter(
-        ({ kind, entity }) => kind === 'delete' && keepsRow(entity),
-      )) {
-        retired.add(entity);
-        operation.flush?.retired.push(entity);
-      }
-      // A flush's own transaction is rolled back for it. The caller's might be committed all the same.
-      const statements = changeSets.length + this.getCollectionUpdates().length;
-      const inCallersTransaction = ctx && this[OWNER].getTransactionContext() === ctx;
-      return inCallersTransaction &&
-        (statements > 1 || plan.links.length > 0 || plan.changes[0].entry.meta.tptParent)
-        ? session.atomically(persist)
-        : persist();
-    },
+    ...flushHooks(engine, guardRelation, retired),
 
     persist(entity, ...rest) {
       admitIfNew(this, entity);
@@ -151,14 +81,19 @@ export function unitOfWorkGuard(engine: Engine, guardRelation: RelationGuard): (
     },
 
     register(entity, data, options) {
-      const operation = options?.refresh ? operations.current() : undefined;
-      if (operation?.flush) {
-        engine.provenance.set(entity, operation.view);
-        // An entity made with `new` never passes the factory.
-        guardRelation.referencesTo(entity);
-        entryOf(entity)?.filteredRelations.forEach(({ name }) => guardRelation.value(entity[name]));
+      base.register.call(this, entity, data, options);
+      if (options?.refresh) {
+        hideInSnapshot(entity);
       }
-      return base.register.call(this, entity, data, options);
+      // An inserted or upserted entity may have been made with `new`, and never passed the factory.
+      if (options?.refresh && options.loaded === undefined) {
+        guardRelation.entity(entity);
+        const operation = operations.current();
+        if (operation?.flush) {
+          engine.provenance.set(entity, operation.view);
+        }
+      }
+      return entity;
     },
 
     remove(entity, ...rest) {

@@ -60,7 +60,7 @@ async function refuseSkippedRows(write: StatementWrite, next: () => Promise<Outc
   return rows.length > 1 ? session.atomically(check) : check();
 }
 
-function collision({ entry }: Write): Error {
+export function collision({ entry }: Pick<Write, 'entry'>): Error {
   const name = entry.meta.className;
   return conflict(
     name,

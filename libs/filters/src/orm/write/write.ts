@@ -90,9 +90,9 @@ export function notFound(entity: string, filter?: string): GlobalFilterError {
   );
 }
 
-export function conflict(entity: string, fault: string, advice: string, cause?: unknown): GlobalFilterError {
+export function conflict(entity: string, fault: string, advice: string): GlobalFilterError {
   const client = { status: 409, message: fault };
-  return new GlobalFilterError('CONFLICT', `${fault} ${advice}`, { entity, client, cause });
+  return new GlobalFilterError('CONFLICT', `${fault} ${advice}`, { entity, client });
 }
 
 export function unsafeWrite(entity: string, filter: string | undefined, fault: string): GlobalFilterError {

@@ -1,0 +1,124 @@
+import { Entity, PrimaryKey } from '@mikro-orm/decorators/legacy';
+import { EntityManager, PostgreSqlDriver, QueryBuilder } from '@mikro-orm/postgresql';
+import { attachGlobalFilters, softDeleteFilter, tenantFilter } from 'nestjs-mikro-orm-filters';
+import { useBoot } from '../boot/use-boot.js';
+import { ids } from '../isolation/results.js';
+import { useModel } from '../models/use-model.js';
+import { entities, Owner, seed } from './model.js';
+
+class NamedBuilder extends QueryBuilder<Owner> {
+  named(name: string) {
+    return this.andWhere({ name });
+  }
+}
+
+class OwnDriver extends PostgreSqlDriver {
+  override createQueryBuilder(...args: Parameters<PostgreSqlDriver['createQueryBuilder']>) {
+    return Object.setPrototypeOf(super.createQueryBuilder(...args), NamedBuilder.prototype) as never;
+  }
+}
+
+const plainly = (work: () => Promise<unknown>) => work();
+let around = plainly;
+let extra = {};
+
+class OwnManager extends EntityManager {
+  override find(entity: never, where: never, options?: object) {
+    return around(() => super.find(entity, where, { ...options, ...extra })) as never;
+  }
+}
+
+class BuildingManager extends EntityManager {
+  override createQueryBuilder(entity: never) {
+    return new NamedBuilder(
+      entity,
+      this.getMetadata(),
+      this.getDriver(),
+      undefined,
+      'o',
+      'read',
+      this,
+    ) as never;
+  }
+}
+
+const named = (em: EntityManager, name: string) =>
+  (em.qb(Owner) as unknown as NamedBuilder).named(name).getResultList();
+
+describe("an application's own driver and EntityManager", () => {
+  const model = useModel({
+    entities,
+    seed,
+    config: { driver: OwnDriver, entityManager: OwnManager as never },
+  });
+  afterEach(() => {
+    around = plainly;
+    extra = {};
+  });
+
+  it("filters the driver's own class of builder, and keeps its methods", async () => {
+    expect(ids(await model.asAcme((em) => named(em, 'OWN')))).toEqual(['own']);
+    expect(await model.asAcme((em) => named(em, 'FOREIGN'))).toEqual([]);
+  });
+
+  it('reads a filters option that an override of find adds', async () => {
+    extra = { filters: { softDelete: false } };
+    expect(ids(await model.asAcme((em) => em.findAll(Owner)))).toEqual(['deleted', 'own']);
+  });
+  it('obeys a block that an override of find opens', async () => {
+    around = (work) => model.filters.runAsTenant('globex', work);
+    expect(ids(await model.asAcme((em) => em.findAll(Owner)))).toEqual(['foreign']);
+  });
+});
+
+describe('an EntityManager that makes its builders with new', () => {
+  const model = useModel({ entities, seed, config: { entityManager: BuildingManager as never } });
+
+  it('has them filtered', async () => {
+    expect(ids(await model.asAcme((em) => named(em, 'OWN')))).toEqual(['own']);
+    expect(await model.asAcme((em) => named(em, 'FOREIGN'))).toEqual([]);
+  });
+
+  it("obeys a block that one of MikroORM's own filters opens", async () => {
+    let inner: Owner[] = [];
+    const outer = await model.asAcme((em) => {
+      const cond = async () => {
+        inner = await model.as('globex', (other) => other.findAll(Owner));
+        return {};
+      };
+      em.addFilter({ name: 'asking', cond, args: false, entity: [Owner] });
+      return em.fork().findAll(Owner, { filters: ['asking'] });
+    });
+    expect([ids(outer), ids(inner)]).toEqual([['own'], ['foreign']]);
+  });
+});
+
+describe('attaching', () => {
+  const { start } = useBoot();
+
+  it.each([false, true])('refuses a builder that is older than the filters (cloned: %s)', async (cloned) => {
+    const orm = await start(entities, seed);
+    const em = orm.em.fork();
+    const early = em.qb(Owner).select('*');
+    const filters = attachGlobalFilters(orm, { filters: [tenantFilter(), softDeleteFilter()] });
+    await filters.runAsTenant('acme', async () => {
+      await expect((cloned ? early.clone() : early).getResultList()).rejects.toMatchObject({
+        code: 'NOT_ATTACHED',
+      });
+      expect(ids(await em.qb(Owner).getResultList())).toEqual(['own']);
+    });
+  });
+
+  it('keeps the scope out of the DDL of a view that is discovered later', async () => {
+    @Entity({ view: true, expression: (em: EntityManager) => em.createQueryBuilder(Owner).select(['id']) })
+    class Late {
+      @PrimaryKey({ type: 'string' }) id!: string;
+    }
+    const orm = await start(entities, seed);
+    const filters = attachGlobalFilters(orm, { filters: [tenantFilter(), softDeleteFilter()] });
+    orm.discoverEntity(Late);
+    const ddl = await filters.runAsTenant('acme', () => orm.schema.getCreateSchemaSQL());
+    expect(ddl).toContain('create view');
+    expect(ddl.match(/create view.*/)?.[0]).not.toContain('acme');
+  });
+});
