@@ -2,6 +2,7 @@ import type { ExecutionContext } from '@nestjs/common';
 import { MetadataScanner } from '@nestjs/core';
 import type { Attachment } from '../attach-global-filters.js';
 import { unknownFilter } from '../definition/filter-registry.js';
+import { remember } from '../orm/remember.js';
 import { reportBypass } from '../scope/bypass.js';
 import { Overrides } from '../scope/overrides.js';
 import { type RouteSwitches, switchesOn } from './route-filters.decorator.js';
@@ -28,12 +29,19 @@ export function checkRouteNames(type: HandlerClass, known: readonly string[]): v
   }
 }
 
+const switchesByRoute = new WeakMap<object, WeakMap<object, RouteSwitches>>();
+
 export function switchesOf(context: ExecutionContext): RouteSwitches {
-  return new Map([...switchesOn(context.getClass()), ...switchesOn(context.getHandler())]);
+  const [type, handler] = [context.getClass(), context.getHandler()];
+  const byHandler = remember(switchesByRoute, type, () => new WeakMap());
+  return remember(byHandler, handler, () => new Map([...switchesOn(type), ...switchesOn(handler)]));
 }
 
 /** Protected filters stay on for a caller whom the guards have yet to let in. */
 export function overridesBeforeGuards({ engine }: Attachment, switches: RouteSwitches): Overrides {
+  if (switches.size === 0) {
+    return Overrides.none;
+  }
   const allowed = [...switches].filter(
     ([name, enabled]) => enabled || !engine.registry.find(name)?.protected,
   );
@@ -46,9 +54,9 @@ export function overridesAfterGuards(
   context: ExecutionContext,
 ): Overrides | undefined {
   const switches = switchesOf(context);
-  const turnedOff = engine.registry
-    .all()
-    .filter((filter) => filter.protected && switches.get(filter.name) === false);
+  const turnedOff = (switches.size > 0 ? engine.registry.all() : []).filter(
+    (filter) => filter.protected && switches.get(filter.name) === false,
+  );
   if (turnedOff.length === 0) {
     return undefined;
   }

@@ -26,7 +26,9 @@ export class Units {
     const isOwn = this.descendsFrom(arrival, context) && !isTaken;
     const outers = this.attachments.map(({ engine }) => (isOwn ? engine.scopes.current() : blankScope));
     const store = (isOwn ? clsStore() : copyOfStoreFor(arrival)) ?? {};
-    cls.enterWith(store);
+    if (store !== clsStore()) {
+      cls.enterWith(store);
+    }
     this.attachments.forEach((attachment, index) => {
       const { scopes, orm } = attachment.engine;
       const scope = { ...(outers[index] ?? blankScope), ...unit };

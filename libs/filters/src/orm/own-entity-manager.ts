@@ -1,16 +1,15 @@
 import { randomUUID } from 'node:crypto';
 import { type EntityManager, RequestContext, TransactionContext, ValidationError } from '@mikro-orm/core';
+import { type Leavable, leave } from '../scope/leave.js';
 import type { Em } from './internals.js';
 
 const { storage } = RequestContext as unknown as {
-  storage: {
+  storage: Leavable & {
     run<Result>(context: RequestContext, work: () => Result): Result;
-    enterWith(context: RequestContext | undefined): void;
+    enterWith(context: RequestContext): void;
   };
 };
-const { storage: transactions } = TransactionContext as unknown as {
-  storage: { enterWith(context: undefined): void };
-};
+const { storage: transactions } = TransactionContext as unknown as { storage: Leavable };
 
 // MikroORM finds the ambient EntityManager by context name, which two applications in one process share.
 const uniqueNames = new WeakMap<object, string>();
@@ -57,25 +56,26 @@ export function withOwnEntityManager<Result>(em: Em, work: () => Result): Promis
   );
 }
 
-const claimed = new WeakSet<EntityManager>();
+const CLAIMED = Symbol('claimed');
+type Claimable = Em & { [CLAIMED]?: true };
 
 /** Gives the EntityManager that a request's middleware made to its first handler, and a fork of it to others. */
 export function claimEntityManager(em: Em): void {
-  const ambient = em.getContext(false);
-  if (ambient.global || claimed.has(ambient)) {
+  const ambient = em.getContext(false) as Claimable;
+  if (ambient.global || ambient[CLAIMED]) {
     storage.enterWith(contextWith(em.fork({ useContext: true, keepTransactionContext: true })));
   }
-  claimed.add(em.getContext(false));
+  (em.getContext(false) as Claimable)[CLAIMED] = true;
 }
 
 /** From here on there is an empty identity map, outside any transaction. `inherit` keeps the ambient one's settings. */
 export function enterNewEntityManager(em: Em, inherit: boolean): void {
-  transactions.enterWith(undefined);
+  leave(transactions);
   storage.enterWith(contextWith(em.fork({ useContext: true, disableContextResolution: !inherit })));
 }
 
 /** From here on there is no ambient EntityManager. */
 export function leaveEntityManagers(): void {
-  transactions.enterWith(undefined);
-  storage.enterWith(undefined);
+  leave(transactions);
+  leave(storage);
 }

@@ -1,10 +1,19 @@
 const MAX_REMEMBERED = 1000;
 
-/** A cache that cannot grow without bound. */
-export function remember<Key, Value>(memory: Map<Key, Value>, key: Key, compute: (key: Key) => Value): Value {
+interface Memory<Key, Value> {
+  get(key: Key): Value | undefined;
+  set(key: Key, value: Value): unknown;
+}
+
+/** Computes a value once. A Map is emptied when it is full, so that it cannot grow without bound. */
+export function remember<Key, Value>(
+  memory: Memory<Key, Value>,
+  key: Key,
+  compute: (key: Key) => Value,
+): Value {
   let value = memory.get(key);
   if (value === undefined) {
-    if (memory.size >= MAX_REMEMBERED) {
+    if (memory instanceof Map && memory.size >= MAX_REMEMBERED) {
       memory.clear();
     }
     memory.set(key, (value = compute(key)));

@@ -2,6 +2,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { ClsServiceManager } from 'nestjs-cls';
 import type { FilterContext } from '../definition/define-filter.js';
 import { GlobalFilterError } from '../definition/global-filter.error.js';
+import { leave } from './leave.js';
 import { Overrides } from './overrides.js';
 
 export type Level = 'application' | 'route' | 'request' | 'block' | 'query';
@@ -47,6 +48,9 @@ export const blankScope: Scope = {
 
 /** A route's switches beat those of an outer route, and yield to all others. */
 export function withRoute(scope: Scope, overrides: Overrides): Scope {
+  if (overrides === Overrides.none) {
+    return scope;
+  }
   const position = scope.inherited.findLastIndex(({ level }) => level === 'route') + 1;
   return { ...scope, inherited: scope.inherited.toSpliced(position, 0, { level: 'route', overrides }) };
 }
@@ -106,7 +110,7 @@ export class ScopeStore {
 
   /** From here on, a new CLS store has no scope. */
   leave(): void {
-    this.carried.enterWith(undefined);
+    leave(this.carried);
   }
 
   runBlock<Result>(overrides: Overrides, work: () => Result): Result {

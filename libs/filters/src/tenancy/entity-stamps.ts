@@ -21,7 +21,7 @@ interface Lookup {
 export class EntityStamps {
   /** The tenant in whose scope a new entity, or a bare reference, first came into an EntityManager. */
   private readonly origins = new WeakMap<Entity, string>();
-  private readonly keys = new Map<Entry, ForeignKey[]>();
+  private readonly keys = new WeakMap<Entry, ForeignKey[]>();
 
   constructor(
     private readonly ownership: Ownership,

@@ -20,6 +20,18 @@ export interface ClientSource extends Trust {
 
 const clientSources = new WeakMap<TenantResolver, ClientSource>();
 
+const readers = new WeakSet<object>();
+
+/** Whether it is one of the resolvers below, which read a value and run no query. */
+export function onlyReads(asker: object): boolean {
+  return readers.has(asker);
+}
+
+function reader(resolver: TenantResolver): TenantResolver {
+  readers.add(resolver);
+  return resolver;
+}
+
 export function clientSourceOf(resolver: TenantResolver): ClientSource | undefined {
   return clientSources.get(resolver);
 }
@@ -27,12 +39,12 @@ export function clientSourceOf(resolver: TenantResolver): ClientSource | undefin
 /** Reads a claim of `request.user`, which your authentication guard sets. A dotted path reaches into it. */
 export function fromClaim(claim: string): TenantResolver {
   const path = claim.split('.');
-  return ({ request }) => read(request?.user, claim) ?? path.reduce(read, request?.user);
+  return reader(({ request }) => read(request?.user, claim) ?? path.reduce(read, request?.user));
 }
 
 /** Reads a value that your own code has put into CLS. */
 export function fromCls(key: string | symbol): TenantResolver {
-  return ({ cls }) => (cls as { get(key: string | symbol): unknown }).get(key);
+  return reader(({ cls }) => (cls as { get(key: string | symbol): unknown }).get(key));
 }
 
 export function fromHeader(name: string, trust: Trust = {}): TenantResolver {
@@ -65,7 +77,7 @@ export function fromSubdomain(domain: string, trust: Trust = {}): TenantResolver
 }
 
 function fromClient(source: ClientSource, find: (request: FilterRequest) => unknown): TenantResolver {
-  const resolver: TenantResolver = ({ request }) => request && find(request);
+  const resolver = reader(({ request }) => request && find(request));
   clientSources.set(resolver, source);
   return resolver;
 }

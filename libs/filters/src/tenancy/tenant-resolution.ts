@@ -7,7 +7,7 @@ import type { Engine } from '../orm/engine.js';
 import { isPromise, Pending } from '../scope/filter-states.js';
 import { clsStore } from '../scope/scope-store.js';
 import { invalidTenant, isMissing, requireTenantId } from '../scope/tenant-id.js';
-import { clientSourceOf, type TenantResolver, type Trust } from './resolvers.js';
+import { clientSourceOf, onlyReads, type TenantResolver, type Trust } from './resolvers.js';
 import { forColumn } from './tenant-column.js';
 import type { TenantFilterOptions } from './tenant-filter.js';
 
@@ -58,23 +58,27 @@ export class TenantResolution {
           'Read tenant entities there with filters.runAsTenant(tenantId, ...).',
       );
     }
-    const found = this.resolvers
-      .map((resolver) => ({ resolver, id: this.ask(context, resolver, undefined, () => resolver(context)) }))
-      .filter(({ id }) => !isMissing(id));
+    const found: { resolver: TenantResolver; given: unknown }[] = [];
+    for (const resolver of this.resolvers) {
+      const given = this.ask(context, resolver, undefined, () => resolver(context));
+      if (!isMissing(given)) {
+        found.push({ resolver, given });
+      }
+    }
     if (found.length === 0) {
       return context.request && this.refuseMissing(context);
     }
-    const [id, ...others] = found.map((source) => this.clean(source.id));
-    if (others.some((other) => String(other) !== String(id))) {
+    const ids = found.map(({ given }) => this.clean(given));
+    const id = ids[0];
+    if (ids.some((other) => String(other) !== String(id))) {
       throw forbidden('The request names more than one tenant.', 'Its sources disagree.');
     }
-    for (const verify of new Set(
-      [this.trust, ...found.map(({ resolver }) => clientSourceOf(resolver))].map((trust) => trust?.verify),
-    )) {
-      if (verify) {
+    const verifiers = [this.trust.verify, ...found.map(({ resolver }) => clientSourceOf(resolver)?.verify)];
+    verifiers.forEach((verify, index) => {
+      if (verify && verifiers.indexOf(verify) === index) {
         this.checkVerdict(this.ask(context, verify, id, () => verify(id, context)));
       }
-    }
+    });
     return id;
   }
 
@@ -92,7 +96,9 @@ export class TenantResolution {
           (!early || clsKeys().some((key) => !known.clsKeys.includes(key)))));
     let answer = outdated ? undefined : known;
     if (!answer) {
-      const outcome = attempt(() => this.engine.operations.outside(() => this.asking.run(true, call)));
+      const outcome = attempt(
+        onlyReads(asker) ? call : () => this.engine.operations.outside(() => this.asking.run(true, call)),
+      );
       const isAsync = 'value' in outcome && isPromise(outcome.value);
       if (!isAsync && (subject === undefined || !request)) {
         return open(outcome);
@@ -159,7 +165,8 @@ export class TenantResolution {
 
 function fitted(id: TenantId, column: EntityProperty): TenantId {
   const length = Number(SIZED_TEXT.exec(column.columnTypes[0])?.[1] ?? Infinity);
-  if (!column.customType && [...String(id)].length > length) {
+  const text = String(id);
+  if (!column.customType && text.length > length && [...text].length > length) {
     throw invalidTenant(`is longer than ${length} characters`);
   }
   return forColumn(id, column);

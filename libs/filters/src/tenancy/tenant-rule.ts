@@ -24,7 +24,7 @@ export class TenantRule implements WriteRule {
   private readonly ownership: Ownership;
   private readonly links: LinkChecker;
   private readonly stamps: EntityStamps;
-  private readonly guardedColumns = new Map<Entry, string[]>();
+  private readonly guardedColumns = new WeakMap<Entry, string[]>();
 
   constructor(
     private readonly engine: Engine,

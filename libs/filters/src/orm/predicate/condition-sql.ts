@@ -5,6 +5,7 @@ import { isPromise } from '../../scope/filter-states.js';
 import type { Builder, Meta, Property } from '../internals.js';
 import { isColumn } from '../model/bindings.js';
 import { keyColumns, tableHolding } from '../model/relations.js';
+import { remember } from '../remember.js';
 import type { SqlText, Table } from './sql-text.js';
 
 type Condition = Readonly<Record<string | symbol, unknown>>;
@@ -101,18 +102,15 @@ export class ConditionCompiler {
   }
 
   private plainColumnsOf(meta: Meta): ReadonlyMap<string | symbol, PlainColumn> {
-    let columns = this.plainColumns.get(meta);
-    if (!columns) {
+    return remember(this.plainColumns, meta, () => {
       const plain = Object.entries(meta.properties).filter(([, property]) => isPlainColumn(property));
-      columns = new Map(
+      return new Map(
         plain.map(([name, property]) => [
           name,
           { property, holder: tableHolding(meta, property), quoted: this.text.quote(property.fieldNames[0]) },
         ]),
       );
-      this.plainColumns.set(meta, columns);
-    }
-    return columns;
+    });
   }
 
   private throughBuilder(meta: Meta, condition: Condition, table: Table): string {
