@@ -1,7 +1,7 @@
 import type { EntityManager } from '@mikro-orm/postgresql';
 import { ids } from '../isolation/results.js';
 import { useModel } from '../models/use-model.js';
-import { Dog, entities, Owner, Pet, Project, seed } from './model.js';
+import { Dog, entities, Owner, Pet, Project, Remark, seed, Tag } from './model.js';
 
 describe('entities that MikroORM fills or flushes in a way of their own', () => {
   const model = useModel({ entities, seed });
@@ -106,6 +106,39 @@ describe('entities that MikroORM fills or flushes in a way of their own', () => 
       expect(pets.find((pet) => pet instanceof Dog)?.owner).toBeNull();
     },
   );
+
+  it.each([
+    ['audit.by', (tag: Tag) => tag.audit?.by],
+    ['history.by', (tag: Tag) => tag.history?.[0].by],
+  ] as const)('takes a row that was loaded in a wider scope out of %s', (path, targetOf) =>
+    asAcme(async (em) => {
+      const read = async (options: object) => targetOf(await em.findOneOrFail(Tag, { name: 'OWN' }, options));
+      expect((await wide(() => read({ populate: [path] })))?.name).toBe('DELETED');
+      expect((await read({}))?.name).toBeUndefined();
+      await em.flush();
+      expect(
+        await model.inspect(`select audit_by_id || (history->0->>'by_id') from tag where id = 'own'`),
+      ).toEqual(['deleteddeleted']);
+    }),
+  );
+
+  it('writes nothing of a refused upsertMany that MikroORM sends row by row', async () => {
+    const upsert = (owner: string) =>
+      asAcme((em) =>
+        em.upsertMany(
+          Remark,
+          [
+            { code: null, owner: 'own' },
+            { code: 'b', owner },
+          ],
+          { onConflictAction: 'ignore' },
+        ),
+      );
+    await expect(upsert('foreign')).rejects.toMatchObject({ code: 'NOT_FOUND' });
+    expect(await model.inspect('select owner_id from remark')).toEqual([]);
+    await upsert('own');
+    expect(await model.inspect('select owner_id from remark')).toEqual(['own', 'own']);
+  });
 
   it('refuses a flush from inside a flush, as MikroORM does', () =>
     asAcme(async (em) => {

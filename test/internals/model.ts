@@ -1,5 +1,14 @@
 import { Collection } from '@mikro-orm/core';
-import { Entity, ManyToMany, ManyToOne, OneToMany, PrimaryKey, Property } from '@mikro-orm/decorators/legacy';
+import {
+  Embeddable,
+  Embedded,
+  Entity,
+  ManyToMany,
+  ManyToOne,
+  OneToMany,
+  PrimaryKey,
+  Property,
+} from '@mikro-orm/decorators/legacy';
 import type { EntityManager } from '@mikro-orm/postgresql';
 import { GlobalFilter } from 'nestjs-mikro-orm-filters';
 import { oneOfEach } from '../models/seeds.js';
@@ -13,8 +22,14 @@ export abstract class Row {
 }
 @Entity()
 export class Owner extends Row {}
+@Embeddable()
+export class Audit {
+  @ManyToOne(() => Owner, { nullable: true }) by?: Owner;
+}
 @Entity()
 export class Tag extends Row {
+  @Embedded(() => Audit, { nullable: true }) audit?: Audit;
+  @Embedded(() => Audit, { array: true, nullable: true }) history?: Audit[];
   @ManyToOne(() => Owner, { nullable: true }) owner?: Owner;
 }
 @Entity()
@@ -61,8 +76,31 @@ export class Note {
   @Property({ type: 'datetime', nullable: true }) deletedAt?: Date | null;
 }
 
-export const entities = [Note, Plain, Pet, Cat, Dog, Owner, Tag, Project, Task, OwnerName, OwnerRows];
-export const seed = `${oneOfEach('owner')} ${oneOfEach('project')} ${oneOfEach('tag', { owner_id: `'deleted'` })}
+@Entity()
+@GlobalFilter('tenant')
+export class Remark {
+  @PrimaryKey({ type: 'integer' }) id!: number;
+  @Property({ type: 'string' }) tenantId!: string;
+  @Property({ type: 'string', nullable: true, unique: true }) code?: string | null;
+  @ManyToOne(() => Owner) owner!: Owner;
+}
+
+export const entities = [
+  Audit,
+  Remark,
+  Note,
+  Plain,
+  Pet,
+  Cat,
+  Dog,
+  Owner,
+  Tag,
+  Project,
+  Task,
+  OwnerName,
+  OwnerRows,
+];
+export const seed = `${oneOfEach('owner')} ${oneOfEach('project')} ${oneOfEach('tag', { owner_id: `'deleted'`, audit_by_id: `'deleted'`, history: `'[{"by_id": "deleted"}]'` })}
   ${oneOfEach('task', { project_id: `'own'`, owner_id: `'own'` })}
   insert into plain values ('own', 'OWN');
   insert into pet (id, tenant_id, name, kind, owner_id) values ('cat', 'acme', 'C', 'cat', null), ('dog', 'acme', 'D', 'dog', 'deleted');

@@ -48,7 +48,7 @@ function crossingsOf(ownership: Ownership, entry: Entry, row: Table): Crossing[]
     ]);
   const links = ownership.linksOf(entry);
 
-  if (!entry.filters.has(filter)) {
+  if (!entry.filters.has(filter) || entry.bindings.get(filter)?.implied) {
     const ends = links.filter((key) => linkEnds.includes(key));
     return ends.flatMap((near, position) => {
       const { to, source } = text.follow(row, near);

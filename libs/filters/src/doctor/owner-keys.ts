@@ -19,7 +19,7 @@ export function ownerKeysOf(
 ): OwnerKey[] {
   const keyOf = ({ meta, bindings }: Entry): Omit<OwnerKey, 'partial'> | undefined => {
     const binding = bindings.get(filter);
-    const property = binding?.source;
+    const property = binding?.implied ? undefined : binding?.source;
     if (property && tableHolding(meta, property) !== meta) {
       return { columns: keyColumns(meta), direct: false };
     }

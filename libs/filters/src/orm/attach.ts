@@ -24,7 +24,7 @@ export function attach(engine: Engine, createRules: () => WriteRule[]): void {
     throw new GlobalFilterError('INVALID_CONFIGURATION', 'Global filters need MikroORM on PostgreSQL.');
   }
   loadModel(engine);
-  engine.rules.push(...createRules(), upsertRule);
+  engine.rules.push(...createRules(), upsertRule(engine.catalogue));
   markAttached(orm.driver);
   const guardBuilder = builderGuard(engine);
   const adopt = entityManagerGuard(engine, guardBuilder);

@@ -109,6 +109,16 @@ export interface Builder {
   withSchema(schema: string | undefined): Builder;
 }
 
+/** All that the driver reads of a collection in order to write it. */
+export interface CollectionChange {
+  readonly 0?: Entity;
+  readonly owner: Entity;
+  readonly property: Property;
+  getSnapshot(): Entity[] | undefined;
+  getItems(check: boolean): Entity[];
+  isInitialized(): boolean;
+}
+
 type Outcome = QueryResult<Entity>;
 type Transform = (sql: string, params: unknown[]) => string;
 
@@ -117,7 +127,7 @@ export interface Driver {
   find(entity: EntityName, where: unknown, options?: CallOptions): Promise<Entity[]>;
   count(entity: EntityName, where: unknown, options?: CallOptions): Promise<number>;
   loadFromPivotTable(...args: unknown[]): Promise<unknown>;
-  syncCollections(...args: unknown[]): Promise<void>;
+  syncCollections(collections: Iterable<CollectionChange>, options: unknown): Promise<void>;
   processManyToMany(...args: unknown[]): Promise<void>;
   nativeInsert(entity: EntityName, data: Entity, options?: CallOptions): Promise<Outcome>;
   nativeInsertMany(

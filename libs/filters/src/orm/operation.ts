@@ -11,6 +11,8 @@ export interface Operation {
   readonly relations?: boolean;
   /** It reads a pivot entity as the links of a many-to-many relation. */
   readonly links?: boolean;
+  /** It clears the links of one owner, by these columns. The flush has checked that owner already. */
+  readonly ownersColumns?: string;
   /** It asks whether other tenants' rows are in the way, so row-level security must not hide them. */
   readonly probing?: boolean;
   readonly flush?: Flush;
@@ -34,6 +36,7 @@ export function newOperation(
     em,
     relations: outer?.relations,
     links: outer?.links,
+    ownersColumns: outer?.ownersColumns,
     probing: outer?.probing,
     flush: outer?.flush,
     refresh: outer?.refresh,

@@ -51,7 +51,7 @@ export class PolicySql {
   /** Empty for a table that all tenants share. */
   of(entry: Entry): string {
     const table = { alias: entry.meta.tableName, schema: undefined };
-    if (entry.filters.has(this.filter)) {
+    if (entry.filters.has(this.filter) && !entry.bindings.get(this.filter)?.implied) {
       return this.acrossSubtypes(entry, table);
     }
     const links = entry.linkEnds.filter(({ target }) => this.catalogue.get(target).filters.has(this.filter));

@@ -25,6 +25,9 @@ const TOOLS = new Map<string, readonly [method: string, Upkeep]>([
   ['@mikro-orm/seeder', ['seed', 'seeder']],
 ]);
 
+/** Exactly what `em.refreshMaterializedView` sends. It gives no rows, and replaces those of every tenant. */
+const REFRESH = /^refresh materialized view (?:concurrently )?"[^"]+"(?:\."[^"]+")?$/;
+
 /** Tells one ORM's database, with each statement, whose rows the current scope sees. */
 export class Wall {
   private readonly upkeep = new AsyncLocalStorage<Upkeep>();
@@ -75,7 +78,8 @@ export class Wall {
 
   private settingsFor(sql: string): Setting[] {
     const upkeep = this.upkeep.getStore();
-    const everywhere = upkeep === 'migration' || this.engine?.operations.current()?.probing;
+    const everywhere =
+      upkeep === 'migration' || this.engine?.operations.current()?.probing || REFRESH.test(sql);
     const states = everywhere ? undefined : this.engine?.view().states;
     return this.guards.flatMap((guard): Setting[] => {
       const id = everywhere ? undefined : this.tenantOf(guard, states);

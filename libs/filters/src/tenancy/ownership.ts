@@ -76,8 +76,10 @@ export class Ownership {
       .filter((relation) => holdsForeignKey(relation) && isColumn(relation))
       .filter((relation) => !linkEnds.some(({ property }) => property === relation))
       .flatMap(foreignKeysOf);
+    const { catalogue } = this.engine;
+    // A key to a shared subtype can name any row of its table.
     return [...own, ...linkEnds].filter(({ target }) =>
-      this.engine.catalogue.get(target).filters.has(this.filter),
+      catalogue.wholeTableOf(catalogue.get(target)).filters.has(this.filter),
     );
   }
 

@@ -112,9 +112,9 @@ async function walk(engine: Engine, em: Em, view: View, results: Entity[]): Prom
 }
 
 function loadedLinks(owner: Entity): Link[] {
-  const relations = (helper(owner)?.__meta.relations ?? []) as Property[];
-  return relations.flatMap((relation): Link[] => {
-    if (relation.embedded) {
+  const properties = (helper(owner)?.__meta.props ?? []) as Property[];
+  return properties.flatMap((relation): Link[] => {
+    if (relation.embedded || relation.kind === ReferenceKind.SCALAR) {
       return [];
     }
     if (relation.kind === ReferenceKind.EMBEDDED) {

@@ -16,6 +16,8 @@ export interface Binding {
   readonly through?: Property;
   /** Whichever of the two is set. */
   readonly source?: Property;
+  /** A pivot entity got it from one of its ends, and not by a declaration. */
+  readonly implied?: boolean;
 }
 
 export function mistake(
@@ -55,7 +57,7 @@ export function bindEntity(meta: Meta, lineage: readonly object[], registry: Fil
   });
   return registry.all().flatMap((filter) => {
     const declaration = declarations.find(({ name }) => name === filter.name);
-    if (declaration?.optOut || filter.except?.some((entity) => isListed(entity, lineage))) {
+    if (isOptedOut(filter, lineage)) {
       return [];
     }
     if (declaration || isSelected(filter, meta, lineage)) {
@@ -64,6 +66,15 @@ export function bindEntity(meta: Meta, lineage: readonly object[], registry: Fil
     refuseForgottenTenant(filter, meta);
     return [];
   });
+}
+
+export function isOptedOut({ name, except }: FilterDefinition, lineage: readonly object[]): boolean {
+  const nearest = lineage.flatMap(declaredOn).find((declaration) => declaration.name === name);
+  return !!nearest?.optOut || !!except?.some((entity) => isListed(entity, lineage));
+}
+
+export function bindThrough(filter: FilterDefinition, meta: Meta, through: Property): Binding {
+  return { filter, meta, target: { property: '', propertyMeta: undefined }, through, source: through };
 }
 
 function isSelected({ entities }: FilterDefinition, meta: Meta, lineage: readonly object[]): boolean {
@@ -102,13 +113,7 @@ function bind(filter: FilterDefinition, meta: Meta, declaration: Declaration | u
       const fault = `'${property.name}' must be a many-to-one, or the owning side of a one-to-one.`;
       throw mistake('INVALID_CONFIGURATION', meta, filter, fault);
     }
-    return {
-      filter,
-      meta,
-      target: { property: '', propertyMeta: undefined },
-      through: property,
-      source: property,
-    };
+    return bindThrough(filter, meta, property);
   }
   if (property && filter.role && !(isColumn(property) && property.fieldNames.length === 1)) {
     throw mistake('INVALID_CONFIGURATION', meta, filter, `'${path}' must be one column of its own.`);

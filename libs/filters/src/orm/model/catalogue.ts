@@ -5,6 +5,7 @@ import type { FilterRegistry } from '../../definition/filter-registry.js';
 import type { Meta, Property } from '../internals.js';
 import { bindEntity, type Binding, lineageOf } from './bindings.js';
 import { checkModel, refuseDecoratedEmbeddable } from './check-model.js';
+import { bindPivotEntities } from './pivot-entities.js';
 import { type ForeignKey, linkEndsOf, targetsOf } from './relations.js';
 
 /** What is known about one entity once the ORM has discovered it. */
@@ -12,7 +13,7 @@ export interface Entry {
   readonly id: number;
   readonly meta: Meta;
   readonly lineage: readonly object[];
-  readonly bindings: ReadonlyMap<FilterDefinition, Binding>;
+  readonly bindings: Map<FilterDefinition, Binding>;
   /** Direct subtypes, under single-table or table-per-type inheritance. */
   readonly subtypes: Entry[];
   /** The filters of this entity and of all its subtypes. */
@@ -50,6 +51,7 @@ export class Catalogue {
     this.byClass = new Map(this.entries.map((entry) => [entry.meta.class, entry]));
     this.entries.forEach((entry) => this.byClass.set(entry.meta, entry));
     this.entries.forEach((entry) => this.linkToSupertypes(entry));
+    bindPivotEntities(this);
     for (const entry of this.entries) {
       entry.hasRootOnlyFilter = [...entry.filters].some(({ onRelations }) => onRelations === false);
       this.collectRelations(entry);
@@ -65,6 +67,11 @@ export class Catalogue {
   /** A schema that the ORM never discovered, such as the migrator's own, has no filters. */
   get(entity: EntityName | Meta): Entry {
     return this.find(entity) ?? createEntry(-1, this.metadata.get(entity as EntityName) as Meta, [], []);
+  }
+
+  /** The entity whose predicate covers every row of this one's table. */
+  wholeTableOf(entry: Entry): Entry {
+    return entry.meta.root.inheritanceType === 'sti' ? this.get(entry.meta.root) : entry;
   }
 
   isFiltered(entity: EntityName | Meta | undefined): boolean {

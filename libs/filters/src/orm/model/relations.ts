@@ -58,7 +58,10 @@ export function linkEndsOf(pivot: Meta, relation: Property): ForeignKey[] {
     .filter((end) => end.kind === ReferenceKind.MANY_TO_ONE && sides.includes(end.fieldNames.join()))
     .flatMap(foreignKeysOf)
     .map((end) => {
-      const types = Object.entries(pivot.polymorphicDiscriminatorMap ?? {});
+      // The pivot's own map has table names, also where the relation stores other values.
+      const types = [relation.discriminatorMap, pivot.polymorphicDiscriminatorMap].flatMap((map) =>
+        Object.entries(map ?? {}),
+      );
       const value = types.find(([, entityClass]) => entityClass === end.target.class)?.[0];
       const column = relation.discriminatorColumn;
       return end.property.persist === false && column && value

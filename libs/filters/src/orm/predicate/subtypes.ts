@@ -1,6 +1,6 @@
 import type { FilterDefinition } from '../../definition/define-filter.js';
 import type { Meta } from '../internals.js';
-import type { Entry } from '../model/catalogue.js';
+import type { Catalogue, Entry } from '../model/catalogue.js';
 import { familyOf } from '../model/family.js';
 import type { SqlText, Table } from './sql-text.js';
 
@@ -23,4 +23,17 @@ export function isA(text: SqlText, meta: Meta, table: Table, subtype: Entry): st
   const values = familyOf(subtype).flatMap((member) => member.meta.discriminatorValue ?? []);
   const [column] = meta.root.properties[meta.root.discriminatorColumn as string].fieldNames;
   return values.length > 0 ? `${text.column(table, column)} in (${text.literal(values)})` : 'false';
+}
+
+/**
+ * MikroORM reads an abstract subtype of a single table with no condition on the type. Its siblings' rows
+ * would then pass under its own filters, which matters where theirs differ.
+ */
+export function reachesSiblings(catalogue: Catalogue, entry: Entry): boolean {
+  const root = catalogue.wholeTableOf(entry);
+  return (
+    root !== entry &&
+    !entry.meta.discriminatorValue &&
+    [...root.filters].some((filter) => deviatingSubtypes(filter, root).length > 0)
+  );
 }

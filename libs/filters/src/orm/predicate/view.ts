@@ -11,7 +11,7 @@ import type { Placeholders, Site } from '../statement/placeholder.js';
 import { unshadowed } from '../statement/unsafe-query.js';
 import type { ConditionCompiler, Prepared } from './condition-sql.js';
 import { allOf, anyOf, both, type SqlText, type Table } from './sql-text.js';
-import { deviatingSubtypes, isA } from './subtypes.js';
+import { deviatingSubtypes, isA, reachesSiblings } from './subtypes.js';
 
 export interface ViewTools {
   readonly catalogue: Catalogue;
@@ -135,7 +135,9 @@ export class View {
       );
     }
     const table = { alias, schema };
-    const own = this.predicate(entry, table, root);
+    const { catalogue, text } = this.tools;
+    const ofType = reachesSiblings(catalogue, entry) ? isA(text, entry.meta, table, entry) : '';
+    const own = both(ofType, this.predicate(entry, table, root));
     const all = ends ? allOf([own, ...ends.map((index) => this.linkEnd(entry.linkEnds[index], table))]) : own;
     return ctes ? unshadowed(all, ctes, entry.meta.className) : all;
   }

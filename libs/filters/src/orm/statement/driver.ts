@@ -1,6 +1,7 @@
 import type { Engine } from '../engine.js';
 import { type CallOptions, driverOf, type Em, intercept } from '../internals.js';
 import { exemptSchemaSql } from '../schema-sql.js';
+import { syncKeepingHidden } from '../write/replaced-collections.js';
 import { bindOnSend } from './bind-on-send.js';
 import { type BuilderGuard, type GuardedBuilder, whileEmbedding } from './builder.js';
 
@@ -64,6 +65,8 @@ export function guardDriver(engine: Engine, guard: BuilderGuard, adopt: (em: Em)
     return operations.run({ ...operation, relations: true, links: true }, work);
   };
   intercept(driver, 'loadFromPivotTable', (load, ...args) => asLinks(() => load(...args)));
-  intercept(driver, 'syncCollections', (sync, ...args) => asLinks(() => sync(...args)));
+  intercept(driver, 'syncCollections', (sync, collections, options) =>
+    asLinks(() => syncKeepingHidden(engine, collections, (some) => sync(some, options))),
+  );
   intercept(driver, 'processManyToMany', (sync, ...args) => asLinks(() => sync(...args)));
 }

@@ -5,6 +5,7 @@ import type { Builder } from '../internals.js';
 import type { Entry } from '../model/catalogue.js';
 import { isGeneratedPivot } from '../model/relations.js';
 import { entryOfTable, parseTableName, schemaAround, type TableName } from '../model/table-names.js';
+import { reachesSiblings } from '../predicate/subtypes.js';
 import type { Site } from './placeholder.js';
 
 const INNER_JOINS: readonly JoinType[] = [JoinType.innerJoin, JoinType.nestedInnerJoin];
@@ -21,10 +22,19 @@ export function mainSite(engine: Engine, builder: Builder, root: boolean): Site 
     return undefined;
   }
   const aliased = state.explicitAlias || reads;
-  const isLink =
-    entry.linkEnds.length > 0 && (isGeneratedPivot(entry.meta) || engine.operations.current()?.links);
-  const ends = isLink ? endsWhere(entry, ({ property }) => !isInnerJoined(builder, property.name)) : [];
-  return site(builder, entry, aliased ? alias : entry.meta.tableName, root, ends, table);
+  const ends = entry.linkEnds.length > 0 ? endsToCheck(engine, builder, entry) : [];
+  return site(engine, builder, entry, aliased ? alias : entry.meta.tableName, root, ends, table);
+}
+
+/** The ends of a pivot table's links that nothing else in the statement checks. */
+function endsToCheck(engine: Engine, builder: Builder, pivot: Entry): number[] {
+  const { links, ownersColumns } = engine.operations.current() ?? {};
+  return links || isGeneratedPivot(pivot.meta)
+    ? endsWhere(
+        pivot,
+        ({ property, columns }) => !isInnerJoined(builder, property.name) && columns.join() !== ownersColumns,
+      )
+    : [];
 }
 
 function isInnerJoined({ state, alias }: Builder, relation: string): boolean {
@@ -46,7 +56,7 @@ export function joinSite(engine: Engine, builder: Builder, join: JoinOptions): S
     const entry = table
       ? tableNamed(engine, table, builder.state.ctes)
       : engine.catalogue.find(prop.targetMeta);
-    return entry && site(builder, entry, join.alias, false, [], table);
+    return entry && site(engine, builder, entry, join.alias, false, [], table);
   }
   const pivot = engine.catalogue.get(prop.pivotEntity);
   const near = prop.joinColumns.join();
@@ -54,10 +64,11 @@ export function joinSite(engine: Engine, builder: Builder, join: JoinOptions): S
   const ends = INNER_JOINS.includes(join.type)
     ? []
     : endsWhere(pivot, ({ columns }) => columns.join() !== near);
-  return site(builder, pivot, join.alias, false, ends);
+  return site(engine, builder, pivot, join.alias, false, ends);
 }
 
 function site(
+  engine: Engine,
   builder: Builder,
   entry: Entry,
   alias: string,
@@ -65,7 +76,7 @@ function site(
   ends: number[],
   table?: TableName,
 ): Site | undefined {
-  if (entry.filters.size === 0 && ends.length === 0) {
+  if (entry.filters.size === 0 && ends.length === 0 && !reachesSiblings(engine.catalogue, entry)) {
     return undefined;
   }
   return {

@@ -42,14 +42,14 @@ export async function writeRows(
       options,
     );
   }
-  if (method !== 'upsertMany' || !Array.isArray(rows) || !willSplit(em, rows, options)) {
+  const [row] = Array.isArray(rows) && method === 'upsertMany' ? rows : [];
+  const entry = row && engine.catalogue.find((data === undefined ? row.constructor : first) as EntityName);
+  if (!entry || engine.rulesFor(entry).length === 0 || !maySplit(em, entry, rows as Entity[], options)) {
     return send(...args, options);
   }
   // A refusal of one part must undo the others.
   const session = new Session(engine, operation, { ctx: options?.ctx ?? em.getTransactionContext<object>() });
-  return engine.catalogue.isFiltered((data === undefined ? rows[0].constructor : first) as EntityName)
-    ? session.atomically(() => send(...args, { ...options, ctx: session.ctx }))
-    : send(...args, options);
+  return session.atomically(() => send(...args, { ...options, ctx: session.ctx }));
 }
 
 /** Under `upsertManaged: false`, MikroORM answers with the identity map's entity, and sends nothing. */
@@ -74,10 +74,23 @@ async function refuseHiddenInMemory(
   }
 }
 
-/** MikroORM sends a statement for each batch, and for each shape of row. */
-function willSplit(em: Em, rows: readonly Entity[], options: CallOptions | undefined): boolean {
+/** MikroORM sends a statement for each batch, each shape of row, and each row that it could not find again. */
+function maySplit(
+  em: Em,
+  { meta }: Entry,
+  rows: readonly Entity[],
+  options: CallOptions | undefined,
+): boolean {
   const batchSize = (options?.batchSize as number | undefined) ?? em.config.get('batchSize');
-  return rows.length > batchSize || new Set(rows.map(shapeOf)).size > 1;
+  const returnsEveryRow =
+    !meta.tptParent && options?.onConflictAction !== 'ignore' && !options?.onConflictWhere;
+  return (
+    rows.length > batchSize ||
+    new Set(rows.map(shapeOf)).size > 1 ||
+    (!returnsEveryRow &&
+      rows.length > 1 &&
+      rows.some((row) => meta.primaryKeys.some((key) => row[key] == null)))
+  );
 }
 
 function shapeOf(row: Entity): string {

@@ -90,7 +90,7 @@ export function guardWrites(engine: Engine): void {
   intercept(driver, 'nativeUpdateMany', async (update, entity, where, data, options = {}, transform) => {
     const { meta } = catalogue.get(entity);
     // A batch may mix the subtypes of one table.
-    const entry = catalogue.get(meta.root.inheritanceType === 'sti' ? meta.root : meta);
+    const entry = catalogue.wholeTableOf(catalogue.get(entity));
     if (options.upsert) {
       return acrossTables(entity, options, (within) => update(entity, where, data, within, transform));
     }

@@ -1,41 +1,49 @@
+import type { Catalogue } from '../model/catalogue.js';
+import { allOf } from '../predicate/sql-text.js';
 import type { StatementWrite } from './statement-write.js';
 import type { Outcome } from './session.js';
 import { conflict, refusedByPolicy, sqlState, type Write, type WriteRule } from './write.js';
-import { allOf } from '../predicate/sql-text.js';
 
 const REFUSAL = 'global filters: the conflicting row is hidden';
 const INVALID_TEXT = '22P02';
 
 /** An upsert may only meet rows that its scope sees. It runs last, after other rules have added their terms. */
-export const upsertRule: WriteRule = {
-  watches: (entry) => entry.filters.size > 0,
-  concerns: (write) => !!write.builder?.onConflict,
+export function upsertRule(catalogue: Catalogue): WriteRule {
+  return {
+    watches: (entry) => catalogue.wholeTableOf(entry).filters.size > 0,
+    concerns: (write) => !!write.builder?.onConflict,
+    run: guardUpsert,
+  };
+}
 
-  async run(write: Write, next: () => Promise<Outcome>): Promise<Outcome> {
-    const { entry, session, table } = write;
-    const builder = write.builder as StatementWrite;
-    const required = allOf([session.view.predicate(entry, table, true), ...builder.conflictRequirements]);
-    if (!builder.onConflict?.merge) {
-      return refuseSkippedRows(builder, next);
-    }
-    if (required) {
-      // Plain SQL has no `raise`. A cast that fails aborts the statement, with every row in it and no race.
-      builder.guardMerge(`cast(case when ${required} then 'true' else '${REFUSAL}' end as boolean)`);
-    }
-    try {
-      return await next();
-    } catch (error) {
-      const refused = sqlState(error) === INVALID_TEXT && (error as Error).message.includes(REFUSAL);
-      throw refused || refusedByPolicy(error) === 'existing' ? collision(write) : error;
-    }
-  },
-};
+/** The row that an upsert meets may be of any subtype in its table. */
+function visibleRows({ entry, session, table }: Write): string {
+  return session.view.predicate(session.engine.catalogue.wholeTableOf(entry), table, true);
+}
+
+async function guardUpsert(write: Write, next: () => Promise<Outcome>): Promise<Outcome> {
+  const builder = write.builder as StatementWrite;
+  const required = allOf([visibleRows(write), ...builder.conflictRequirements]);
+  if (!builder.onConflict?.merge) {
+    return refuseSkippedRows(builder, next);
+  }
+  if (required) {
+    // Plain SQL has no `raise`. A cast that fails aborts the statement, with every row in it and no race.
+    builder.guardMerge(`cast(case when ${required} then 'true' else '${REFUSAL}' end as boolean)`);
+  }
+  try {
+    return await next();
+  } catch (error) {
+    const refused = sqlState(error) === INVALID_TEXT && (error as Error).message.includes(REFUSAL);
+    throw refused || refusedByPolicy(error) === 'existing' ? collision(write) : error;
+  }
+}
 
 /** `do nothing` cannot look at the row that it met, so this looks afterwards. */
 async function refuseSkippedRows(write: StatementWrite, next: () => Promise<Outcome>): Promise<Outcome> {
   const { entry, session, table, rows, conflictColumns: columns } = write;
   const { text } = session.engine;
-  const visible = session.view.predicate(entry, table, true);
+  const visible = visibleRows(write);
   const keys = columns ? rows.map((row) => columns.map((column) => row[column])) : [];
   if (!columns || !visible || keys.length === 0 || !keys.flat().every((value) => text.isListable(value))) {
     return next();
