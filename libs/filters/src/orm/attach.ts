@@ -9,9 +9,10 @@ import { intercept } from './internals.js';
 import { attachKysely } from './kysely/hook.js';
 import { mistake } from './model/bindings.js';
 import { announceEntities } from './model/known-entities.js';
-import { checkCondition } from './predicate/condition-sql.js';
 import { markAttached } from './refuse-until-attached.js';
+import { builderGuard } from './statement/builder.js';
 import { guardDriver } from './statement/driver.js';
+import { guardExpressions } from './statement/virtual-entities.js';
 import { guardWrites } from './write/guard-writes.js';
 import { upsertRule } from './write/upsert-rule.js';
 import type { WriteRule } from './write/write.js';
@@ -23,11 +24,13 @@ export function attach(engine: Engine, createRules: () => WriteRule[]): void {
     throw new GlobalFilterError('INVALID_CONFIGURATION', 'Global filters need MikroORM on PostgreSQL.');
   }
   loadModel(engine);
-  engine.rules.push(...createRules(), upsertRule);
+  engine.rules.push(...createRules(), upsertRule(engine.catalogue));
   markAttached(orm.driver);
-  const adopt = entityManagerGuard(engine);
+  const guardBuilder = builderGuard(engine);
+  const adopt = entityManagerGuard(engine, guardBuilder);
   adopt(orm.em);
-  guardDriver(engine, adopt);
+  guardDriver(engine, guardBuilder, adopt);
+  guardExpressions(engine);
   guardWrites(engine);
   attachKysely(engine);
   keepKeysOfEmptyJoins(engine);
@@ -36,6 +39,7 @@ export function attach(engine: Engine, createRules: () => WriteRule[]): void {
   intercept(orm, 'discoverEntity', (discover, ...args) => {
     discover(...args);
     loadModel(engine);
+    guardExpressions(engine);
   });
   checkFixedConditions(engine);
   runCanary(engine);
@@ -64,7 +68,7 @@ function checkFixedConditions({ catalogue, conditions }: Engine): void {
   ])) {
     try {
       if (!through && typeof filter.where !== 'function') {
-        conditions.compile(meta, checkCondition(filter.where), { alias: 'e', schema: undefined });
+        conditions.prepare(meta, filter.where, (sql) => sql)({ alias: 'e', schema: undefined });
       }
     } catch (error) {
       const { message } = error as Error;

@@ -109,6 +109,16 @@ export interface Builder {
   withSchema(schema: string | undefined): Builder;
 }
 
+/** All that the driver reads of a collection in order to write it. */
+export interface CollectionChange {
+  readonly 0?: Entity;
+  readonly owner: Entity;
+  readonly property: Property;
+  getSnapshot(): Entity[] | undefined;
+  getItems(check: boolean): Entity[];
+  isInitialized(): boolean;
+}
+
 type Outcome = QueryResult<Entity>;
 type Transform = (sql: string, params: unknown[]) => string;
 
@@ -117,7 +127,7 @@ export interface Driver {
   find(entity: EntityName, where: unknown, options?: CallOptions): Promise<Entity[]>;
   count(entity: EntityName, where: unknown, options?: CallOptions): Promise<number>;
   loadFromPivotTable(...args: unknown[]): Promise<unknown>;
-  syncCollections(...args: unknown[]): Promise<void>;
+  syncCollections(collections: Iterable<CollectionChange>, options: unknown): Promise<void>;
   processManyToMany(...args: unknown[]): Promise<void>;
   nativeInsert(entity: EntityName, data: Entity, options?: CallOptions): Promise<Outcome>;
   nativeInsertMany(
@@ -178,7 +188,7 @@ export interface UnitOfWork {
   persist(entity: Entity, ...rest: unknown[]): void;
   findNewEntities(entity: Entity, ...rest: unknown[]): void;
   computeChangeSet(entity: Entity, ...rest: unknown[]): void;
-  register(entity: Entity, data?: Entity, options?: { refresh?: boolean }): Entity;
+  register(entity: Entity, data?: Entity, options?: { refresh?: boolean; loaded?: boolean }): Entity;
   remove(entity: Entity, ...rest: unknown[]): void;
   cascade(entity: Entity, type: Cascade, ...rest: unknown[]): void;
   cascadeReference(entity: Entity, relation: Property, type: Cascade, ...rest: unknown[]): void;
@@ -187,7 +197,15 @@ export interface UnitOfWork {
   unsetIdentity(entity: Entity): void;
   getChangeSets(): ChangeSet<Entity>[];
   getCollectionUpdates(): Collection<Entity, Entity>[];
-  getIdentityMap(): { store(entity: Entity): void };
+  getIdentityMap(): IdentityMap;
+}
+
+export interface IdentityMap {
+  store(entity: Entity): void;
+}
+
+export interface Factory {
+  create(entity: unknown, data: Entity, options?: { initialized?: boolean; newEntity?: boolean }): Entity;
 }
 
 type Method = (...args: never[]) => unknown;
@@ -200,6 +218,16 @@ export function intercept<Target extends Record<Key, Method>, Key extends string
 ): void {
   const original = (target[key] as Method).bind(target) as Target[Key];
   target[key] = (around as Method).bind(undefined, original as never) as Target[Key];
+}
+
+export const OWNER = Symbol('EntityManager');
+
+/** One of the objects that each fork has of its own, such as its unit of work. */
+export type Part<Members> = Members & { readonly [OWNER]: Em };
+
+/** Like `intercept`, for parts. Forks are made by the thousand, so they share their hooks. */
+export function hookPart<Members>(part: object, hooks: Partial<Members>, em: Em): void {
+  (Object.assign(part, hooks) as { [OWNER]?: Em })[OWNER] = em;
 }
 
 export function driverOf(orm: Pick<Orm, 'driver'>): Driver {

@@ -11,6 +11,8 @@ export interface Operation {
   readonly relations?: boolean;
   /** It reads a pivot entity as the links of a many-to-many relation. */
   readonly links?: boolean;
+  /** It clears the links of one owner, by these columns. The flush has checked that owner already. */
+  readonly ownersColumns?: string;
   /** It asks whether other tenants' rows are in the way, so row-level security must not hide them. */
   readonly probing?: boolean;
   readonly flush?: Flush;
@@ -20,6 +22,27 @@ export interface Operation {
   readonly expectedRows?: number;
   /** Set while rows become entities. */
   readonly reading?: Reading;
+}
+
+/** With every field, so that all operations have one shape, which V8 reads and copies fastest. */
+export function newOperation(
+  view: View,
+  em: Em | undefined,
+  reading?: Reading,
+  outer?: Operation,
+): Operation {
+  return {
+    view,
+    em,
+    relations: outer?.relations,
+    links: outer?.links,
+    ownersColumns: outer?.ownersColumns,
+    probing: outer?.probing,
+    flush: outer?.flush,
+    refresh: outer?.refresh,
+    expectedRows: outer?.expectedRows,
+    reading,
+  } satisfies Record<keyof Operation, unknown>;
 }
 
 export interface Flush {
@@ -42,6 +65,7 @@ export function startReading(trusted = true): Reading {
 
 export class Operations {
   private readonly storage = new AsyncLocalStorage<Operation | undefined>();
+  private readonly calledByFlush = new AsyncLocalStorage<true>();
 
   current(): Operation | undefined {
     return this.storage.getStore();
@@ -51,8 +75,16 @@ export class Operations {
     return this.storage.run(operation, work);
   }
 
-  /** Users' hooks run outside, so that one query's `filters` never reach another. */
+  /** Users' hooks and blocks run outside, so that one query's view never reaches another. */
   outside<Result>(work: () => Result): Result {
-    return this.current() ? this.run(undefined, work) : work();
+    const operation = this.current();
+    if (operation?.flush) {
+      return this.calledByFlush.run(true, () => this.run(undefined, work));
+    }
+    return operation ? this.run(undefined, work) : work();
+  }
+
+  isWithinFlush(): boolean {
+    return !!(this.current()?.flush ?? this.calledByFlush.getStore());
   }
 }

@@ -5,8 +5,7 @@ import type { Engine } from '../orm/engine.js';
 import { driverOf, intercept, type Orm, type Property } from '../orm/internals.js';
 import { textOf } from '../orm/predicate/sql-text.js';
 import type { FilterStates } from '../scope/filter-states.js';
-import { storedTenant } from '../tenancy/tenant-column.js';
-import { converterOf, tenantColumnsOf, tenantFiltersOf } from './policies.js';
+import { converterOf, storedTenant, tenantColumnsOf } from '../tenancy/tenant-column.js';
 import { holdConnections, type Pool, sendSettings } from './send-settings.js';
 import { Mode, type Setting, settingsOf } from './settings.js';
 
@@ -25,6 +24,9 @@ const TOOLS = new Map<string, readonly [method: string, Upkeep]>([
   ['@mikro-orm/migrator', ['runMigrations', 'migration']],
   ['@mikro-orm/seeder', ['seed', 'seeder']],
 ]);
+
+/** Exactly what `em.refreshMaterializedView` sends. It gives no rows, and replaces those of every tenant. */
+const REFRESH = /^refresh materialized view (?:concurrently )?"[^"]+"(?:\."[^"]+")?$/;
 
 /** Tells one ORM's database, with each statement, whose rows the current scope sees. */
 export class Wall {
@@ -53,7 +55,7 @@ export class Wall {
 
   /** Until then, no statement has a tenant. */
   attach(engine: Engine): void {
-    const filters = tenantFiltersOf(engine.catalogue);
+    const filters = engine.registry.isolating;
     const [given, attached] = [this.guards.map(({ filter }) => filter), filters].map((list) =>
       JSON.stringify(list.map(({ name }) => name).sort()),
     );
@@ -76,7 +78,8 @@ export class Wall {
 
   private settingsFor(sql: string): Setting[] {
     const upkeep = this.upkeep.getStore();
-    const everywhere = upkeep === 'migration' || this.engine?.operations.current()?.probing;
+    const everywhere =
+      upkeep === 'migration' || this.engine?.operations.current()?.probing || REFRESH.test(sql);
     const states = everywhere ? undefined : this.engine?.view().states;
     return this.guards.flatMap((guard): Setting[] => {
       const id = everywhere ? undefined : this.tenantOf(guard, states);

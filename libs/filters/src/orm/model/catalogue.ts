@@ -5,6 +5,7 @@ import type { FilterRegistry } from '../../definition/filter-registry.js';
 import type { Meta, Property } from '../internals.js';
 import { bindEntity, type Binding, lineageOf } from './bindings.js';
 import { checkModel, refuseDecoratedEmbeddable } from './check-model.js';
+import { bindPivotEntities } from './pivot-entities.js';
 import { type ForeignKey, linkEndsOf, targetsOf } from './relations.js';
 
 /** What is known about one entity once the ORM has discovered it. */
@@ -12,11 +13,13 @@ export interface Entry {
   readonly id: number;
   readonly meta: Meta;
   readonly lineage: readonly object[];
-  readonly bindings: ReadonlyMap<FilterDefinition, Binding>;
+  readonly bindings: Map<FilterDefinition, Binding>;
   /** Direct subtypes, under single-table or table-per-type inheritance. */
   readonly subtypes: Entry[];
   /** The filters of this entity and of all its subtypes. */
   readonly filters: Set<FilterDefinition>;
+  /** One of them holds only where the entity is the root of a query. */
+  hasRootOnlyFilter: boolean;
   /** For a pivot table: its keys to filtered entities. */
   readonly linkEnds: ForeignKey[];
   /** The relations that filters can change. */
@@ -48,7 +51,11 @@ export class Catalogue {
     this.byClass = new Map(this.entries.map((entry) => [entry.meta.class, entry]));
     this.entries.forEach((entry) => this.byClass.set(entry.meta, entry));
     this.entries.forEach((entry) => this.linkToSupertypes(entry));
-    this.entries.forEach((entry) => this.collectRelations(entry));
+    bindPivotEntities(this);
+    for (const entry of this.entries) {
+      entry.hasRootOnlyFilter = [...entry.filters].some(({ onRelations }) => onRelations === false);
+      this.collectRelations(entry);
+    }
     this.samples = this.pickSamples();
     checkModel(this);
   }
@@ -62,17 +69,13 @@ export class Catalogue {
     return this.find(entity) ?? createEntry(-1, this.metadata.get(entity as EntityName) as Meta, [], []);
   }
 
-  isFiltered(entity: EntityName | Meta | undefined): boolean {
-    return (this.find(entity)?.filters.size ?? 0) > 0;
+  /** The entity whose predicate covers every row of this one's table. */
+  wholeTableOf(entry: Entry): Entry {
+    return entry.meta.root.inheritanceType === 'sti' ? this.get(entry.meta.root) : entry;
   }
 
-  /** The entity whose whole table has this name. */
-  findTable(name: string): Entry | undefined {
-    return this.entries.find(
-      ({ meta }) =>
-        (meta.tableName === name || `${meta.schema}.${meta.tableName}` === name) &&
-        (meta.root.inheritanceType !== 'sti' || meta.root.class === meta.class),
-    );
+  isFiltered(entity: EntityName | Meta | undefined): boolean {
+    return (this.find(entity)?.filters.size ?? 0) > 0;
   }
 
   private findByName(entity: EntityName | Meta | object | undefined): Entry | undefined {
@@ -136,5 +139,15 @@ export class Catalogue {
 function createEntry(id: number, meta: Meta, lineage: readonly object[], bound: readonly Binding[]): Entry {
   const bindings = new Map(bound.map((binding) => [binding.filter, binding]));
   const filters = new Set(bindings.keys());
-  return { id, meta, lineage, bindings, filters, subtypes: [], linkEnds: [], filteredRelations: [] };
+  return {
+    id,
+    meta,
+    lineage,
+    bindings,
+    filters,
+    hasRootOnlyFilter: false,
+    subtypes: [],
+    linkEnds: [],
+    filteredRelations: [],
+  };
 }

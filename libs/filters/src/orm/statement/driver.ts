@@ -1,14 +1,14 @@
 import type { Engine } from '../engine.js';
 import { type CallOptions, driverOf, type Em, intercept } from '../internals.js';
-import { exemptSchemaSql, isWritingSchema } from '../schema-sql.js';
+import { exemptSchemaSql } from '../schema-sql.js';
+import { syncKeepingHidden } from '../write/replaced-collections.js';
 import { bindOnSend } from './bind-on-send.js';
-import { builderGuard, type GuardedBuilder, whileEmbedding } from './builder.js';
+import { type BuilderGuard, type GuardedBuilder, whileEmbedding } from './builder.js';
 
 /** Puts placeholders into every builder of this ORM, and fills them in as statements leave. */
-export function guardDriver(engine: Engine, adopt: (em: Em) => void): void {
+export function guardDriver(engine: Engine, guard: BuilderGuard, adopt: (em: Em) => void): void {
   const { operations, orm } = engine;
   const driver = driverOf(orm);
-  const guard = builderGuard(engine);
 
   bindOnSend(engine);
   exemptSchemaSql(driver, orm.getMetadata());
@@ -25,7 +25,7 @@ export function guardDriver(engine: Engine, adopt: (em: Em) => void): void {
     if (builder.em) {
       adopt(builder.em.getContext(false));
     }
-    return isWritingSchema() ? builder : guard(builder);
+    return guard(builder);
   });
 
   intercept(driver, 'getFieldsForJoinedLoad', (collect, builder: GuardedBuilder, meta, options) => {
@@ -47,13 +47,17 @@ export function guardDriver(engine: Engine, adopt: (em: Em) => void): void {
   );
 
   // A fork made before attaching reaches the driver without an operation, once.
-  const within = <Result>(options: CallOptions | undefined, work: () => Result): Result =>
-    operations.current() ? work() : operations.run(engine.begin(options?.em as Em, options?.filters), work);
-  intercept(driver, 'find', async (find, entity, where, options) =>
-    within(options, () => find(entity, where, options)),
+  const within = async <Result>(
+    options: CallOptions | undefined,
+    work: () => Promise<Result>,
+  ): Promise<Result> => await operations.run(engine.begin(options?.em as Em, options?.filters), work);
+  intercept(driver, 'find', (find, entity, where, options) =>
+    operations.current() ? find(entity, where, options) : within(options, () => find(entity, where, options)),
   );
-  intercept(driver, 'count', async (count, entity, where, options) =>
-    within(options, () => count(entity, where, options)),
+  intercept(driver, 'count', (count, entity, where, options) =>
+    operations.current()
+      ? count(entity, where, options)
+      : within(options, () => count(entity, where, options)),
   );
 
   const asLinks = <Result>(work: () => Result): Result => {
@@ -61,6 +65,8 @@ export function guardDriver(engine: Engine, adopt: (em: Em) => void): void {
     return operations.run({ ...operation, relations: true, links: true }, work);
   };
   intercept(driver, 'loadFromPivotTable', (load, ...args) => asLinks(() => load(...args)));
-  intercept(driver, 'syncCollections', (sync, ...args) => asLinks(() => sync(...args)));
+  intercept(driver, 'syncCollections', (sync, collections, options) =>
+    asLinks(() => syncKeepingHidden(engine, collections, (some) => sync(some, options))),
+  );
   intercept(driver, 'processManyToMany', (sync, ...args) => asLinks(() => sync(...args)));
 }

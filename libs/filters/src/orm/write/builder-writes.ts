@@ -1,6 +1,7 @@
-import { QueryBuilder as OrmBuilder, QueryFlag, QueryType } from '@mikro-orm/postgresql';
+import { QueryBuilder as OrmBuilder, QueryFlag, QueryType, Utils } from '@mikro-orm/postgresql';
 import type { Engine } from '../engine.js';
 import type { Builder, Entity, Native, Sql } from '../internals.js';
+import { entryOfTable, parseTableName, schemaAround } from '../model/table-names.js';
 import type { Operation } from '../operation.js';
 import { BuilderWrite, type Sender } from './builder-write.js';
 import { type Outcome, Session } from './session.js';
@@ -27,21 +28,24 @@ function plan(
   sender: Sender,
 ): { write: BuilderWrite; rules: WriteRule[] } | undefined {
   const { meta, rawTableName } = builder.mainAlias;
-  const entry = rawTableName ? engine.catalogue.findTable(rawTableName) : engine.catalogue.find(meta);
+  const table = rawTableName ? parseTableName(rawTableName) : undefined;
+  const entry = table ? entryOfTable(engine, table) : engine.catalogue.find(meta);
   const isSubquery = builder.type === QueryType.SELECT;
   const watching = entry && !isSubquery ? engine.rulesFor(entry, builder.type === QueryType.TRUNCATE) : [];
   if (!entry || watching.length === 0) {
     return undefined;
   }
-  const schema = builder.state.schema === meta.schema ? undefined : builder.state.schema;
   const session = new Session(engine, operation, {
     ctx: builder.context,
-    schema,
+    schema: schemaAround(builder, entry, table),
     loggerContext: builder.loggerContext,
   });
   const write = new BuilderWrite(entry, session, builder, native, sender);
   return { write, rules: watching.filter((rule) => rule.concerns(write)) };
 }
+
+/** The statement that `executeWrite` is compiling, having found that no rule concerns it. */
+let cleared: Native | undefined;
 
 /** Rules run when a builder is executed, so its SQL is refused wherever else it turns up, as in a CTE. */
 export function refuseOutsideExecute(engine: Engine, builder: Builder, native: Native): void {
@@ -49,7 +53,10 @@ export function refuseOutsideExecute(engine: Engine, builder: Builder, native: N
   native.compile = function (this: Native): Sql {
     const { sql, params } = compile.call(this);
     // A BuilderWrite compiles a copy.
-    const operation = this === native && (engine.operations.current() ?? engine.begin(undefined, undefined));
+    const operation =
+      this === native &&
+      this !== cleared &&
+      (engine.operations.current() ?? engine.begin(undefined, undefined));
     const planned =
       operation && plan(engine, operation, builder, native, () => Promise.reject(new Error(sql)));
     if (!planned || planned.rules.length === 0) {
@@ -70,6 +77,8 @@ export async function executeWrite(
   const sender: Sender = (statement, session) => {
     const carrier = builder.clone(true);
     carrier.state.type = builder.type;
+    // A global result cache would answer a repeated write, and not send it.
+    carrier.state.cache = false;
     Object.assign(carrier, {
       toQuery: () => statement,
       context: session.ctx,
@@ -77,22 +86,40 @@ export async function executeWrite(
     });
     return executeUnguarded.call(carrier, 'run', false) as Promise<Outcome>;
   };
-  const planned = plan(engine, operation, builder, builder.getNativeQuery(), sender);
-  const result = planned
+  const native = builder.getNativeQuery();
+  const planned = plan(engine, operation, builder, native, sender);
+  const result = planned?.rules.length
     ? shape(engine, builder, await runRules(planned.rules, planned.write), method, options)
-    : await executeUnguarded.call(builder, method, options);
+    : await executeAsItIs(builder, native, method, options);
   const { type, mainAlias, state } = builder;
   if (type === QueryType.UPDATE || state.onConflict) {
     const merged = state.onConflict?.flatMap(({ merge }) =>
       Array.isArray(merge) ? [] : Object.keys(merge ?? {}),
     );
     const columns = merged?.flatMap((name) => mainAlias.meta.properties[name]?.fieldNames ?? name) ?? [];
-    engine.noteWrite(mainAlias.meta, [...Object.keys([state.data ?? {}].flat()[0] ?? {}), ...columns]);
+    engine.noteWrite(mainAlias.meta, [
+      ...Object.keys(Utils.asArray(state.data as Entity)[0] ?? {}),
+      ...columns,
+    ]);
   }
   if (type !== QueryType.UPDATE) {
     engine.noteWrite(mainAlias.meta);
   }
   return result;
+}
+
+function executeAsItIs(
+  builder: Builder,
+  native: Native,
+  method: unknown,
+  options: unknown,
+): Promise<unknown> {
+  cleared = native;
+  try {
+    return executeUnguarded.call(builder, method, options);
+  } finally {
+    cleared = undefined;
+  }
 }
 
 /** What `execute` gives for each of its methods. */
