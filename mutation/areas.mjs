@@ -5,30 +5,26 @@ const specs = (...patterns) => patterns.map((pattern) => `test/${pattern}.spec.t
 export const AREAS = {
   writes: {
     sources: sources(
-      'orm/write/!(unit-of-work)',
-      'tenancy/{tenant-rule,row-check,link-checker,entity-stamps,ownership,check-afterwards,tenant-column}',
+      'orm/write/!(unit-of-work|flush|replaced-collections)',
+      'tenancy/{tenant-rule,row-check,row-values,link-checker,entity-stamps,ownership,check-afterwards,tenant-column}',
     ),
     specs: specs(
       'guards/*',
       'writes/*',
-      'scope/*',
-      'background/*',
-      'boot/*',
-      'models/*',
-      'soft-delete/*',
-      'history/*',
-      'nest/{cls,module,route-decorators,tenant-resolution,two-applications,two-orms}',
+      'scope/{bad-values,late-binding}',
+      'soft-delete/{columns,deleting,relations}',
+      'history/{identity-map,other-ways-in}',
       'resolvers/column-types',
-      'row-level-security/{models,raw-sql}',
-      '{isolation,kysely}/*',
+      'isolation/writes',
+      'kysely/writes',
     ),
   },
   flush: {
-    sources: sources('orm/write/unit-of-work'),
+    sources: sources('orm/write/{unit-of-work,flush,replaced-collections}'),
     specs: specs(
       'guards/*',
-      'writes/{flushes,inheritance,like-plain-orm}',
-      'soft-delete/*',
+      'writes/{flushes,like-plain-orm,replaced-collections}',
+      'soft-delete/{deleting,orphans,relations,restore}',
       'history/{hidden-keys,pending-changes,identity-map,other-ways-in}',
     ),
   },
@@ -40,6 +36,7 @@ export const AREAS = {
       'background/*',
       'nest/{cls,middleware,route-decorators,two-orms}',
       'resolvers/{guards,verify}',
+      'transports/*',
     ),
   },
   predicate: {

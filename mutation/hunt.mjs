@@ -5,6 +5,8 @@ import { closeSuites, runTest } from './suites.mjs';
 import { withMutants } from './switchboard.mjs';
 
 const PATIENCE_MS = 20_000;
+/** Stryker numbers mutants in the order of the source, so close numbers are close code. */
+const DISTANCE = 8;
 
 const closeAll = () => closeSuites(() => true);
 const runPlain = (test) => runTest(test, PATIENCE_MS);
@@ -29,11 +31,24 @@ async function narrow(mutants, trial, confirm) {
   return mutants;
 }
 
+/** Neighbours go into different groups, since one may make up for the other, as in `a || b`. */
+async function narrowApart(mutants, trial, confirm) {
+  const groups = [];
+  for (const mutant of mutants.toSorted((a, b) => a - b)) {
+    const group = groups.find((members) => mutant - members.at(-1) >= DISTANCE);
+    if (group) group.push(mutant);
+    else groups.push([mutant]);
+  }
+  const unreached = [];
+  for (const group of groups) unreached.push(...(await narrow(group, trial, confirm)));
+  return unreached;
+}
+
 /** Tries the mutants on the suites that are open. Gives those that the test does not reach a second time. */
 async function huntWarm(test, mutants, kills) {
   let repeatable = true;
   const trial = () => repeatable && runMutated(test);
-  const unreached = await narrow(mutants, trial, async (mutant, error) => {
+  const unreached = await narrowApart(mutants, trial, async (mutant, error) => {
     if (await runPlain(test)) {
       // This mutant or an earlier one has damaged the suite, or the test cannot run twice. New suites show which.
       await repair(test);
@@ -65,7 +80,7 @@ async function huntCold(tests, mutants, kills) {
     }
   }
   let repeatable;
-  await narrow(mutants, trial, async (mutant, error) => {
+  await narrowApart(mutants, trial, async (mutant, error) => {
     const test = failed;
     if ((repeatable ??= !(await trial()))) kills.set(mutant, { test, error });
   });
