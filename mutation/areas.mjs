@@ -22,10 +22,9 @@ export const AREAS = {
   flush: {
     sources: sources('orm/write/{unit-of-work,flush,replaced-collections}'),
     specs: specs(
-      'guards/*',
-      'writes/{flushes,like-plain-orm,replaced-collections}',
-      'soft-delete/{deleting,orphans,relations,restore}',
-      'history/{hidden-keys,pending-changes,identity-map,other-ways-in}',
+      'writes/{flushes,replaced-collections}',
+      'soft-delete/{deleting,orphans,relations}',
+      'history/{hidden-keys,other-ways-in}',
     ),
   },
   scope: {
@@ -44,10 +43,9 @@ export const AREAS = {
     specs: specs(
       'guards/*',
       'models/*',
-      'scope/*',
-      'writes/{composite-keys,schemas,upserts}',
+      'scope/{bad-values,per-query}',
       'history/result-cache',
-      'isolation/{ctes,isolation}',
+      'isolation/ctes',
     ),
   },
 };

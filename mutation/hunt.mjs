@@ -7,6 +7,8 @@ import { withMutants } from './switchboard.mjs';
 const PATIENCE_MS = 20_000;
 /** Stryker numbers mutants in the order of the source, so close numbers are close code. */
 const DISTANCE = 8;
+/** A longer file takes too long to run from its start for each trial. */
+const MAX_COLD_TESTS = 60;
 
 const closeAll = () => closeSuites(() => true);
 const runPlain = (test) => runTest(test, PATIENCE_MS);
@@ -98,10 +100,7 @@ export async function hunt(tests, kills) {
     if (error) continue;
     for (const mutant of await huntWarm(test, alive(reached), kills)) cold.add(mutant);
   }
-  await huntCold(
-    tests.filter((test) => !test.error),
-    alive(cold),
-    kills,
-  );
+  const passing = tests.filter((test) => !test.error);
+  if (passing.length <= MAX_COLD_TESTS) await huntCold(passing, alive(cold), kills);
   await closeAll();
 }
