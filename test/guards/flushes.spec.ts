@@ -1,8 +1,17 @@
 import { Cascade, Collection, type Rel } from '@mikro-orm/core';
-import { Entity, ManyToMany, ManyToOne, OneToMany, Property } from '@mikro-orm/decorators/legacy';
+import {
+  BeforeDelete,
+  Entity,
+  ManyToMany,
+  ManyToOne,
+  OneToMany,
+  Property,
+} from '@mikro-orm/decorators/legacy';
 import { GlobalFilter, softDeleteFilter, tenantFilter } from 'nestjs-mikro-orm-filters';
 import { Owned, ownAndForeign, Tag } from '../writes/tracker.js';
 import { useWrites } from '../writes/use-writes.js';
+
+const hooked = new WeakSet<object>();
 
 @Entity()
 @GlobalFilter('softDelete')
@@ -18,6 +27,11 @@ class Album extends Owned {
 class Photo extends Owned {
   @Property({ type: 'datetime', nullable: true }) deletedAt?: Date;
   @ManyToOne(() => Album) album!: Rel<Album>;
+
+  @BeforeDelete()
+  noteHook() {
+    hooked.add(this);
+  }
 }
 
 /** Not soft-deletable. */
@@ -54,13 +68,13 @@ it("keeps the old links where the new ones are refused, though the caller's tran
 
 describe('removing a loaded parent', () => {
   const load = { populate: ['photos', 'captions'], filters: { softDelete: false } } as const;
+  /** Gives the photos whose hook ran. */
   const remove = () =>
     asAcme(async (em) => {
       const album = await em.findOneOrFail(Album, 'own', load);
       const photos = album.photos.getItems();
-      em.remove(album);
-      const removed = photos.filter((photo) => em.getUnitOfWork().getRemoveStack().has(photo));
-      return removed.map(({ id }) => id);
+      await em.remove(album).flush();
+      return photos.filter((photo) => hooked.has(photo)).map(({ id }) => id);
     });
 
   it('takes its live children with it, leaves the time of deleted ones, and destroys none', async () => {
@@ -74,7 +88,7 @@ describe('removing a loaded parent', () => {
 
   it('takes no child with it where it was deleted before', async () => {
     await sql(`update album set deleted_at = '2020-01-01' where id = 'own'`);
-    await remove();
+    expect(await remove()).toEqual([]);
     expect(await sql('select id from photo where deleted_at is null')).toEqual(['live']);
   });
 });
