@@ -11,10 +11,13 @@ export const AREAS = {
     specs: specs(
       'guards/*',
       'writes/*',
+      'models/mixed-tables',
       'scope/{bad-values,late-binding}',
       'soft-delete/{columns,deleting,relations}',
       'history/{identity-map,other-ways-in}',
       'resolvers/column-types',
+      'internals/{entities,statements}',
+      'row-level-security/isolation',
       'isolation/writes',
       'kysely/writes',
     ),
@@ -22,9 +25,11 @@ export const AREAS = {
   flush: {
     sources: sources('orm/write/{unit-of-work,flush,replaced-collections}'),
     specs: specs(
-      'writes/{flushes,replaced-collections}',
-      'soft-delete/{deleting,orphans,relations}',
-      'history/{hidden-keys,other-ways-in}',
+      'guards/flushes',
+      'internals/entities',
+      'writes/{flushes,inheritance,replaced-collections}',
+      'soft-delete/{deleting,orphans,relations,restore}',
+      'history/{hidden-keys,identity-map,other-ways-in}',
     ),
   },
   scope: {

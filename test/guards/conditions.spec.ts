@@ -1,5 +1,5 @@
-import { type Opt, type Rel, Type } from '@mikro-orm/core';
-import { Entity, ManyToOne, PrimaryKey, Property } from '@mikro-orm/decorators/legacy';
+import { Collection, type Opt, type Rel, Type } from '@mikro-orm/core';
+import { Entity, ManyToOne, OneToMany, PrimaryKey, Property } from '@mikro-orm/decorators/legacy';
 import { defineFilter, GlobalFilter, tenantFilter } from 'nestjs-mikro-orm-filters';
 import { Owned } from '../writes/tracker.js';
 import { useWrites, type Work } from '../writes/use-writes.js';
@@ -21,6 +21,13 @@ class Item {
   @PrimaryKey({ type: 'integer' }) id!: number;
   @Property({ type: PrefixedType, nullable: true }) code?: string;
   @Property({ type: ReversedType }) word!: string;
+  @OneToMany(() => Complaint, 'item') complaints = new Collection<Complaint>(this);
+}
+
+@Entity()
+class Complaint {
+  @PrimaryKey({ type: 'integer' }) id!: number;
+  @ManyToOne(() => Item) item!: Rel<Item>;
 }
 
 @Entity()
@@ -64,7 +71,7 @@ class Attachment extends Owned {
 let condition: unknown;
 
 const { asAcme, acrossTenants, statements, expectRefusal, expectOnlyOwn } = useWrites({
-  entities: [Item, Post, Video, Like, Remark, VideoRemark, Upload, Attachment],
+  entities: [Item, Complaint, Post, Video, Like, Remark, VideoRemark, Upload, Attachment],
   filters: [tenantFilter(), defineFilter({ name: 'given', where: () => condition as object })],
   // Each id of a post is that of the other tenant's video.
   seed: `insert into item (id, code, word) values (1, 'code:a', 'pots'), (2, 'code:b', 'stop'), (3, null, 'top');
@@ -106,6 +113,18 @@ describe("a filter's condition", () => {
   ])('%j means what it does in a query', async (given, expected) => {
     expect(await itemsUnder(given)).toEqual(expected);
     expect(ids(await asAcme((em) => em.find(Item, given, { filters: false })))).toEqual(expected);
+  });
+});
+
+it.each<[string, Work]>([
+  ['insert', (em) => em.insert(Complaint, { item: 1 })],
+  ['insertMany', (em) => em.insertMany(Complaint, [{ item: 1 }])],
+])('no longer finds a loaded row that a row from %s hides', (_name, write) => {
+  condition = { complaints: { $none: {} } };
+  return asAcme(async (em) => {
+    expect(await em.findOne(Item, 1)).not.toBeNull();
+    await write(em);
+    expect(await em.findOne(Item, 1)).toBeNull();
   });
 });
 

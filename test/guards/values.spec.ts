@@ -20,9 +20,10 @@ class Shelf extends Owned {
 const app = useWrites({
   entities: [Project, Tag, Task, Comment, Comparison, Shelf],
   filters: [tenantFilter(), softDeleteFilter()],
-  schemas: ['north', 'south'],
+  schemas: ['public', 'north', 'south'],
   seed: `${ownAndForeign('project', 'tag', 'task')}
     insert into comment (id, task_id) values ('own', 'own'), ('foreign', 'foreign');
+    insert into public.shelf (id, tenant_id) values ('a', 'acme');
     insert into north.shelf (id, tenant_id) values ('a', 'acme');
     insert into south.shelf (id, tenant_id) values ('a', 'globex'), ('b', 'acme');`,
 });
@@ -89,6 +90,15 @@ describe.each([null, ''])('%p for a tenant', (tenantId) => {
     await expectRefusal('TENANT_MISMATCH', () => acrossTenants((em) => em.nativeUpdate(Tag, 'own', data)));
   });
 });
+
+it('takes a tenant id in another case for another tenant', () =>
+  expectRefusal('TENANT_MISMATCH', () => asAcme((em) => em.insert(Tag, { tenantId: 'ACME' }))));
+
+it('does not take a row that was loaded from the default schema for one in another', () =>
+  expectOnlyOwn((id) => async (em) => {
+    await em.findAll(Shelf);
+    await em.insert(Shelf, { parent: id === 'own' ? 'b' : 'a' }, { schema: 'south' });
+  }));
 
 it('takes no other link of a `through` row for the one that gives it its tenant', () =>
   expectRefusal('MISSING_TENANT', () => asAcme((em) => em.insert(Comment, { tag: 'own' }))));
