@@ -50,7 +50,8 @@ export const AREAS = {
       'models/*',
       'scope/{bad-values,per-query}',
       'history/result-cache',
-      'isolation/ctes',
+      'writes/inheritance',
+      'isolation/{ctes,writes}',
     ),
   },
 };

@@ -6,7 +6,7 @@ export default {
   mutate: AREAS[area].sources,
   plugins: ['./mutation/plugins.mjs'],
   testRunner: 'groups',
-  groups: { specs: process.env.MUTATE_SPECS?.split(' ') ?? AREAS[area].specs },
+  groups: { specs: MUTATE_SPECS?.split(' ') ?? AREAS[area].specs },
   ignorers: ['messages'],
   // Code that runs only as a module loads would need a new process for each mutant.
   ignoreStatic: true,
