@@ -5,6 +5,7 @@ import type { Entry } from '../orm/model/catalogue.js';
 import { type ForeignKey, isToOne, keyColumns, slotOf } from '../orm/model/relations.js';
 import type { View } from '../orm/predicate/view.js';
 import { remember } from '../orm/remember.js';
+import { slot } from '../orm/slot.js';
 import { keyOf, type Session } from '../orm/write/session.js';
 import { type FlushPlan, notFound, type PlannedChange, type Write } from '../orm/write/write.js';
 import type { LinkChecker, Target } from './link-checker.js';
@@ -20,7 +21,8 @@ interface Lookup {
 /** Gives new entities their tenant, and checks a flush as a whole before it writes. */
 export class EntityStamps {
   /** The tenant in whose scope a new entity, or a bare reference, first came into an EntityManager. */
-  private readonly origins = new WeakMap<Entity, string>();
+  private readonly origins = slot<object, string>();
+  private readonly targeted = new WeakMap<Entry, boolean>();
   private readonly keys = new WeakMap<Entry, ForeignKey[]>();
 
   constructor(
@@ -31,10 +33,14 @@ export class EntityStamps {
   /** Without a tenant this does nothing until the entity is about to be written. */
   admit(em: Em, entity: Entity): void {
     const { engine, filter } = this.ownership;
-    const { __meta: meta, __managed: stored, __initialized: loaded } = helper(entity);
-    const entry = engine.catalogue.get(meta);
+    const wrapped = helper(entity);
+    const { __managed: stored, __initialized: loaded } = wrapped;
+    if (this.origins.get(wrapped) !== undefined || (stored && loaded)) {
+      return;
+    }
+    const entry = engine.catalogue.get(wrapped.__meta);
     const binding = entry.bindings.get(filter);
-    if (!binding || this.origins.has(entity) || (stored && loaded)) {
+    if (!binding) {
       return;
     }
     const view = engine.view();
@@ -46,7 +52,7 @@ export class EntityStamps {
       }
       return;
     }
-    this.origins.set(entity, tenant);
+    this.origins.set(wrapped, tenant);
     const column = binding.property;
     const [holder, key] = column && loaded ? slotOf(entity, column) : [];
     const named = holder && key !== undefined ? holder[key] : undefined;
@@ -94,6 +100,9 @@ export class EntityStamps {
   /** Lets other rows of the same operation point at one that is about to be inserted. */
   expect(session: Session, check: RowCheck, checked: CheckedRow): void {
     const { entry, row } = checked;
+    if (!this.isTargeted(entry)) {
+      return;
+    }
     const { column, links } = this.ownership.shapeOf(entry);
     const columns = keyColumns(entry.meta);
     const values = columns.map((name) => row[name]);
@@ -156,6 +165,17 @@ export class EntityStamps {
     }
   }
 
+  private isTargeted(entry: Entry): boolean {
+    const { ownership } = this;
+    return remember(this.targeted, entry, () =>
+      ownership.engine.catalogue.entries.some((other) =>
+        [...ownership.linksOf(other), ...ownership.shapeOf(other).links].some(
+          ({ target }) => target.root.class === entry.meta.root.class,
+        ),
+      ),
+    );
+  }
+
   /** The keys to tenants' rows, except the one that is the tenant column. */
   private keysToCheck(entry: Entry): ForeignKey[] {
     return remember(this.keys, entry, () => {
@@ -167,7 +187,7 @@ export class EntityStamps {
   private checkOrigin(view: View, { kind, entity, entry }: PlannedChange): void {
     const { engine, filter } = this.ownership;
     const readIn = engine.provenance.get(entity);
-    const origin = readIn ? this.ownership.peek(readIn) : this.origins.get(entity);
+    const origin = readIn ? this.ownership.peek(readIn) : this.origins.get(helper(entity));
     const current = this.ownership.peek(view);
     if (
       !entry.bindings.has(filter) ||

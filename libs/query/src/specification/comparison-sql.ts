@@ -67,13 +67,19 @@ function affirm(platform: Platform, columns: readonly Operand[], comparison: Com
         toRegExp(comparison);
         return { sql: `${text} ${comparison.ignoreCase ? '~*' : '~'} ?`, params: [String(values[0])] };
       }
-      const literal = textOf(values[0]).replace(/[%_\\]/g, '\\$&');
-      const pattern = `${operator === 'startsWith' ? '' : '%'}${literal}${operator === 'endsWith' ? '' : '%'}`;
-      return { sql: `${text} ${comparison.ignoreCase ? 'ilike' : 'like'} ?`, params: [pattern] };
+      return {
+        sql: `${text} ${comparison.ignoreCase ? 'ilike' : 'like'} ?`,
+        params: [likePattern(comparison)],
+      };
     }
     default:
       return valueSql(platform, columns, comparison, operator === 'in' ? 'in' : SIGNS[operator]);
   }
+}
+
+export function likePattern({ operator, values }: Comparison): string {
+  const literal = textOf(values[0]).replace(/[%_\\]/g, '\\$&');
+  return `${operator === 'startsWith' ? '' : '%'}${literal}${operator === 'endsWith' ? '' : '%'}`;
 }
 
 function valueSql(

@@ -1,8 +1,8 @@
 import { type EntityMetadata, raw, ReferenceKind, Utils } from '@mikro-orm/core';
 import type { EntityManager } from '@mikro-orm/postgresql';
 import type { Comparison, Condition, FieldComparison, Path, Sort } from '../condition.js';
-import { comparisonSql, complement, fieldComparisonSql, type Sql } from './comparison-sql.js';
-import { type Field, isReal, plain, propertyOf, resolve, resolveSingle, row } from './field.js';
+import { comparisonSql, complement, fieldComparisonSql, likePattern, type Sql } from './comparison-sql.js';
+import { type Field, isReal, isText, plain, propertyOf, resolve, resolveSingle, row } from './field.js';
 import { misuse } from './misuse.js';
 import { fragment, Selection } from './selection.js';
 import { EVERYTHING, isEverything, nest } from './to-condition.js';
@@ -31,7 +31,7 @@ function compile(condition: Condition, place: Place): object {
       if (parts.length < 2) {
         return parts.at(0) ?? fragment({ sql: String(all), params: [] });
       }
-      return all ? { $and: parts } : { $or: parts };
+      return all ? allOf(parts, meta) : { $or: parts };
     }
     case 'not':
       return compile(condition.condition, { ...place, inverted: !inverted });
@@ -60,6 +60,15 @@ function compile(condition: Condition, place: Place): object {
       return some(field, sought, place, condition.kind === 'any' || condition.kind === 'at');
     }
   }
+}
+
+/** MikroORM reads one object faster than `$and`. */
+function allOf(parts: readonly object[], meta: EntityMetadata): object {
+  const keys = parts.flatMap((part) => Reflect.ownKeys(part));
+  const areDistinctProperties = keys.every(
+    (key, index) => typeof key === 'string' && !!propertyOf(meta, key) && keys.indexOf(key) === index,
+  );
+  return areDistinctProperties ? (Object.assign({}, ...parts) as object) : { $and: parts };
 }
 
 /** Whether the field's collection has a visible item that meets the condition is to be as `expected`. */
@@ -93,12 +102,26 @@ function compileComparison(comparison: Comparison, place: Place): object {
   if (native) {
     return { [path[0]]: native };
   }
+  if (!place.inverted && isLike(comparison) && isPlainText(field, path)) {
+    const test = { [comparison.ignoreCase ? '$ilike' : '$like']: likePattern(comparison) };
+    return nest(field.joins, { [path[field.joins.length]]: test });
+  }
   return leaf(field, comparisonSql(place.em.getPlatform(), field.columns, comparison), place);
 }
 
 function isOwnColumn({ joins, columns: [{ property, type }] }: Field, path: Path): boolean {
   const isScalar = property?.kind === ReferenceKind.SCALAR && !property.customOrder && !type.endsWith('[]');
   return path.length === 1 && joins.length === 0 && isScalar;
+}
+
+function isLike({ operator, negated }: Comparison): boolean {
+  return !negated && (operator === 'contains' || operator === 'startsWith' || operator === 'endsWith');
+}
+
+/** Not a key, which MikroORM would read from the foreign key, whether or not its row is hidden. */
+function isPlainText({ joins, columns: [{ property, type }] }: Field, path: Path): boolean {
+  const isPlain = property?.kind === ReferenceKind.SCALAR && !property.primary && !property.customType;
+  return path.length === joins.length + 1 && isPlain && isText(type);
 }
 
 /** The commonest comparisons need no SQL fragment. */

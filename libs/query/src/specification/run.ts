@@ -43,8 +43,8 @@ export class Run<Result> {
     return entities.map((entity) => this.toResult(entity));
   }
 
-  count(): Promise<number> {
-    return this.em.count<object>(this.meta.class, this.where()).catch(this.rethrow);
+  count(where = this.where()): Promise<number> {
+    return this.em.count<object>(this.meta.class, where).catch(this.rethrow);
   }
 
   async exists(): Promise<boolean> {
@@ -56,9 +56,10 @@ export class Run<Result> {
       throw new QueryError('this list is paged by number.', { parameter: 'cursor' });
     }
     const { page, pageSize, offset } = this.paging(options);
-    const items = await this.find({ limit: pageSize, offset });
+    const where = this.where();
+    const items = await this.find({ limit: pageSize, offset }, where);
     const isLast = items.length < pageSize && (items.length > 0 || page === 1);
-    const total = isLast ? offset + items.length : await this.count();
+    const total = isLast ? offset + items.length : await this.count(where);
     return { items, total, page, pageSize, pageCount: Math.ceil(total / pageSize) };
   }
 
