@@ -87,3 +87,39 @@ it('@GlobalFilter on an embeddable stops the boot', async () => {
     await orm.close();
   }
 });
+
+describe.each([false, true])('a relation that a transaction populated (clear: %s)', (clear) => {
+  async function load(id: number) {
+    const em = app.orm.em.fork();
+    const task = await em.findOneOrFail(Task, id, { populate: ['body'] });
+    await em.transactional((inner) => inner.findOneOrFail(Task, id, { populate: ['project'] }), { clear });
+    return { em, task };
+  }
+
+  it.each([1, 2])('keeps the key %s through a flush and an upsert', async (id) => {
+    const { em, task } = await load(id);
+    task.name = 'flushed';
+    await em.flush();
+    expect(await stored(id)).toBe(id);
+    await em.upsert(task);
+    expect(await stored(id)).toBe(id);
+  });
+
+  it('shows its hidden row in a wider scope', async () => {
+    const { em, task } = await load(2);
+    expect(task.project).toBeNull();
+    await em.populate(task, ['project'], { filters: { softDelete: false } });
+    expect(task.project?.id).toBe(2);
+  });
+
+  it('stays cleared if a later transaction clears it', async () => {
+    const { em, task } = await load(2);
+    const unlink = async (inner: typeof em) => {
+      const options = { populate: ['project'], filters: { softDelete: false } } as const;
+      (await inner.findOneOrFail(Task, 2, options)).project = null;
+    };
+    await em.transactional(unlink, { clear });
+    await em.upsert(task);
+    expect(await stored(2)).toBeNull();
+  });
+});

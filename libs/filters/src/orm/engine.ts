@@ -26,7 +26,8 @@ import { Placeholders } from './statement/placeholder.js';
 import type { WriteRule } from './write/write.js';
 
 const LEDGER = Symbol('ledger');
-type WithLedger = Em & { [LEDGER]?: Ledger };
+const PARENT = Symbol('parent');
+type WithLedger = Em & { [LEDGER]?: Ledger; [PARENT]?: Em };
 
 /** What the hooks on one ORM share. */
 export class Engine implements ViewTools {
@@ -77,6 +78,11 @@ export class Engine implements ViewTools {
 
   keepsRow(entry: Entry | undefined): boolean {
     return !!entry && this.rulesFor(entry).some((rule) => rule.keepsRow?.(entry));
+  }
+
+  isMarked(entity: Entity): boolean {
+    const entry = this.catalogue.find(entity.constructor as Meta['class']);
+    return !!entry && this.rulesFor(entry).some((rule) => rule.isMarked?.(entry, entity));
   }
 
   admit(em: Em, entity: Entity): void {
@@ -168,6 +174,12 @@ export class Engine implements ViewTools {
   /** For a fork that shares its parent's entities. */
   shareLedger(parent: Em, fork: Em): void {
     (fork as WithLedger)[LEDGER] = this.ledgerOf(parent);
+    (fork as WithLedger)[PARENT] = parent;
+  }
+
+  /** An EntityManager, and those whose entities it shares. */
+  withParents(em: Em | undefined): Em[] {
+    return em ? [em, ...this.withParents((em as WithLedger)[PARENT])] : [];
   }
 
   /** Tells the running operation's ledger that rows changed. Without columns, rows came or went. */

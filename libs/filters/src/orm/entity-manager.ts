@@ -14,7 +14,9 @@ import { overridable } from './overridable.js';
 import { contextOfOwnOrm } from './own-entity-manager.js';
 import type { BuilderGuard } from './statement/builder.js';
 import { scopedStream } from './statement/scoped-stream.js';
+import { guardTransactions } from './transactions.js';
 import { ROW_WRITES, writeRows } from './write/entity-writes.js';
+import { isRemoved, notePersisted } from './write/removed.js';
 import { unitOfWorkGuard } from './write/unit-of-work.js';
 
 /** The methods that send SQL, each with the position of its options. */
@@ -161,6 +163,7 @@ export function entityManagerGuard(engine: Engine, guardBuilder: BuilderGuard): 
     const relations = (meta as Meta).properties;
     return (
       base.shouldRefresh.call(this, meta, entity, options) ||
+      isRemoved(entity) ||
       !ledger.hasSeen(view, entity, !operations.current()?.relations) ||
       [...(hidingsOf(entity) ?? [])].some(
         ([name, { stamp }]) =>
@@ -197,16 +200,11 @@ export function entityManagerGuard(engine: Engine, guardBuilder: BuilderGuard): 
     return reference;
   });
 
-  override('fork', function (given) {
-    const options = given as
-      { clear?: boolean; cloneEventManager?: boolean; disableContextResolution?: boolean } | undefined;
-    const fork = base.fork.call(this, options) as Em;
-    adopt(fork);
-    // A transaction's fork hands its entities to its parent, also where it starts empty.
-    if (options?.clear === false || options?.cloneEventManager) {
-      engine.shareLedger(options.disableContextResolution ? this : this.getContext(false), fork);
-    }
-    return fork;
+  guardTransactions(engine, { base, override }, adopt);
+
+  override('persist', function (entity) {
+    notePersisted(this, entity);
+    return base.persist.call(this, entity);
   });
 
   override('merge', function (...args) {

@@ -156,6 +156,7 @@ export interface Driver {
 export interface Connection {
   begin(options?: unknown): Promise<unknown>;
   execute(query: unknown, ...rest: unknown[]): Promise<unknown>;
+  rollback(transaction: { isCommitted?: boolean }, events?: { em?: Em }, ...rest: unknown[]): Promise<void>;
   handlePoolErrors(pool: unknown): void;
   prepareQuery(query: unknown, params?: unknown): { query: string; params: unknown[]; formatted: string };
 }
@@ -196,6 +197,7 @@ export interface IdentityMap {
 
 export interface Factory {
   create(entity: unknown, data: Entity, options?: { initialized?: boolean; newEntity?: boolean }): Entity;
+  mergeData(meta: Meta, entity: Entity, data: Entity, options?: { newEntity?: boolean }): void;
 }
 
 type Method = (...args: never[]) => unknown;

@@ -20,6 +20,8 @@ export interface Edge {
   readonly to: Entry;
   /** The child holds the key, so it cannot outlive its parent. */
   readonly childDepends: boolean;
+  /** That key. */
+  readonly childKey?: Property;
   /** Joins a row of `from`'s table to a child's row in the table of `childMeta`. */
   joins(parent: Table, child: Table, childMeta: Meta): string;
 }
@@ -41,6 +43,25 @@ export function findResets(engine: Engine): Edges {
   );
 }
 
+/** The keys that give a row its tenant and have no constraint, so that the database lets it outlive its parent. */
+export function findLooseKeys(engine: Engine): Edges {
+  const { catalogue, orm, registry } = engine;
+  const constrains = orm.config.get('schemaGenerator').createForeignKeyConstraints;
+  return collect(engine, (entry, relation) =>
+    (relation.polymorphic || !relation.createForeignKeyConstraint || !constrains) &&
+    givesTenant(entry, relation)
+      ? foreignKeysOf(relation).map((key) => toChild(engine, catalogue.get(key.target), key, entry))
+      : [],
+  );
+
+  function givesTenant({ bindings, subtypes }: Entry, relation: Property): boolean {
+    return (
+      registry.isolating.some((filter) => bindings.get(filter)?.through?.name === relation.name) ||
+      subtypes.some((subtype) => givesTenant(subtype, relation))
+    );
+  }
+}
+
 function collect({ catalogue }: Engine, edgesOf: (entry: Entry, relation: Property) => Edge[]): Edges {
   const edges = catalogue.entries
     .filter(({ meta }) => !isGeneratedPivot(meta) && !meta.virtual)
@@ -50,7 +71,9 @@ function collect({ catalogue }: Engine, edgesOf: (entry: Entry, relation: Proper
       return entry.meta.relations
         .filter(({ name, inherited }) => !inherited && (!above?.[name] || above[name].inherited))
         .flatMap((relation) => edgesOf(entry, relation));
-    });
+    })
+    // A view has no rows of its own: a write to it fails, or reaches those of another table.
+    .filter(({ from, to }) => !from.view && !to.meta.view);
   return Map.groupBy(edges, ({ from }): unknown => from.root.class);
 }
 
@@ -107,6 +130,7 @@ function toChild(engine: Engine, from: Entry, key: ForeignKey, to: Entry): Edge 
     from: key.target,
     to,
     childDepends: true,
+    childKey: key.property,
     joins: (parent, child, childMeta) =>
       allOf([
         engine.text.onPartOf(childMeta, child, holder, (part) => link(engine, part, key, parent)),

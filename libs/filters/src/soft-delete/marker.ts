@@ -5,9 +5,11 @@ import type { Entity, Property } from '../orm/internals.js';
 import type { Entry } from '../orm/model/catalogue.js';
 import { keyColumns, slotOf } from '../orm/model/relations.js';
 import { allOf, type Table } from '../orm/predicate/sql-text.js';
+import { setRemoved } from '../orm/write/removed.js';
 import type { Session } from '../orm/write/session.js';
 import { type Edge, type Edges, findCascades } from './edges.js';
 import { Mark, nextVersion } from './mark.js';
+import { staysWithParent } from './moving.js';
 import { PARENT_TIME, reach, type Rows, TIME, walk } from './reach.js';
 
 /** Deleting at a time, or restoring what was deleted with rows whose times have this precision. */
@@ -62,6 +64,25 @@ export class Marker {
       .predicate(entry, table, true);
   }
 
+  /** Whether a cascade could meet a boundary that this scope cannot resolve, as for want of a tenant. */
+  mayBeRefused(session: Session, start: Entry): boolean {
+    const { catalogue } = this.engine;
+    const reachable = new Set([start]);
+    try {
+      for (const entry of reachable) {
+        for (const { holder } of this.marksOf(entry)) {
+          this.boundary(session, catalogue.get(holder), session.table('child'));
+        }
+        this.edges
+          .get(entry.meta.root.class)
+          ?.forEach(({ to }) => this.marksOf(to).length > 0 && reachable.add(to));
+      }
+      return false;
+    } catch {
+      return true;
+    }
+  }
+
   /** Gives the rows that it started from, and all that it changed. */
   async cascade(session: Session, start: readonly Changed[], change: Change): Promise<Changed[]> {
     const changed = [...start];
@@ -95,6 +116,7 @@ export class Marker {
           mark.appliesTo(mark.holder, row),
           change.time ? mark.isLive(row) : wentWithParent(mark, row, change.precision),
           this.boundary(session, catalogue.get(mark.holder), row),
+          edge?.childKey ? staysWithParent(session, edge.childKey, mark.holder, row) : '',
         ]),
     );
     const set = Object.entries(mark.assignments(child, change.time)).map(
@@ -123,26 +145,36 @@ export class Marker {
         columns,
         columns.map((name) => row[name]),
       );
+      if (entity && !time) {
+        setRemoved(entity, false, session.ctx);
+      }
       if (entity && helper(entity).__initialized) {
-        this.setStored(entity, property, mark.valueFor(time));
+        this.setStored(session, entity, property, mark.valueFor(time));
         const held = version && entity[version.name];
         if (version && held != null) {
-          this.setStored(entity, version, nextVersion(version, held));
+          this.setStored(session, entity, version, nextVersion(version, held));
         }
       }
     }
   }
 
-  private setStored(entity: Entity, property: Property, stored: unknown): void {
+  private setStored(session: Session, entity: Entity, property: Property, stored: unknown): void {
     const [holder, key] = slotOf(entity, property);
-    const snapshot = helper(entity).__originalEntityData;
-    if (holder && snapshot) {
-      const convert = stored !== null && property.customType;
-      holder[key] = convert ? convert.convertToJSValue(stored, this.engine.platform) : stored;
-      snapshot[property.name] = (this.engine.orm.em.getComparator().prepareEntity(entity) as Entity)[
-        property.name
-      ];
+    const wrapped = helper(entity);
+    const { name, customType } = property;
+    if (!holder || !wrapped.__originalEntityData) {
+      return;
     }
+    const [value, snapshot]: unknown[] = [holder[key], wrapped.__originalEntityData[name]];
+    session.onRollback(() => {
+      holder[key] = value;
+      Object.assign(wrapped.__originalEntityData ?? {}, { [name]: snapshot });
+    });
+    holder[key] =
+      stored !== null && customType ? customType.convertToJSValue(stored, this.engine.platform) : stored;
+    wrapped.__originalEntityData[name] = (this.engine.orm.em.getComparator().prepareEntity(entity) as Entity)[
+      name
+    ];
   }
 }
 

@@ -1,18 +1,22 @@
-import type { Meta } from '../orm/internals.js';
+import { detach } from '../orm/identity/detach.js';
+import type { Entity, Meta } from '../orm/internals.js';
 import type { Entry } from '../orm/model/catalogue.js';
 import { keyColumns } from '../orm/model/relations.js';
 import { allOf, type Table, textOf } from '../orm/predicate/sql-text.js';
-import type { Row, Session } from '../orm/write/session.js';
+import { type Row, Session } from '../orm/write/session.js';
 import { conflict } from '../orm/write/write.js';
-import { findResets } from './edges.js';
+import { findLooseKeys, findResets } from './edges.js';
 import type { Marker } from './marker.js';
 import { reach, type Rows, walk } from './reach.js';
+
+/** The keys of the rows to destroy, by the root of their hierarchy. */
+type Doomed = Map<Entry, Map<string, unknown[]>>;
 
 /** Destroys marked rows and what cascades from them, unless that takes a live row or changes another tenant's. */
 export async function destroy(session: Session, marker: Marker, start: readonly Rows[]): Promise<void> {
   const { text, catalogue } = session.engine;
   const reached: Rows[] = [];
-  const doomed = new Map<Entry, Map<string, unknown[]>>();
+  const doomed: Doomed = new Map();
 
   /** Gives the rows that were not doomed yet, so that cycles end. */
   function doom({ meta, rows, exhausted }: Rows): Rows {
@@ -31,12 +35,15 @@ export async function destroy(session: Session, marker: Marker, start: readonly 
     return { meta, rows: added, exhausted };
   }
 
-  function refuse(dependant: Meta): never {
+  function refuse(
+    dependant: Meta,
+    advice = 'That row is not deleted, or lies outside this scope. Delete it or move it first.',
+  ): never {
     const name = start[0].meta.className;
     throw conflict(
       name,
       `The ${name} cannot be purged while a ${dependant.className} depends on it.`,
-      'That row is not deleted, or lies outside this scope. Delete it or move it first.',
+      advice,
     );
   }
 
@@ -85,6 +92,20 @@ export async function destroy(session: Session, marker: Marker, start: readonly 
     return [];
   });
 
+  await walk(findLooseKeys(session.engine), reached, async (parents, edge) => {
+    const { meta } = edge.to;
+    const going = [...(doomed.get(catalogue.get(meta.root))?.values() ?? [])];
+    const { table, prefix, source, where } = reach(
+      session,
+      parents,
+      edge,
+      meta,
+      (row) => `not (${text.isAmong(row, meta, keyColumns(meta), going)})`,
+    );
+    const { rows } = await session.probe(`${prefix}select 1 from ${source}, ${table} where ${where} limit 1`);
+    return rows?.length ? refuse(meta, 'Destroy or move that row first, or let the relation cascade.') : [];
+  });
+
   // In one statement, foreign keys are checked once all of the rows are gone, so their order does not matter.
   const deletes = [...doomed].map(([entry, keys], index) => {
     const { meta } = entry;
@@ -98,13 +119,20 @@ export async function destroy(session: Session, marker: Marker, start: readonly 
   if (deletes.length > 0) {
     await session.query(`with ${deletes.join(', ')} select 1`);
   }
-  for (const [{ meta }, keys] of doomed) {
-    session.engine.noteWrite(meta);
-    for (const key of session.holdsAny(meta) ? keys.values() : []) {
-      const entity = session.findLoaded(meta, keyColumns(meta), key);
-      if (entity) {
-        session.em?.getUnitOfWork(false).unsetIdentity(entity);
-      }
-    }
+  doomed.forEach((_keys, { meta }) => session.engine.noteWrite(meta));
+  dropLoaded(session, doomed);
+}
+
+/** A transaction's fork shares its entities with its parents, whose next flush would insert them again. */
+function dropLoaded(session: Session, doomed: Doomed): void {
+  const { engine, operation, schema } = session;
+  for (const em of engine.withParents(session.em)) {
+    const own = new Session(engine, { ...operation, em }, { schema });
+    const loaded = [...doomed].flatMap(([{ meta }, keys]) =>
+      (own.holdsAny(meta) ? [...keys.values()] : []).flatMap<Entity>(
+        (key) => own.findLoaded(meta, keyColumns(meta), key) ?? [],
+      ),
+    );
+    session.onRollback(detach(em, loaded));
   }
 }

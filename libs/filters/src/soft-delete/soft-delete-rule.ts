@@ -59,7 +59,12 @@ export class SoftDeleteRule implements WriteRule {
       const simple = marks[0].covers(entry);
       const work = (): Promise<Outcome> =>
         simple ? this.mark(builder, marks[0], next) : this.markMixed(builder, marks, next);
-      return simple && !this.marker.cascadesFrom(entry) ? work() : session.inTransaction(work);
+      if (simple && !this.marker.cascadesFrom(entry)) {
+        return work();
+      }
+      // The caller may catch a refusal and commit. Only then is a savepoint worth its statements.
+      const needsSavepoint = session.ctx && this.marker.mayBeRefused(session, entry);
+      return needsSavepoint ? session.atomically(work) : session.inTransaction(work);
     }
     const kept = write.kind === 'truncate' && truncatedWith(write).find((other) => this.watches(other));
     if (kept) {

@@ -91,6 +91,30 @@ export function hideInSnapshot(owner: Entity): void {
   });
 }
 
+/** MikroORM has copied a fork's values and snapshot, nulls included, to its parent's object for the same row. */
+export function copyHidings(from: Entity, inParent: (entity: Entity) => Entity): void {
+  const to = inParent(from);
+  const { __meta: meta, __loadedProperties: loaded, __initialized: initialized } = helper(from);
+  if (from === to || !initialized || !(hidings.has(from) || hidings.has(to))) {
+    return;
+  }
+  const relations = meta.properties as Record<string, Property>;
+  const records = new Map(
+    [...(hidings.get(to) ?? [])].filter(
+      ([name]) => !loaded.has(name) || valueOf(from, relations[name]) != null,
+    ),
+  );
+  hidings.get(from)?.forEach((hiding, name) => {
+    const target = hiding.value && inParent(Reference.unwrapReference(hiding.value as Entity));
+    records.set(name, {
+      ...hiding,
+      value: target && relations[name].ref ? Reference.create(target) : target,
+    });
+  });
+  hidings.set(to, records);
+  hideInSnapshot(to);
+}
+
 /** Undoes `hide`, unless the property has been given another value since. */
 export function reveal(owner: Entity, relation: Property): void {
   const { name } = relation;

@@ -13,6 +13,7 @@ import {
 } from '../internals.js';
 import { holdsForeignKey, isToMany, isToOne } from '../model/relations.js';
 import type { Operation } from '../operation.js';
+import { refuseCreating, setRemoved } from '../write/removed.js';
 import { collectionOf, setChangesAside, stampContents } from './collections.js';
 import {
   hideJustRead,
@@ -54,6 +55,7 @@ export function guardHydrator(engine: Engine): void {
   };
   intercept(hydrator, 'hydrate', (hydrate, entity, meta, data, ...rest) => {
     retireStandIns(entity);
+    setRemoved(entity, false);
     let putBack: (() => void)[] | undefined;
     for (const relation of engine.catalogue.find(meta)?.filteredRelations ?? []) {
       const value = data[relation.name];
@@ -121,6 +123,13 @@ export function factoryHooks(engine: Engine, guard: RelationGuard): Factory {
     return entity;
   };
 
+  const mergeData: Factory['mergeData'] = function (this: Factory, meta, entity, data, options) {
+    if (options?.newEntity) {
+      refuseCreating(engine, entity);
+    }
+    base.mergeData.call(this, meta, entity, data, options);
+  };
+
   function noteRelation(
     em: Em,
     operation: Operation,
@@ -161,7 +170,7 @@ export function factoryHooks(engine: Engine, guard: RelationGuard): Factory {
     return !holdsForeignKey(relation) && wrapped.__initialized && snapshot?.[relation.mappedBy] == null;
   }
 
-  return { create };
+  return { create, mergeData };
 }
 
 function without(data: Entity, key: string): Entity {

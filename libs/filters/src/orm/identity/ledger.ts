@@ -69,6 +69,13 @@ export class Ledger {
     this.epoch++;
   }
 
+  /** After a rollback, any row may be other than it was read. */
+  forget(): void {
+    this.stamps = [];
+    this.recent = undefined;
+    this.epoch++;
+  }
+
   /** What the contents of a relation depend on. */
   stampOfRelation(view: View, owner: Entity, relation: Property): Stamp {
     const involved: unknown[] = targetsOf(relation).map((target) => target.class);

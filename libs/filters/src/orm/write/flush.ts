@@ -7,6 +7,7 @@ import { type Entity, OWNER, type Part, type UnitOfWork } from '../internals.js'
 import type { Entry } from '../model/catalogue.js';
 import { newOperation, type Operation } from '../operation.js';
 import { toColumns } from './batch-rows.js';
+import { refusePersisted } from './removed.js';
 import { Session } from './session.js';
 import type { FlushPlan, PlannedChange, WriteKind } from './write.js';
 
@@ -59,6 +60,7 @@ export function flushHooks(
       while (this[RUNNING]) {
         await this[RUNNING];
       }
+      refusePersisted(engine, this[OWNER]);
       // Loaded entities were already let through, so only protected filters limit their flush.
       const view = engine.scopeView().only((filter) => !!filter.protected);
       const flush = { hasDestroyed: false, retired: [] };

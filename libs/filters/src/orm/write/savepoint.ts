@@ -1,5 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { GlobalFilterError } from '../../definition/global-filter.error.js';
+import { noteSavepoint, undo } from './journal.js';
 
 /** A transaction, or an open savepoint in it. */
 interface Level {
@@ -26,6 +27,7 @@ export function inSavepoint<Result>(
   const savepoint = `savepoint global_filters_${level.depth}`;
   const outcome = parent.idle.then(async () => {
     await send(savepoint);
+    noteSavepoint(transaction, level);
     try {
       const result = await enclosing.run(level, work);
       await send(`release ${savepoint}`);
@@ -33,6 +35,7 @@ export function inSavepoint<Result>(
     } catch (error) {
       if (error instanceof GlobalFilterError) {
         await send(`rollback to ${savepoint}`);
+        undo(level);
         await send(`release ${savepoint}`);
       }
       throw error;

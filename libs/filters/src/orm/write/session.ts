@@ -5,6 +5,7 @@ import { keyColumns } from '../model/relations.js';
 import type { Operation } from '../operation.js';
 import type { Table } from '../predicate/sql-text.js';
 import type { View } from '../predicate/view.js';
+import { onRollback } from './journal.js';
 import { inSavepoint } from './savepoint.js';
 
 /** Values by column name, as the database holds them. */
@@ -86,7 +87,22 @@ export class Session {
 
   /** A refusal undoes all of the work too, even where the caller catches it and commits. */
   atomically<Result>(work: () => Promise<Result>): Promise<Result> {
-    return this.ctx ? inSavepoint(this.ctx, (sql) => this.query(sql), work) : this.inTransaction(work);
+    return this.ctx
+      ? inSavepoint(this.ctx, (sql) => this.query(sql), work).catch((error: unknown) => this.forget(error))
+      : this.inTransaction(work);
+  }
+
+  /** Hooks may have read what has just been undone. */
+  private forget(error: unknown): never {
+    if (this.em) {
+      this.engine.ledgerOf(this.em).forget();
+    }
+    throw error;
+  }
+
+  /** Takes a change to memory back if the running transaction or savepoint is rolled back. */
+  onRollback(step: () => void): void {
+    onRollback(this.ctx, step);
   }
 
   /** The session that the statements for this entity will have, which may be in another schema. */

@@ -7,7 +7,8 @@ import {
   Utils,
 } from '@mikro-orm/core';
 import type { Engine } from '../engine.js';
-import { collectionOf, prune } from '../identity/collections.js';
+import { collectionOf } from '../identity/collections.js';
+import { leaveCollections } from '../identity/detach.js';
 import { hideInSnapshot, originalOf, targetOf } from '../identity/hidden-relations.js';
 import type { RelationGuard } from '../identity/lazy-relations.js';
 import {
@@ -22,6 +23,7 @@ import {
 } from '../internals.js';
 import type { Entry } from '../model/catalogue.js';
 import { flushHooks } from './flush.js';
+import { setRemoved } from './removed.js';
 
 /** Gives the function that puts an EntityManager's unit of work under the write rules. */
 export function unitOfWorkGuard(engine: Engine, guardRelation: RelationGuard): (em: Em) => void {
@@ -32,28 +34,14 @@ export function unitOfWorkGuard(engine: Engine, guardRelation: RelationGuard): (
   /** Entities that the running flush deletes, and whose rows stay. */
   const retired = new WeakSet<Entity>();
 
-  function isMarked(entity: Entity): boolean {
-    const entry = entryOf(entity);
-    return !!entry && engine.rulesFor(entry).some((rule) => rule.isMarked?.(entry, entity));
-  }
-
   /** In place of detaching it, which would unlink it everywhere and have the next flush save that. */
   function retire(em: Em, entity: Entity): void {
     const wrapped = helper(entity);
     const identityMap = em.getUnitOfWork(false).getIdentityMap();
     engine.ledgerOf(em).unsee(identityMap.getByEntity(entity) ?? entity);
     wrapped.__originalEntityData = em.getComparator().prepareEntity(entity);
-    for (const { meta, prop } of wrapped.__meta.referencingProperties) {
-      const isCollection =
-        prop.kind === ReferenceKind.MANY_TO_MANY || prop.kind === ReferenceKind.ONE_TO_MANY;
-      for (const referrer of isCollection ? identityMap.getStore(meta).values() : []) {
-        const collection = collectionOf(referrer, prop as Property);
-        // Left in the snapshot, it would count as an unflushed removal once it is restored.
-        if (collection?.contains(entity, false) || collection?.getSnapshot()?.includes(entity)) {
-          prune(collection, [entity]);
-        }
-      }
-    }
+    setRemoved(entity, true, em.getTransactionContext());
+    leaveCollections(em, entity);
   }
 
   function admitIfNew(unit: Part<UnitOfWork>, entity: Entity): void {
@@ -111,7 +99,10 @@ export function unitOfWorkGuard(engine: Engine, guardRelation: RelationGuard): (
       // Under a row that stays, nothing may be destroyed. As in SQL, an earlier delete ends the cascade.
       const goesAlong = (child: Entity): boolean =>
         isNew(child) ||
-        (keepsRow(child) && helper(child).__initialized && !isMarked(child) && !isMarked(entity));
+        (keepsRow(child) &&
+          helper(child).__initialized &&
+          !engine.isMarked(child) &&
+          !engine.isMarked(entity));
       const children = collectionOf(entity, relation)?.getItems(false) ?? [targetOf(entity, relation)];
       for (const child of children) {
         if (child && goesAlong(child)) {

@@ -1,0 +1,69 @@
+import { helper } from '@mikro-orm/core';
+import type { GlobalFilterError } from '../../definition/global-filter.error.js';
+import type { Engine } from '../engine.js';
+import type { Em, Entity } from '../internals.js';
+import { slot } from '../slot.js';
+import { onRollback } from './journal.js';
+import { conflict } from './write.js';
+
+const removed = slot<object, boolean>();
+const persistedAgain = slot<Em, Entity[]>();
+
+/** A flush has removed it, its row stays, and nothing has read or restored it since. */
+export function isRemoved(entity: object): boolean {
+  return !!removed.get(entity);
+}
+
+export function setRemoved(entity: Entity, value: boolean, transaction?: unknown): void {
+  if (isRemoved(entity) !== value) {
+    removed.set(entity, value);
+    onRollback(transaction, () => removed.set(entity, !value));
+  }
+}
+
+/** `create` gives the managed entity that has the key, and would write nothing. */
+export function refuseCreating(engine: Engine, existing: Entity): void {
+  const wrapped = helper(existing);
+  if (wrapped.__managed && (wrapped.__initialized ? engine.isMarked(existing) : isRemoved(existing))) {
+    wrapped.__processing = false;
+    throw keyIsTaken(existing);
+  }
+}
+
+/** Only the flush can judge it, since the caller may yet clear the mark. */
+export function notePersisted(em: Em, entity: unknown): void {
+  if (typeof entity === 'object' && entity && isRemoved(entity)) {
+    const context = em.getContext(false);
+    persistedAgain.set(context, [...(persistedAgain.get(context) ?? []), entity as Entity]);
+  }
+}
+
+/** Without soft delete, persisting a removed entity inserts it again. Here it would stay deleted. */
+export function refusePersisted(engine: Engine, em: Em): void {
+  const entities = persistedAgain.get(em);
+  if (!entities) {
+    return;
+  }
+  persistedAgain.set(em, undefined);
+  const unit = em.getUnitOfWork(false);
+  const lost = entities.find(
+    (entity) =>
+      isRemoved(entity) &&
+      helper(entity).__managed &&
+      engine.isMarked(entity) &&
+      unit.getPersistStack().has(entity) &&
+      !unit.getRemoveStack().has(entity),
+  );
+  if (lost) {
+    throw keyIsTaken(lost);
+  }
+}
+
+function keyIsTaken(entity: Entity): GlobalFilterError {
+  const { className } = helper(entity).__meta;
+  return conflict(
+    className,
+    `The ${className} cannot be created again, because a deleted row still has its key.`,
+    'Bring that row back with `restore`, or free its key with `purge`, in this EntityManager.',
+  );
+}

@@ -1,0 +1,124 @@
+import type { EntityManager } from '@mikro-orm/postgresql';
+import { Budget, familyOf, Mention, Project, Remark, Task, useProjects } from './projects.js';
+import { WITH_DELETED } from './use-trash.js';
+
+const { asAcme, inspect, deleted, trash } = useProjects();
+
+const REFUSAL = { code: 'CONFLICT', message: expect.stringContaining('`restore`') as string };
+const NO_FILTERS = { filters: { softDelete: false, tenant: false } };
+const ID = 'a.mention';
+const stored = () =>
+  inspect(`select coalesce(name, '-') || ' ' || (deleted_at is null) from mention where id = '${ID}'`);
+const create = (em: EntityManager) => em.create(Mention, { id: ID, name: 'AGAIN' });
+
+async function removed(em: EntityManager) {
+  const mention = await em.findOneOrFail(Mention, ID, { populate: ['project.mentions'] });
+  await em.remove(mention).flush();
+  return mention;
+}
+
+describe.each<[string, (em: EntityManager) => Promise<unknown>]>([
+  ['em.remove', removed],
+  ['em.remove in a transaction', (em) => em.transactional(removed)],
+  ['em.remove of a reference', (em) => em.remove(em.getReference(Mention, ID)).flush()],
+  ['nativeDelete', (em) => em.findOneOrFail(Mention, ID).then(() => em.nativeDelete(Mention, ID))],
+])('creating a key that %s has deleted', (_path, remove) => {
+  it('is refused, and leaves the entity as it was', async () => {
+    await asAcme(async (em) => {
+      await remove(em);
+      expect(() => create(em)).toThrow(expect.objectContaining(REFUSAL) as Error);
+      await trash().restore(Mention, { id: ID }, { em });
+      const mention = await em.findOneOrFail(Mention, ID);
+      expect(mention.name).toBeNull();
+      mention.name = 'BACK';
+      await em.persist(mention).flush();
+    });
+    expect(await stored()).toEqual(['BACK true']);
+  });
+
+  it('works after a purge', async () => {
+    await asAcme(async (em) => {
+      await remove(em);
+      await em.transactional((inner) => trash().purge(Mention, { id: ID }, { em: inner }));
+      create(em);
+      await em.flush();
+    });
+    expect(await stored()).toEqual(['AGAIN true']);
+  });
+});
+
+describe('persisting a removed entity', () => {
+  it('is refused by the next flush', async () => {
+    await asAcme(async (em) => {
+      await expect(em.persist(await removed(em)).flush()).rejects.toMatchObject(REFUSAL);
+      await em.flush();
+    });
+    expect(await stored()).toEqual(['- false']);
+  });
+
+  it.each<[string, string, (em: EntityManager, mention: Mention) => unknown]>([
+    ['its mark is cleared', 'true', (em, mention) => (em.persist(mention), (mention.deletedAt = null))],
+    ['it is restored', 'true', (em) => trash().restore(Mention, { id: ID }, { em })],
+    ['it is read with the filter off', 'false', (em) => em.findOneOrFail(Mention, ID, WITH_DELETED)],
+    ['it is read with no filter on', 'false', (em) => em.findOneOrFail(Mention, ID, NO_FILTERS)],
+  ])('saves its changes once %s', async (_when, isLive, prepare) => {
+    await asAcme(async (em) => {
+      const mention = await removed(em);
+      await prepare(em, mention);
+      mention.name = 'EDITED';
+      await em.persist(mention).flush();
+    });
+    expect(await stored()).toEqual([`EDITED ${isLive}`]);
+  });
+
+  it('takes back a remove that was not flushed', async () => {
+    await asAcme(async (em) => {
+      const mention = await em.findOneOrFail(Mention, ID);
+      await em.remove(mention).persist(mention).flush();
+    });
+    expect(await stored()).toEqual(['- true']);
+  });
+
+  it('is not refused where a cascade or a collection does it', async () => {
+    await asAcme(async (em) => {
+      const mention = await removed(em);
+      const project = mention.project as Project;
+      project.mentions.remove(mention);
+      const task = await em.findOneOrFail(Task, 'a.task');
+      await em.remove(task).flush();
+      await em.persist(em.create(Remark, { id: 'late', task })).flush();
+    });
+    expect(await stored()).toEqual(['- false']);
+    expect(await inspect(`select task_id from remark where id = 'late'`)).toEqual(['a.task']);
+  });
+});
+
+describe.each([
+  ['another unique value', 'OTHER'],
+  ['its unique value', 'A'],
+])('a project that is replaced by one with %s', (_value, name) => {
+  it('takes along only the children that do not move', async () => {
+    await asAcme(async (em) => {
+      const task = await em.findOneOrFail(Task, 'a.task');
+      const budget = await em.findOneOrFail(Budget, 'a.budget');
+      const old = await em.findOneOrFail(Project, 'a');
+      task.project = budget.project = em.create(Project, { id: 'next', name });
+      await em.remove(old).flush();
+    });
+    expect(await deleted()).toEqual(['a', 'a.charter', 'a.note']);
+    expect(await inspect(`select project_id from task where id = 'a.task'`)).toEqual(['next']);
+  });
+
+  it('spares a grandchild that moves, and takes one that moves to a deleted row', async () => {
+    await asAcme(async (em) => {
+      const [moving, doomed] = await em.findAll(Remark, { orderBy: { id: 'asc' } });
+      const old = await em.find(Project, ['a', 'b']);
+      const project = em.create(Project, { id: 'next', name });
+      moving.task = em.create(Task, { id: 'next.task', project });
+      doomed.task = em.create(Task, { id: 'b.other', project: 'b' });
+      await em.remove(old).flush();
+    });
+    const gone = [...familyOf('a'), ...familyOf('b'), 'b.other'].filter((id) => id !== 'a.remark');
+    expect(await deleted()).toEqual(gone.sort());
+  });
+});
