@@ -1,4 +1,5 @@
-import { Entity, ManyToOne, PrimaryKey, Property } from '@mikro-orm/decorators/legacy';
+import { Collection } from '@mikro-orm/core';
+import { Entity, ManyToMany, ManyToOne, PrimaryKey, Property } from '@mikro-orm/decorators/legacy';
 import type { EntityManager } from '@mikro-orm/postgresql';
 import { GlobalFilter } from 'nestjs-mikro-orm-filters';
 import { TenantRow } from '../isolation/tenant-row.js';
@@ -6,10 +7,27 @@ import { oneOfEach } from '../models/seeds.js';
 import { useTrash } from './use-trash.js';
 
 @Entity()
-class Page extends TenantRow {}
+class Topic {
+  @PrimaryKey({ type: 'string' }) id!: string;
+}
+
+const TOPICS = { entity: () => Topic, pivotTable: 'filing', discriminator: 'item', owner: true };
 
 @Entity()
-class Clip extends TenantRow {}
+class Page extends TenantRow {
+  @ManyToMany(TOPICS) topics = new Collection<Topic>(this);
+}
+
+@Entity()
+class Clip extends TenantRow {
+  @ManyToMany(TOPICS) topics = new Collection<Topic>(this);
+}
+
+@Entity()
+class Board extends TenantRow {
+  @ManyToMany({ entity: () => [Page, Clip], pivotTable: 'pin', discriminator: 'item', owner: true } as never)
+  items = new Collection<Page | Clip>(this);
+}
 
 @Entity()
 @GlobalFilter('tenant', { through: 'subject' })
@@ -51,7 +69,7 @@ class Seat extends TenantRow {
 }
 
 const { app, asAcme, inspect, trash, idsIn, deletedIn, statementsOf } = useTrash({
-  entities: [Page, Clip, Remark, Vote, Visit, LogLine, Plan, Seat],
+  entities: [Topic, Board, Page, Clip, Remark, Vote, Visit, LogLine, Plan, Seat],
   seed: `${oneOfEach('page')} ${oneOfEach('clip')} ${oneOfEach('log_line', { page_id: `'deleted'` })}
     insert into remark (id, subject_type, subject_id) values ('live', 'page', 'own'), ('clip', 'clip', 'deleted');
     insert into vote (id, subject_type, subject_id) values ('live', 'page', 'own'), ('gone', 'page', 'deleted');
@@ -77,6 +95,20 @@ describe('a purge of a row that gives others their tenant, by a key without a co
     expect(await idsIn('page')).toEqual(['deleted', 'foreign', 'own']);
     expect(await idsIn('vote')).toEqual(['gone', 'live']);
   });
+});
+
+it.each([
+  ['filing', 'topic_id', `insert into topic (id) values ('own');`],
+  ['pin', 'board_id', oneOfEach('board')],
+])("a purge destroys its rows' polymorphic links in %s, and no others", async (pivot, column, arrange) => {
+  await inspect(arrange);
+  await inspect(`insert into ${pivot} (${column}, item_type, item_id)
+    values ('own', 'page', 'own'), ('own', 'page', 'deleted'), ('own', 'clip', 'deleted')`);
+  await asAcme((em) => trash().purge(Page, {}, { em }));
+  expect(await inspect(`select item_type || ' ' || item_id from ${pivot}`)).toEqual([
+    'clip deleted',
+    'page own',
+  ]);
 });
 
 describe.each([

@@ -47,6 +47,15 @@ describe.each<[string, (em: EntityManager) => Promise<unknown>]>([
   });
 });
 
+it('leaves another object with a deleted key for the database to refuse', async () => {
+  await asAcme(async (em) => {
+    await removed(em);
+    const again = Object.assign(new Mention(), { id: ID, name: 'AGAIN' });
+    await expect(em.persist(again).flush()).rejects.toMatchObject({ code: '23505' });
+  });
+  expect(await stored()).toEqual(['- false']);
+});
+
 describe('persisting a removed entity', () => {
   it('is refused by the next flush', async () => {
     await asAcme(async (em) => {

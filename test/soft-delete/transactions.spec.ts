@@ -38,6 +38,38 @@ describe.each<[string, Wrapper]>([
   });
 });
 
+describe.each([
+  ['a null', ['project']],
+  ['a bare reference', []],
+] as const)('a purged row that a loaded entity shows as %s', (_shape, populate) => {
+  async function load(em: EntityManager) {
+    await deleteElsewhere();
+    await em.findOneOrFail(Project, 'a', WITH_DELETED);
+    return em.findOneOrFail(Mention, 'a.mention', { populate });
+  }
+
+  it('does not come back by way of that entity', async () => {
+    await asAcme(async (em) => {
+      const mention = await load(em);
+      await em.transactional(purge);
+      await em.populate(mention, ['project'], WITH_DELETED);
+      await em.flush();
+    });
+    expect(await idsIn('project')).toEqual(['b', 'g']);
+  });
+
+  it('keeps its link if the purge is rolled back', async () => {
+    await asAcme(async (em) => {
+      const mention = await load(em);
+      await failing(em, purge);
+      await em.flush();
+      await em.populate(mention, ['project'], WITH_DELETED);
+      expect(mention.project?.name).toBe('A');
+    });
+    expect(await inspect(`select project_id from mention where id = 'a.mention'`)).toEqual(['a']);
+  });
+});
+
 it('a purge in runAsTenant in a transaction is not undone by a later flush', async () => {
   await deleteElsewhere();
   await asAcme(async (em) => {

@@ -107,20 +107,44 @@ export async function destroy(session: Session, marker: Marker, start: readonly 
   });
 
   // In one statement, foreign keys are checked once all of the rows are gone, so their order does not matter.
-  const deletes = [...doomed].map(([entry, keys], index) => {
+  const deletes = [...doomed].map(([entry, keys]) => {
     const { meta } = entry;
     const table = session.table('doomed');
     const where = allOf([
       text.isAmong(table, meta, keyColumns(meta), [...keys.values()]),
       marker.boundary(session, entry, table),
     ]);
-    return `_purged${index} as (delete from ${text.tableName(meta, table.schema)} as doomed where ${where})`;
+    return `delete from ${text.tableName(meta, table.schema)} as doomed where ${where}`;
   });
   if (deletes.length > 0) {
-    await session.query(`with ${deletes.join(', ')} select 1`);
+    const parts = [...deletes, ...unlinks(session, doomed)].map(
+      (sql, index) => `_purged${index} as (${sql})`,
+    );
+    await session.query(`with ${parts.join(', ')} select 1`);
   }
   doomed.forEach((_keys, { meta }) => session.engine.noteWrite(meta));
   dropLoaded(session, doomed);
+}
+
+/** The links of a polymorphic many-to-many have no constraint to take them along. */
+function unlinks(session: Session, doomed: Doomed): string[] {
+  const { text, catalogue } = session.engine;
+  const link = session.table('link');
+  return catalogue.entries.flatMap(({ meta: pivot, linkEnds }) =>
+    linkEnds.flatMap((end) => {
+      // A pivot entity of the application's stores its keys itself, and cascades as the model says.
+      const keys =
+        end.discriminator && end.property.persist === false && doomed.get(catalogue.get(end.target.root));
+      if (!keys) {
+        return [];
+      }
+      const where = allOf([
+        text.isAmong(link, pivot, end.columns, [...keys.values()]),
+        text.pointsAtTarget(link, end),
+      ]);
+      return `delete from ${text.tableName(pivot, link.schema)} as link where ${where}`;
+    }),
+  );
 }
 
 /** A transaction's fork shares its entities with its parents, whose next flush would insert them again. */

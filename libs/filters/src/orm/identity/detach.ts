@@ -1,7 +1,8 @@
-import { helper } from '@mikro-orm/core';
+import { helper, Reference } from '@mikro-orm/core';
 import type { Em, Entity, Property } from '../internals.js';
 import { isToMany } from '../model/relations.js';
 import { collectionOf, prune } from './collections.js';
+import { hidingsOf, originalOf, restoreStandIn, targetOf } from './hidden-relations.js';
 
 /** Takes an entity out of every loaded collection, without a flush unlinking it. */
 export function leaveCollections(em: Em, entity: Entity): void {
@@ -25,22 +26,44 @@ export function detach(em: Em, entities: readonly Entity[]): () => void {
     const { __managed, __originalEntityData } = helper(entity);
     return { __managed, __originalEntityData };
   });
+  const gone = new Set<unknown>(entities);
   const links = [...new Set(entities.map((entity) => helper(entity).__meta))]
     .flatMap((meta) => meta.referencingProperties)
-    .flatMap(({ meta, prop: { name } }) =>
-      [...identityMap.getStore(meta).values()].map((referrer) => {
-        const data = helper(referrer).__data as Entity;
-        return { data, name, value: data[name] };
-      }),
+    .flatMap(({ meta, prop }) =>
+      [...identityMap.getStore(meta).values()].flatMap(
+        (owner) => prepareToCut(owner, prop as Property, gone) ?? [],
+      ),
     );
   entities.forEach((entity) => leaveCollections(em, entity));
   entities.forEach((entity) => unit.unsetIdentity(entity));
-  const cut = links.filter(({ data, name, value }) => data[name] !== value);
   return () => {
     entities.forEach((entity, index) => {
       Object.assign(helper(entity), states[index]);
       identityMap.store(entity);
     });
-    cut.forEach(({ data, name, value }) => (data[name] ??= value));
+    links.forEach((putBack) => putBack());
   };
+}
+
+/** MikroORM cuts only the to-ones that it can see. One that is hidden would bring its target back later. */
+function prepareToCut(
+  owner: Entity,
+  relation: Property,
+  gone: ReadonlySet<unknown>,
+): (() => void) | undefined {
+  const { name } = relation;
+  const hidings = hidingsOf(owner);
+  const hiding = hidings?.get(name);
+  if (hiding && gone.has(Reference.unwrapReference(hiding.value as Entity))) {
+    hidings?.delete(name);
+    return () => hidingsOf(owner)?.set(name, hiding);
+  }
+  const target = targetOf(owner, relation);
+  if (!relation.mapToPk && !(target && gone.has(originalOf(target)))) {
+    return undefined;
+  }
+  restoreStandIn(owner, relation);
+  const data = (): Entity => helper(owner).__data;
+  const value = data()[name];
+  return value == null ? undefined : () => (data()[name] ??= value);
 }
