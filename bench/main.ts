@@ -9,15 +9,16 @@ import { measureBulk } from './measure-bulk.js';
 import { measure } from './measure.js';
 import { formatTable, summarize } from './report.js';
 import { assertPolicies, assertSameRows } from './same-rows.js';
+import { HTTP_ROUNDS, HTTP_THROUGHPUT, httpThroughput } from './scale/http.js';
 import { workloads } from './workloads.js';
 
-// npm run bench -- [--scale 1] [--rounds 48] [--bulk-rounds 6] [--warm-up 500] [--only <part of a workload's name>]
+// npm run bench -- [--scale 1] [--rounds 48] [--bulk-rounds 6] [--warm-up 4000] [--only <part of a workload's name>]
 const { values } = parseArgs({
   options: {
     scale: { type: 'string', default: '1' },
     rounds: { type: 'string', default: '48' },
     'bulk-rounds': { type: 'string', default: '6' },
-    'warm-up': { type: 'string', default: '500' },
+    'warm-up': { type: 'string', default: '4000' },
     only: { type: 'string', default: '' },
   },
 });
@@ -28,7 +29,7 @@ const [rounds, bulkRounds, warmUp] = (['rounds', 'bulk-rounds', 'warm-up'] as co
 });
 const size = sizeAt(Number(values.scale));
 const isChosen = ({ name }: { name: string }): boolean => name.includes(values.only);
-const all = [...workloads, ...bulkWorkloads, LIST_QUERIES];
+const all = [...workloads, ...bulkWorkloads, LIST_QUERIES, HTTP_THROUGHPUT];
 const serverUrl = process.env.DATABASE_URL;
 
 if (!all.some(isChosen))
@@ -49,9 +50,10 @@ await withServer(serverUrl, size, async (server) => {
     for (const contender of contenders) if (contender.hasPolicies) await createPolicies(contender);
     const [handWritten, , library] = contenders;
     if (workloads.some(isChosen)) await compare(server.shared, contenders);
+    if (isChosen(LIST_QUERIES)) print(await compareListQueries(library, { rounds, warmUp }), rounds);
+    if (isChosen(HTTP_THROUGHPUT)) print(await httpThroughput(server.shared), HTTP_ROUNDS);
     // MikroORM's own filters neither stamp nor cascade, so they would be the hand-written code again.
     if (bulkWorkloads.some(isChosen)) await compareBulk(server.shared, [handWritten, library]);
-    if (isChosen(LIST_QUERIES)) print(await compareListQueries(library, { rounds, warmUp }), rounds);
   } finally {
     for (const { orm } of contenders) await orm.close();
   }

@@ -1,8 +1,10 @@
 import type { Contender } from './contenders.js';
 import type { Workload } from './workloads.js';
 
-// Short batches put the contenders close together in time, so that they meet the same machine load.
-const BATCH_MILLISECONDS = 30;
+// Short enough for the contenders to meet the same machine load, and long enough to include garbage collection.
+const BATCH_MILLISECONDS = 100;
+const WARM_UP_BATCH = 100;
+const MAX_WARM_UP_MILLISECONDS = 6000;
 
 /** Gives, for each contender, the milliseconds per operation in each round. */
 export async function measure(
@@ -20,8 +22,18 @@ export async function measure(
       return (performance.now() - start) / operations;
     });
 
-  for (const contender of contenders) await time(contender, 0, warmUp);
-  const batchSize = Math.ceil(BATCH_MILLISECONDS / (await time(contenders[0], 0, Math.min(warmUp, 100))));
+  // They warm up in turns too, since V8 compiles the code that they share for all that it has seen.
+  const spent = contenders.map(() => 0);
+  const batchSizes = contenders.map(() => 1);
+  for (let done = 0; done < warmUp; done += WARM_UP_BATCH) {
+    const operations = Math.min(WARM_UP_BATCH, warmUp - done);
+    for (const [index, contender] of contenders.entries()) {
+      if (spent[index] > MAX_WARM_UP_MILLISECONDS) continue;
+      const each = await time(contender, done, operations);
+      spent[index] += each * operations;
+      batchSizes[index] = Math.ceil(BATCH_MILLISECONDS / each);
+    }
+  }
 
   const samples = contenders.map((): number[] => []);
   for (let round = 0; round < rounds; round++) {
@@ -29,7 +41,7 @@ export async function measure(
     const order = contenders.map((_, turn) => (round + turn) % contenders.length);
     if (round % 2 === 1) order.reverse();
     for (const index of order)
-      samples[index].push(await time(contenders[index], round * batchSize, batchSize));
+      samples[index].push(await time(contenders[index], round * batchSizes[0], batchSizes[index]));
   }
   return samples;
 }

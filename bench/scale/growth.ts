@@ -1,18 +1,12 @@
 import assert from 'node:assert/strict';
 import { EntitySchema, MikroORM } from '@mikro-orm/postgresql';
-import {
-  attachGlobalFilters,
-  defineFilter,
-  type FilterDefinition,
-  softDeleteFilter,
-  tenantFilter,
-} from 'nestjs-mikro-orm-filters';
+import { attachGlobalFilters, softDeleteFilter, tenantFilter } from 'nestjs-mikro-orm-filters';
 import type { Database } from '../database.js';
 import { defineEntities } from '../entities.js';
 import { summarize } from '../report.js';
-import { alternate, repeat } from './rounds.js';
+import { alternate } from './rounds.js';
 
-const ROUNDS = { rounds: 32, operations: 100 };
+const ROUNDS = { rounds: 48, operations: 300 };
 
 interface Application {
   readonly orm: MikroORM;
@@ -23,11 +17,7 @@ interface Application {
 }
 
 /** Each added entity has a relation to the one before it. */
-async function boot(
-  { url }: Database,
-  entityCount: number,
-  more: FilterDefinition[] = [],
-): Promise<Application> {
+async function boot({ url }: Database, entityCount: number): Promise<Application> {
   const { Project, Task } = defineEntities();
   const entities: EntitySchema[] = [Project, Task];
   while (entities.length < entityCount) {
@@ -44,7 +34,7 @@ async function boot(
   const orm = await MikroORM.init({ clientUrl: url, entities });
   const discovered = performance.now();
   const all = { entities: () => true };
-  const filters = attachGlobalFilters(orm, { filters: [tenantFilter(all), softDeleteFilter(all), ...more] });
+  const filters = attachGlobalFilters(orm, { filters: [tenantFilter(all), softDeleteFilter(all)] });
   return {
     orm,
     discovery: discovered - started,
@@ -55,7 +45,7 @@ async function boot(
   };
 }
 
-function addTenants(database: Database, count: number): Promise<unknown> {
+export function addTenants(database: Database, count: number): Promise<unknown> {
   return database.query(
     `insert into project (id, tenant_id, name) select -n, 'scale-' || n, 'Project'
      from generate_series(1, ${String(count)}) n on conflict do nothing; analyze project`,
@@ -97,29 +87,5 @@ export async function growthWithEntities(database: Database): Promise<string[][]
     ['lookup by id', ...summarize(samples)],
     ["MikroORM's discovery, once", ...applications.map(({ discovery }) => `${discovery.toFixed(0)} ms`)],
     ['attaching the filters, once', ...applications.map(({ attaching }) => `${attaching.toFixed(0)} ms`)],
-  ];
-}
-
-export async function heapOverRequests(database: Database): Promise<string[][]> {
-  const marks = [20_000, 100_000, 200_000];
-  await addTenants(database, 200_000);
-  let requests = 0;
-  const changing = defineFilter({
-    name: 'changing',
-    entities: () => true,
-    params: { id: () => requests },
-    where: ({ id }) => ({ id: { $ne: id } }),
-  });
-  const application = await boot(database, 2, [changing]);
-  const sizes: string[] = [];
-  for (const mark of marks) {
-    await repeat(() => application.lookUp(++requests), mark - requests, 8);
-    globalThis.gc?.();
-    sizes.push(`${(process.memoryUsage().heapUsed / 2 ** 20).toFixed(1)} MB`);
-  }
-  await application.orm.close();
-  return [
-    ['scopes, each with a new tenant and parameter', ...marks.map(String)],
-    ['heap after collection', ...sizes],
   ];
 }

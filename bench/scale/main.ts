@@ -2,8 +2,8 @@ import { parseArgs } from 'node:util';
 import { sizeAt } from '../data.js';
 import { withServer } from '../database.js';
 import { formatTable } from '../report.js';
-import { growthWithEntities, growthWithTenants, heapOverRequests } from './growth.js';
-import { httpThroughput } from './http.js';
+import { growthWithEntities, growthWithTenants } from './growth.js';
+import { heapOverRequests, httpThroughput } from './http.js';
 
 // npm run bench:scale -- [--only tenants | entities | heap | http]
 const { values } = parseArgs({ options: { only: { type: 'string', default: '' } } });
