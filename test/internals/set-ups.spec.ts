@@ -49,7 +49,7 @@ describe("an application's own driver and EntityManager", () => {
   const model = useModel({
     entities,
     seed,
-    config: { driver: OwnDriver, entityManager: OwnManager as never },
+    config: { driver: OwnDriver, entityManager: OwnManager },
   });
   afterEach(() => {
     around = plainly;
@@ -72,7 +72,7 @@ describe("an application's own driver and EntityManager", () => {
 });
 
 describe('an EntityManager that makes its builders with new', () => {
-  const model = useModel({ entities, seed, config: { entityManager: BuildingManager as never } });
+  const model = useModel({ entities, seed, config: { entityManager: BuildingManager } });
 
   it('has them filtered', async () => {
     expect(ids(await model.asAcme((em) => named(em, 'OWN')))).toEqual(['own']);

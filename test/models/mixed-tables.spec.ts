@@ -28,7 +28,7 @@ describe('a single table whose subtypes differ', () => {
   });
 
   it("keeps a key to the shared subtype from naming another tenant's row", async () => {
-    const link = (id: string) => asAcme((em) => em.insert(Letter, { id, name: 'L', stock: id } as never));
+    const link = (id: string) => asAcme((em) => em.insert(Letter, { id, name: 'L', stock: id }));
     await link('stock');
     await expect(link('foreign')).rejects.toMatchObject({ code: 'NOT_FOUND' });
     expect(await inspect('select stock_id from letter')).toEqual(['stock']);

@@ -18,7 +18,7 @@ describe('a materialized view behind policies', () => {
   @Entity({
     view: { materialized: true },
     expression: 'select tenant_id, count(*)::int as total from sale group by 1',
-  } as never)
+  })
   @GlobalFilter('tenant')
   class SaleTotal {
     @PrimaryKey({ type: 'string' }) tenantId!: string;

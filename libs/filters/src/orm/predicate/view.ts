@@ -203,7 +203,7 @@ export class View {
     const { filter, meta, target } = binding;
     const { catalogue, conditions } = this.tools;
     const params = this.states.params(filter);
-    const where = filter.where as object | ((...args: unknown[]) => unknown);
+    const where = filter.where;
     const condition: unknown = typeof where === 'function' ? where(params, target) : where;
     // Rows that a condition reaches are seen under isolating filters only, so cycles end.
     const prepared = conditions.prepare(meta, condition, (sql) =>

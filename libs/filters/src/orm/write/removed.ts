@@ -6,18 +6,20 @@ import { slot } from '../slot.js';
 import { onRollback } from './journal.js';
 import { conflict } from './write.js';
 
-const removed = slot<object, boolean>();
+const REMOVED = Symbol('removed');
+const noteOn = (entity: object): { [REMOVED]?: boolean } | undefined => helper(entity) as object | undefined;
 const persistedAgain = slot<Em, Entity[]>();
 
 /** A flush has removed it, its row stays, and nothing has read or restored it since. */
 export function isRemoved(entity: object): boolean {
-  return !!removed.get(entity);
+  return !!noteOn(entity)?.[REMOVED];
 }
 
 export function setRemoved(entity: Entity, value: boolean, transaction?: unknown): void {
-  if (isRemoved(entity) !== value) {
-    removed.set(entity, value);
-    onRollback(transaction, () => removed.set(entity, !value));
+  const note = noteOn(entity);
+  if (note && !!note[REMOVED] !== value) {
+    note[REMOVED] = value;
+    onRollback(transaction, () => (note[REMOVED] = !value));
   }
 }
 
