@@ -20,7 +20,10 @@ const rules = [
     name: 'orm-knows-no-nest-and-no-built-in-filter',
     from: { path: `${core}orm/` },
     to: {
-      path: [`${core}(nest|tenancy|soft-delete)/`, packages('@nestjs', '@mikro-orm/nestjs', 'nestjs-cls')],
+      path: [
+        `${core}(nest|tenancy|soft-delete|postgres)/`,
+        packages('@nestjs', '@mikro-orm/nestjs', 'nestjs-cls'),
+      ],
     },
   },
   {

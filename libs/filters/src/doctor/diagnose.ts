@@ -1,7 +1,6 @@
 import type { FilterName } from '../definition/filter-names.js';
 import { engineOf, type GlobalFilters } from '../global-filters.service.js';
 import type { Engine } from '../orm/engine.js';
-import { hasRowLevelSecurity } from '../postgres/row-level-security.js';
 import { findWallFaults } from '../postgres/wall-faults.js';
 import { checkCascades } from './cascades.js';
 import { checkLinks } from './cross-tenant-links.js';
@@ -24,7 +23,7 @@ export async function diagnose(filters: GlobalFilters): Promise<Finding[]> {
       ...checkTenantColumns(engine, table),
     ]),
     ...checkCascades(engine, tables, stored),
-    ...(hasRowLevelSecurity(engine)
+    ...(engine.hasPolicies
       ? [...(await checkPolicies(engine, missing)), ...(await checkPartitions(engine, tables, stored))]
       : []),
     ...(await checkRows(filters, engine, tables)),

@@ -44,6 +44,8 @@ export class Engine implements ViewTools {
   /** Entities that `em.refresh` must not detach if it cannot see them. */
   readonly refreshing = new WeakSet<Entity>();
   readonly rules: WriteRule[] = [];
+  /** Row-level security is on, so hand-written SQL depends on the scope too. */
+  hasPolicies = false;
   private readonly watching = new WeakMap<Entry, WriteRule[]>();
 
   constructor(

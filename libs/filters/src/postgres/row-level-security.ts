@@ -60,10 +60,6 @@ export function withRowLevelSecurity<Config extends object>(
   };
 }
 
-export function hasRowLevelSecurity({ orm }: Engine): boolean {
-  return walls.has(orm.driver);
-}
-
 export function attachWall(engine: Engine): void {
   walls.get(engine.orm.driver)?.attach(engine);
 }

@@ -3,7 +3,6 @@ import { GlobalFilterError } from '../definition/global-filter.error.js';
 import type { Engine } from '../orm/engine.js';
 import { type Connection, driverOf, type Meta } from '../orm/internals.js';
 import { derivePolicies, type Policy } from './policies.js';
-import { hasRowLevelSecurity } from './row-level-security.js';
 import { Mode, settingsOf } from './settings.js';
 
 export interface WallFault {
@@ -29,7 +28,7 @@ const MIGRATE = 'npx mikro-orm migration:create && npx mikro-orm migration:up';
 
 /** Fails the boot where row-level security is asked for and would not hold. */
 export async function checkWall(engine: Engine): Promise<void> {
-  const faults = hasRowLevelSecurity(engine) ? await findWallFaults(engine) : [];
+  const faults = engine.hasPolicies ? await findWallFaults(engine) : [];
   if (faults.length > 0) {
     const lines = faults.map(({ subject, problem, fix }) => `- ${subject}: ${problem}\n  ${fix}`);
     const advice = faults.some(({ fix }) => fix.includes('row level security'))

@@ -66,6 +66,7 @@ export class Wall {
       );
     }
     this.engine = engine;
+    engine.hasPolicies = true;
     this.guards = filters.map((filter) => {
       const columns = tenantColumnsOf(engine.catalogue, filter);
       // The key of the tenants' own table is usually `id`, which every statement has.

@@ -1,4 +1,3 @@
-import { hasRowLevelSecurity } from '../../postgres/row-level-security.js';
 import type { Engine } from '../engine.js';
 import type { Em } from '../internals.js';
 import type { Operation } from '../operation.js';
@@ -76,7 +75,7 @@ function needsScope({ engine, compiled, ruled }: Plan): boolean {
     !!ruled ||
     compiled.sql.includes(engine.placeholders.prefix) ||
     // Policies read the tenant for hand-written SQL.
-    (hasRowLevelSecurity(engine) && descendants(compiled.query).some((node) => is(node, 'RawNode')))
+    (engine.hasPolicies && descendants(compiled.query).some((node) => is(node, 'RawNode')))
   );
 }
 
