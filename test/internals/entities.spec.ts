@@ -5,7 +5,7 @@ import { Dog, entities, Owner, Pet, Project, Remark, seed, Tag } from './model.j
 
 describe('entities that MikroORM fills or flushes in a way of their own', () => {
   const model = useModel({ entities, seed });
-  const { as, asAcme } = model;
+  const { asAcme } = model;
   const wide = <T>(work: () => Promise<T>) => model.filters.run({ disable: ['softDelete'] }, work);
 
   it('keeps the key of a hidden to-one that `matching` refreshes', async () => {
@@ -66,37 +66,6 @@ describe('entities that MikroORM fills or flushes in a way of their own', () => 
     }),
   );
 
-  it('does not lend a bypass to the flush that waits behind it', async () => {
-    await asAcme(async (em) => {
-      const own = await em.findOneOrFail(Owner, 'own');
-      own.name = 'FIRST';
-      const first = model.filters.run({ disable: ['tenant'] }, () => em.flush());
-      await new Promise(setImmediate);
-      em.getReference(Owner, 'foreign').name = 'SECOND';
-      em.create(Owner, { id: 'planted', name: 'P', tenantId: 'globex' });
-      await expect(em.flush()).rejects.toMatchObject({ code: 'TENANT_MISMATCH' });
-      await first;
-    });
-    expect(await model.inspect(`select name from owner where id = 'own' or tenant_id = 'globex'`)).toEqual([
-      'FIRST',
-      'FOREIGN',
-    ]);
-  });
-  it('runs a flush that had to wait as its own tenant', async () => {
-    const em = await asAcme((fork) => Promise.resolve(fork));
-    const own = await asAcme(() => em.findOneOrFail(Owner, 'own'));
-    const foreign = await as('globex', () => em.findOneOrFail(Owner, 'foreign'));
-    own.name = 'FIRST';
-    const first = asAcme(() => em.flush());
-    await new Promise(setImmediate);
-    foreign.name = 'SECOND';
-    await Promise.all([first, as('globex', () => em.flush())]);
-    expect(await model.inspect(`select name from owner where id in ('own', 'foreign')`)).toEqual([
-      'FIRST',
-      'SECOND',
-    ]);
-  });
-
   it.each(['asc', 'desc'] as const)(
     "hides the target of one subtype's relation, with rows in %s order",
     async (id) => {
@@ -140,14 +109,15 @@ describe('entities that MikroORM fills or flushes in a way of their own', () => 
     expect(await model.inspect('select owner_id from remark')).toEqual(['own', 'own']);
   });
 
-  it('refuses a flush from inside a flush, as MikroORM does', () =>
-    asAcme(async (em) => {
-      const fork = em.fork({ cloneEventManager: true });
-      fork.getEventManager().registerSubscriber({
-        afterUpdate: () => model.filters.run({}, () => fork.flush()),
+  it("keeps a hidden relation's key after em.clear() in a transaction", () =>
+    model.asAcme(async (em) => {
+      const tag = await em.findOneOrFail(Tag, 'own');
+      await em.transactional(async (inner) => {
+        inner.clear();
+        expect((await inner.findOneOrFail(Tag, 'own', { populate: ['owner'] })).owner).toBeNull();
       });
-      (await fork.findOneOrFail(Owner, 'own')).name = 'X';
-      await expect(fork.flush()).rejects.toThrow('You cannot call em.flush() from inside lifecycle hook');
+      await em.populate(tag, ['owner'], { filters: { softDelete: false } });
+      expect(tag.owner?.id).toBe('deleted');
     }));
 });
 

@@ -112,6 +112,16 @@ describe('a global result cache', () => {
     await append();
     expect(await model.inspect(`select name from plain`)).toEqual(['OWN!!']);
   });
+  it('sends a repeated update that returns rows', async () => {
+    await model.asAcme(async (em) => {
+      for (const name of ['A', 'B', 'A']) await em.qb(Owner).update({ name }).returning('id').execute('all');
+    });
+    expect(await model.inspect(`select name from owner where id in ('own', 'foreign')`)).toEqual([
+      'A',
+      'FOREIGN',
+    ]);
+  });
+
   it('sends a repeated write to a filtered entity', async () => {
     const append = () =>
       model.asAcme((em) =>

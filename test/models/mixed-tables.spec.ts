@@ -1,5 +1,5 @@
 import { Collection } from '@mikro-orm/core';
-import { Entity, ManyToMany, ManyToOne } from '@mikro-orm/decorators/legacy';
+import { Entity, ManyToMany, ManyToOne, PrimaryKey } from '@mikro-orm/decorators/legacy';
 import { WithoutGlobalFilter } from 'nestjs-mikro-orm-filters';
 import { ids } from '../isolation/results.js';
 import { TenantRow } from '../isolation/tenant-row.js';
@@ -21,10 +21,33 @@ describe('a single table whose subtypes differ', () => {
     @ManyToOne(() => Stock) stock!: Stock;
   }
 
-  const { asAcme, inspect } = useModel({
-    entities: [Template, Custom, Shared, Stock, Letter],
+  @Entity()
+  class Plan {
+    @PrimaryKey({ type: 'string' }) id!: string;
+    @ManyToOne(() => Stock) stock!: Stock;
+  }
+
+  const model = useModel({
+    entities: [Template, Custom, Shared, Stock, Letter, Plan],
     seed: `${oneOfEach('template', { kind: `'custom'` })}
       insert into template (id, tenant_id, name, kind) values ('stock', '-', 'STOCK', 'stock');`,
+  });
+
+  const { asAcme, inspect } = model;
+
+  it('writes and links the shared subtype without a tenant, and no other row', async () => {
+    const em = () => model.orm.em.fork();
+    const upsert = (id: string) =>
+      em().upsert(Stock, { id, tenantId: '-', name: 'X', kind: 'stock' } as never);
+    await upsert('stock');
+    await em().insert(Plan, { id: 'free', stock: 'stock' });
+    await expect(upsert('own')).rejects.toMatchObject({ code: 'CONFLICT' });
+    await expect(em().insert(Plan, { id: 'paid', stock: 'own' })).rejects.toMatchObject({
+      code: 'NOT_FOUND',
+    });
+    expect(
+      await inspect(`select stock_id || name from plan join template on template.id = stock_id`),
+    ).toEqual(['stockX']);
   });
 
   it("keeps a key to the shared subtype from naming another tenant's row", async () => {

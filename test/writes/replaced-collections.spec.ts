@@ -1,6 +1,12 @@
 import { Collection, type Rel } from '@mikro-orm/core';
 import { Entity, ManyToMany, ManyToOne, OneToMany, PrimaryKey, Property } from '@mikro-orm/decorators/legacy';
-import { activeFilter, GlobalFilter, softDeleteFilter, tenantFilter } from 'nestjs-mikro-orm-filters';
+import {
+  activeFilter,
+  defineFilter,
+  GlobalFilter,
+  softDeleteFilter,
+  tenantFilter,
+} from 'nestjs-mikro-orm-filters';
 import { TenantRow } from '../isolation/tenant-row.js';
 import { oneOfEach } from '../models/seeds.js';
 import { useModel } from '../models/use-model.js';
@@ -94,5 +100,28 @@ describe('assigning a whole collection', () => {
     });
     await expect(clear).rejects.toMatchObject({ code: 'NOT_FOUND' });
     expect(await tagsOf('foreign')).toEqual(['foreign']);
+  });
+});
+
+describe('emptying an unloaded collection where an unprotected filter has no parameter', () => {
+  const mine = defineFilter({
+    name: 'mine',
+    entities: [Tag],
+    params: { name: () => undefined },
+    where: ({ name }) => ({ name }),
+  });
+  const { asAcme, inspect } = useModel({
+    entities: [Tag, Project, Task, Rule],
+    filters: [tenantFilter(), softDeleteFilter(), activeFilter(), mine],
+    seed: `${oneOfEach('project')} ${oneOfEach('tag')}
+      insert into project_tags values ('own', 'own'), ('own', 'deleted'), ('foreign', 'foreign');`,
+  });
+
+  it('goes by the other filters', async () => {
+    await asAcme(async (em) => {
+      (await em.findOneOrFail(Project, 'own')).tags.removeAll();
+      await em.flush();
+    });
+    expect(await inspect('select tag_id from project_tags')).toEqual(['deleted', 'foreign']);
   });
 });

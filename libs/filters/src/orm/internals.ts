@@ -185,6 +185,7 @@ export interface Loader {
 
 export interface UnitOfWork {
   commit(): Promise<void>;
+  doCommit(): Promise<void>;
   persistToDatabase(groups: unknown, ctx: unknown): Promise<void>;
   persist(entity: Entity, ...rest: unknown[]): void;
   findNewEntities(entity: Entity, ...rest: unknown[]): void;

@@ -65,7 +65,6 @@ export function startReading(trusted = true): Reading {
 
 export class Operations {
   private readonly storage = new AsyncLocalStorage<Operation | undefined>();
-  private readonly calledByFlush = new AsyncLocalStorage<true>();
 
   current(): Operation | undefined {
     return this.storage.getStore();
@@ -77,14 +76,6 @@ export class Operations {
 
   /** Users' hooks and blocks run outside, so that one query's view never reaches another. */
   outside<Result>(work: () => Result): Result {
-    const operation = this.current();
-    if (operation?.flush) {
-      return this.calledByFlush.run(true, () => this.run(undefined, work));
-    }
-    return operation ? this.run(undefined, work) : work();
-  }
-
-  isWithinFlush(): boolean {
-    return !!(this.current()?.flush ?? this.calledByFlush.getStore());
+    return this.current() ? this.run(undefined, work) : work();
   }
 }

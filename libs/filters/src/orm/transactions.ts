@@ -29,11 +29,8 @@ export function guardTransactions(
     return fork;
   });
 
-  // A fork that starts empty has objects of its own, whose values MikroORM copies to the parent's.
+  // A fork that starts empty, or is cleared, has objects of its own, whose values MikroORM copies to the parent's.
   override('transactional', function (work, options) {
-    if (!(options as ForkOptions | undefined)?.clear) {
-      return base.transactional.call(this, work, options);
-    }
     const parent = this.getContext(false).getUnitOfWork(false).getIdentityMap();
     let fork: Em;
     const run = (em: Em): unknown => (work as (em: Em) => unknown)((fork = em));

@@ -19,10 +19,17 @@ export interface Policy {
 }
 
 /** The policies of each table that holds tenants' rows. */
-export function derivePolicies(catalogue: Catalogue, text: SqlText): Map<Meta, Policy[]> {
+export function derivePolicies(
+  catalogue: Catalogue,
+  text: SqlText,
+  typesByTable = false,
+): Map<Meta, Policy[]> {
   const filters = catalogue.registry.isolating;
   checkFilters(catalogue, filters);
-  const writers = filters.map((filter) => ({ filter, sql: new PolicySql(catalogue, text, filter) }));
+  const writers = filters.map((filter) => ({
+    filter,
+    sql: new PolicySql(catalogue, text, filter, typesByTable),
+  }));
   const tables = new Map<Meta, Policy[]>();
   for (const entry of catalogue.entries.filter(({ meta }) => ownsTable(meta))) {
     const policies = writers.flatMap(({ filter, sql }): Policy[] => {

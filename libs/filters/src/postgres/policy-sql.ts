@@ -40,6 +40,8 @@ export class PolicySql {
     private readonly catalogue: Catalogue,
     private readonly text: SqlText,
     private readonly filter: FilterDefinition,
+    /** Stored policies may name a link's type by its table, where the relation has a `discriminatorMap`. */
+    private readonly typesByTable = false,
   ) {
     const { id, mode } = settingsOf(filter);
     // After a transaction, a local setting reads '' rather than null.
@@ -130,9 +132,11 @@ export class PolicySql {
   private linkEnd(pivot: Meta, table: Table, end: ForeignKey): string {
     const { discriminator } = end;
     const visible = this.isVisible(pivot, table, end);
+    const types = Object.entries((this.typesByTable && pivot.polymorphicDiscriminatorMap) || {});
+    const byTable = types.find(([, entityClass]) => entityClass === end.target.class)?.[0];
     return discriminator
       ? anyOf([
-          `${this.text.quote(discriminator.column)} <> ${this.text.literal(discriminator.value)}`,
+          `${this.text.quote(discriminator.column)} <> ${this.text.literal(byTable ?? discriminator.value)}`,
           visible,
         ])
       : visible;

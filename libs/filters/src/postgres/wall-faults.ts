@@ -89,6 +89,7 @@ async function findRoleFault(engine: Engine, connection: Connection): Promise<Wa
 async function findTableFaults(engine: Engine, connection: Connection): Promise<WallFault[]> {
   const { catalogue, text, platform } = engine;
   const expected = [...derivePolicies(catalogue, text)];
+  const alsoAccepted = derivePolicies(catalogue, text, true);
   const nameOf = (meta: Meta): string => text.tableName(meta, undefined);
   // An entity with a wildcard schema has a table in each schema that has its name.
   const places = expected.map(([meta], index) => {
@@ -127,7 +128,10 @@ async function findTableFaults(engine: Engine, connection: Connection): Promise<
     }
     return tables.flatMap((row) => {
       const table = { ...row, policies: JSON.parse(row.policies) as TableRow['policies'] };
-      const missing = policies.filter((policy) => !isIn(table, policy));
+      const missing = policies.filter(
+        (policy, position) =>
+          !isIn(table, policy) && !isIn(table, alsoAccepted.get(meta)?.[position] ?? policy),
+      );
       return table.forced && missing.length === 0 ? [] : [describe(table, missing)];
     });
   });

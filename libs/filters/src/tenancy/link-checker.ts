@@ -73,8 +73,8 @@ export class LinkChecker {
     const { text, catalogue } = engine;
     const [{ meta, columns }] = group;
     const keyProperty = meta.props.find(({ fieldNames }) => fieldNames?.includes(columns[0]));
-    const holder =
-      meta.root.inheritanceType === 'sti' ? meta.root : keyProperty ? tableHolding(meta, keyProperty) : meta;
+    const isSingleTable = meta.root.inheritanceType === 'sti';
+    const holder = isSingleTable ? meta.root : keyProperty ? tableHolding(meta, keyProperty) : meta;
     const entry = catalogue.get(holder);
     const table = session.table('target');
     const on = this.ownership.isOn(session.view);
@@ -88,7 +88,11 @@ export class LinkChecker {
     );
     const conditions = allOf([
       `${text.tuple(table, columns)} = ${text.tuple({ alias: 'given' }, names)}`,
-      on ? session.view.filterPredicate(filter, entry, table) : `${tenant} is not null`,
+      on
+        ? session.view
+            .only((other) => other === filter)
+            .acrossTable(isSingleTable ? catalogue.get(meta) : entry, table)
+        : `${tenant} is not null`,
     ]);
     return (
       `select given.position, ${tenant} as tenant from unnest(${keys}) with ordinality ` +

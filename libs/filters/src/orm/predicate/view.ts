@@ -66,6 +66,20 @@ export class View {
     return all;
   }
 
+  /** For a key that may name a row of any subtype in the table. A shared subtype's own rows need no parameters. */
+  acrossTable(entry: Entry, table: Table): string {
+    const { catalogue, text } = this.tools;
+    const whole = catalogue.wholeTableOf(entry);
+    try {
+      return this.predicate(whole, table, true);
+    } catch (error) {
+      if (whole === entry) {
+        throw error;
+      }
+      return both(isA(text, entry.meta, table, entry), this.predicate(entry, table, true));
+    }
+  }
+
   filterPredicate(filter: FilterDefinition, entry: Entry, table: Table): string {
     try {
       const holds = this.selects(filter) && this.states.decide(filter).enabled;

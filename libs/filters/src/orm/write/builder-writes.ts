@@ -76,9 +76,7 @@ export async function executeWrite(
 ): Promise<unknown> {
   const sender: Sender = (statement, session) => {
     const carrier = builder.clone(true);
-    carrier.state.type = builder.type;
-    // A global result cache would answer a repeated write, and not send it.
-    carrier.state.cache = false;
+    Object.assign(carrier.state, { type: builder.type, cache: false });
     Object.assign(carrier, {
       toQuery: () => statement,
       context: session.ctx,
@@ -86,6 +84,8 @@ export async function executeWrite(
     });
     return executeUnguarded.call(carrier, 'run', false) as Promise<Outcome>;
   };
+  // A global result cache would answer a repeated write, and not send it.
+  builder.state.cache = false;
   const native = builder.getNativeQuery();
   const planned = plan(engine, operation, builder, native, sender);
   const result = planned?.rules.length

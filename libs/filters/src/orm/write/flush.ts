@@ -7,6 +7,7 @@ import { type Entity, OWNER, type Part, type UnitOfWork } from '../internals.js'
 import type { Entry } from '../model/catalogue.js';
 import { newOperation, type Operation } from '../operation.js';
 import { toColumns } from './batch-rows.js';
+import { commitInOwnContext, doCommit } from './flush-queue.js';
 import { refusePersisted } from './removed.js';
 import { Session } from './session.js';
 import type { FlushPlan, PlannedChange, WriteKind } from './write.js';
@@ -19,15 +20,12 @@ const KINDS: Readonly<Record<ChangeSetType, WriteKind>> = {
   [ChangeSetType.DELETE_EARLY]: 'delete',
 };
 
-const RUNNING = Symbol('flush');
-type Unit = Part<UnitOfWork> & { [RUNNING]?: Promise<void> };
-
 /** Makes each flush an operation, and lets the rules see all of it before its first write. */
 export function flushHooks(
   engine: Engine,
   guardRelation: RelationGuard,
   retired: WeakSet<Entity>,
-): Pick<UnitOfWork, 'commit' | 'persistToDatabase'> & ThisType<Unit> {
+): Pick<UnitOfWork, 'commit' | 'doCommit' | 'persistToDatabase'> & ThisType<Part<UnitOfWork>> {
   const { catalogue, operations } = engine;
   const base = OrmUnitOfWork.prototype as unknown as UnitOfWork;
   const entryOf = (entity: Entity): Entry | undefined => catalogue.find(helper(entity).__meta);
@@ -52,28 +50,18 @@ export function flushHooks(
 
   return {
     async commit() {
-      if (this[RUNNING] && operations.isWithinFlush()) {
-        // For MikroORM to refuse.
-        return base.commit.call(this);
-      }
-      // MikroORM's own queue would run this flush in the scope of the one before it.
-      while (this[RUNNING]) {
-        await this[RUNNING];
-      }
       refusePersisted(engine, this[OWNER]);
       // Loaded entities were already let through, so only protected filters limit their flush.
       const view = engine.scopeView().only((filter) => !!filter.protected);
       const flush = { hasDestroyed: false, retired: [] };
-      const { promise, resolve } = Promise.withResolvers<void>();
-      this[RUNNING] = promise;
       try {
-        await engine.start({ ...newOperation(view, this[OWNER]), flush }, () => base.commit.call(this));
+        await engine.start({ ...newOperation(view, this[OWNER]), flush }, () => commitInOwnContext(this));
       } finally {
-        this[RUNNING] = undefined;
-        resolve();
         flush.retired.forEach((entity) => retired.delete(entity));
       }
     },
+
+    doCommit,
 
     async persistToDatabase(groups, ctx) {
       const operation = operations.current() as Operation;

@@ -16,14 +16,12 @@ export function upsertRule(catalogue: Catalogue): WriteRule {
   };
 }
 
-/** The row that an upsert meets may be of any subtype in its table. */
-function visibleRows({ entry, session, table }: Write): string {
-  return session.view.predicate(session.engine.catalogue.wholeTableOf(entry), table, true);
-}
-
 async function guardUpsert(write: Write, next: () => Promise<Outcome>): Promise<Outcome> {
   const builder = write.builder as StatementWrite;
-  const required = allOf([visibleRows(write), ...builder.conflictRequirements]);
+  const required = allOf([
+    write.session.view.acrossTable(write.entry, write.table),
+    ...builder.conflictRequirements,
+  ]);
   if (!builder.onConflict?.merge) {
     return refuseSkippedRows(builder, next);
   }
@@ -43,7 +41,7 @@ async function guardUpsert(write: Write, next: () => Promise<Outcome>): Promise<
 async function refuseSkippedRows(write: StatementWrite, next: () => Promise<Outcome>): Promise<Outcome> {
   const { entry, session, table, rows, conflictColumns: columns } = write;
   const { text } = session.engine;
-  const visible = visibleRows(write);
+  const visible = session.view.acrossTable(entry, table);
   const keys = columns ? rows.map((row) => columns.map((column) => row[column])) : [];
   if (!columns || !visible || keys.length === 0 || !keys.flat().every((value) => text.isListable(value))) {
     return next();
