@@ -166,6 +166,7 @@ export interface Driver {
 export interface Connection {
   begin(options?: unknown): Promise<unknown>;
   execute(query: unknown, ...rest: unknown[]): Promise<unknown>;
+  rollback(transaction: { isCommitted?: boolean }, events?: { em?: Em }, ...rest: unknown[]): Promise<void>;
   handlePoolErrors(pool: unknown): void;
   prepareQuery(query: unknown, params?: unknown): { query: string; params: unknown[]; formatted: string };
 }
@@ -184,6 +185,7 @@ export interface Loader {
 
 export interface UnitOfWork {
   commit(): Promise<void>;
+  doCommit(): Promise<void>;
   persistToDatabase(groups: unknown, ctx: unknown): Promise<void>;
   persist(entity: Entity, ...rest: unknown[]): void;
   findNewEntities(entity: Entity, ...rest: unknown[]): void;
@@ -206,6 +208,7 @@ export interface IdentityMap {
 
 export interface Factory {
   create(entity: unknown, data: Entity, options?: { initialized?: boolean; newEntity?: boolean }): Entity;
+  mergeData(meta: Meta, entity: Entity, data: Entity, options?: { newEntity?: boolean }): void;
 }
 
 type Method = (...args: never[]) => unknown;
