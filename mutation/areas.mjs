@@ -5,7 +5,7 @@ const specs = (...patterns) => patterns.map((pattern) => `test/${pattern}.spec.t
 export const AREAS = {
   writes: {
     sources: sources(
-      'orm/write/!(unit-of-work|flush|replaced-collections)',
+      'orm/write/!(unit-of-work|flush|flush-queue|journal|removed|replaced-collections)',
       'tenancy/{tenant-rule,row-check,row-values,link-checker,entity-stamps,ownership,check-afterwards,tenant-column}',
     ),
     specs: specs(
@@ -23,12 +23,12 @@ export const AREAS = {
     ),
   },
   flush: {
-    sources: sources('orm/write/{unit-of-work,flush,replaced-collections}'),
+    sources: sources('orm/write/{unit-of-work,flush,flush-queue,journal,removed,replaced-collections}'),
     specs: specs(
       'guards/flushes',
       'internals/entities',
       'writes/{flushes,inheritance,replaced-collections}',
-      'soft-delete/{deleting,orphans,relations,restore}',
+      'soft-delete/{deleting,orphans,relations,restore,transactions}',
       'history/{hidden-keys,identity-map,other-ways-in}',
     ),
   },

@@ -105,6 +105,21 @@ describe('a write through the shared supertype', () => {
           .execute(),
     ));
 
+  it('cannot copy rows of the subtype into another tenant', async () => {
+    const copy = (tenant: string) =>
+      asAcme((em) => {
+        const values = ['new', custom.type, tenant].map((value) => raw('?', [value]));
+        const source = em.qb(Label).select(values).where({ id: 'own' });
+        return em
+          .qb(Any)
+          .insertFrom(source, { columns: ['id', 'type', 'tenant_id'] } as never)
+          .execute();
+      });
+    await expectRefusal('TENANT_MISMATCH', () => copy('globex'));
+    await copy('acme');
+    expect(await sql(`select tenant_id from template where id = 'new'`)).toEqual(['acme']);
+  });
+
   it("cannot move the subtype's rows to another tenant", async () => {
     const move: Work = (em) => em.nativeUpdate(Any, 'own', { tenant_id: 'globex' });
     await expectRefusal('TENANT_MISMATCH', () => asAcme(move));
