@@ -112,7 +112,7 @@ describe('a write through the shared supertype', () => {
         const source = em.qb(Label).select(values).where({ id: 'own' });
         return em
           .qb(Any)
-          .insertFrom(source, { columns: ['id', 'type', 'tenant_id'] } as never)
+          .insertFrom(source, { columns: ['id', 'type', 'tenant_id'] })
           .execute();
       });
     await expectRefusal('TENANT_MISMATCH', () => copy('globex'));
