@@ -46,6 +46,7 @@ export class Engine implements ViewTools {
   readonly rules: WriteRule[] = [];
   /** Row-level security is on, so hand-written SQL depends on the scope too. */
   hasPolicies = false;
+  private readonly optionsApplied = new WeakMap<View, unknown>();
   private readonly watching = new WeakMap<Entry, WriteRule[]>();
 
   constructor(
@@ -132,10 +133,18 @@ export class Engine implements ViewTools {
   begin(em: Em | undefined, option: unknown, reading?: Reading): Operation {
     const outer = this.operations.current();
     // Relations are loaded in the view of the call that asked for them, whatever MikroORM passes on.
-    const view = outer?.relations
-      ? outer.view
-      : (outer?.view ?? this.scopeView()).forQuery(this.readOption(option));
+    const view = outer?.relations ? outer.view : this.withOption(outer?.view ?? this.scopeView(), option);
     return newOperation(view, em ?? outer?.em, reading, outer);
+  }
+
+  /** `findAndCount` passes its option on to two queries, which must not each ask the resolvers again. */
+  private withOption(view: View, option: unknown): View {
+    if (option === undefined || this.optionsApplied.get(view) === option) {
+      return view;
+    }
+    const narrowed = view.forQuery(this.readOption(option));
+    this.optionsApplied.set(narrowed, option);
+    return narrowed;
   }
 
   /** Runs an operation, after waiting for its tenant if that is still being looked up. */

@@ -27,7 +27,8 @@ export function checkAfterwards(
   }
   const inserts = write.kind === 'insert';
   const identifying = [
-    check.columnOf({ entry, row: {}, partial: true }),
+    // Only in a single table is a subtype's column among this one's.
+    check.columnOf({ entry, row: {}, partial: root.inheritanceType === 'sti' }),
     root.inheritanceType === 'sti' && inserts
       ? root.properties[root.discriminatorColumn as string]
       : undefined,
