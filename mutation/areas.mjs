@@ -6,7 +6,7 @@ export const AREAS = {
   writes: {
     sources: sources(
       'orm/write/!(unit-of-work|flush|flush-queue|journal|removed|replaced-collections)',
-      'tenancy/{tenant-rule,row-check,row-values,link-checker,entity-stamps,ownership,check-afterwards,tenant-column}',
+      'tenancy/{tenant-rule,row-check,link-checker,entity-stamps,ownership,check-afterwards,tenant-column}',
     ),
     specs: specs(
       'guards/*',
@@ -25,10 +25,10 @@ export const AREAS = {
   flush: {
     sources: sources('orm/write/{unit-of-work,flush,flush-queue,journal,removed,replaced-collections}'),
     specs: specs(
-      'guards/flushes',
-      'internals/entities',
+      'guards/{flushes,rare-writes}',
+      'internals/{entities,queued-flushes}',
       'writes/{flushes,inheritance,replaced-collections}',
-      'soft-delete/{deleting,orphans,relations,restore,transactions}',
+      'soft-delete/{deleting,orphans,relations,restore,taken-keys,transactions}',
       'history/{hidden-keys,identity-map,other-ways-in}',
     ),
   },

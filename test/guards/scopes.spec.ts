@@ -62,14 +62,16 @@ const visible = async (filters?: unknown) =>
 const inRequest = <T>(work: () => Promise<T>) => cls.run(work);
 
 describe('one query', () => {
-  it('asks `when` and a resolver once, so that its rows and its count agree', async () => {
-    answers = { when: [true, false], id: [OLD, SECRET] };
-    const [rows, count] = await app.filters.run({ enable: ['mine'] }, () =>
-      app.orm.em.fork().findAndCount(Report, {}),
-    );
-    expect([ids(rows), count]).toEqual([[OLD], 1]);
-    expect(answers).toEqual({ when: [false], id: [SECRET] });
-  });
+  it.each([[undefined], [['mine']]])(
+    'asks `when` and a resolver once for its rows and count (%p)',
+    async (filters) => {
+      answers = { when: [true, false], id: [OLD, SECRET] };
+      const both = () => app.orm.em.fork().findAndCount(Report, {}, { filters });
+      const [rows, count] = await (filters ? both() : app.filters.run({ enable: ['mine'] }, both));
+      expect([ids(rows), count]).toEqual([[OLD], 1]);
+      expect(answers).toEqual({ when: [false], id: [SECRET] });
+    },
+  );
 
   it.each([undefined, null, 0])(
     'keeps a filter on whose `when` gives %p instead of false',

@@ -24,7 +24,7 @@ class CustomTemplate extends Template {
 /** The same, with a table for each type. */
 @Entity({ inheritance: 'tpt' })
 class Font {
-  @PrimaryKey({ type: 'string' }) id!: string;
+  @PrimaryKey({ type: 'string', default: 'copy' }) id!: string;
   @Property({ type: 'string', nullable: true }) name?: string;
 }
 
@@ -148,4 +148,11 @@ it('lets one flush change a shared row and an own row of one table', async () =>
     templates.forEach((template) => (template.name = 'changed'));
   });
   expect(await sql(`select id from template where name = 'changed'`)).toEqual(['own', 'shared']);
+});
+
+it('clones a row of a shared table-per-type root whose subtype has the tenant', async () => {
+  await expect(asAcme((em) => em.clone(Font, { id: 'foreign' }))).rejects.toThrow();
+  expect(await sql(`select id from font`)).toEqual(['foreign', 'own', 'shared']);
+  await asAcme((em) => em.clone(Font, { id: 'shared' }));
+  expect(await sql(`select id from font`)).toEqual(['copy', 'foreign', 'own', 'shared']);
 });

@@ -3,7 +3,7 @@ import { Inject, Injectable, Scope } from '@nestjs/common';
 import { Args, Mutation, Query, ResolveField, Resolver, Subscription } from '@nestjs/graphql';
 import { PubSub } from 'graphql-subscriptions';
 import { ClsModule, type ClsService } from 'nestjs-cls';
-import { DisableFilters, fromClaim, fromCls, GlobalFilters } from 'nestjs-mikro-orm-filters';
+import { DisableFilters, EnableFilters, fromClaim, fromCls, GlobalFilters } from 'nestjs-mikro-orm-filters';
 import { Note, titles, useNotesDatabase } from '../nest/support/notes.js';
 import { graphqlError, orgOf, serveGraphql } from './support/graphql.js';
 import { tick } from './support/handlers.js';
@@ -12,7 +12,7 @@ import { filtered, serverFault } from './support/shared-assertions.js';
 const databaseUrl = useNotesDatabase();
 
 const typeDefs = `
-  type Shelf { titles: [String!] byMethod: [String!] withInactive: Shelf misspelt: [String!] first: String }
+  type Shelf { titles: [String!] byMethod: [String!] withInactive: Shelf liveOnly: Shelf misspelt: [String!] first: String }
   type Query { shelf: Shelf trash: Shelf everyone: Shelf switched: Shelf scoped: Shelf }
   type Mutation { publish: Boolean }
   type Subscription { changed: Shelf trashChanged: Shelf tenantChanged(org: String): Shelf }`;
@@ -131,6 +131,12 @@ class ShelfResolver {
     return {};
   }
 
+  @ResolveField('liveOnly')
+  @EnableFilters('softDelete')
+  liveOnly() {
+    return {};
+  }
+
   @ResolveField('misspelt')
   misspelt() {
     return titles(this.em, { softDeleet: false });
@@ -199,12 +205,16 @@ describe.each([
 
   it("applies a field's decorator below that field only, where enhancers run for fields", async () => {
     const { post } = await start();
-    const { data } = await post('acme', '{ trash { withInactive { titles } titles } shelf { byMethod } }');
+    const { data } = await post(
+      'acme',
+      '{ trash { withInactive { titles } liveOnly { titles } titles } shelf { byMethod } }',
+    );
     const inactive = enhancers.length > 0 ? ['acme inactive'] : [];
 
     expect(data).toEqual({
       trash: {
         withInactive: shelf('acme live', 'acme deleted', ...inactive),
+        liveOnly: shelf('acme live', ...(enhancers.length > 0 ? [] : ['acme deleted'])),
         ...shelf('acme live', 'acme deleted'),
       },
       shelf: { byMethod: ['acme live'] },

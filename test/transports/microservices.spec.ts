@@ -1,10 +1,12 @@
 import type { AddressInfo, Server } from 'node:net';
+import { EntityManager } from '@mikro-orm/postgresql';
 import { Controller, type ExecutionContext, type INestMicroservice, UseGuards } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { ClientProxyFactory, MessagePattern, Transport as Kind } from '@nestjs/microservices';
+import { ClsServiceManager, type ClsStore } from 'nestjs-cls';
 import { GlobalFilters } from 'nestjs-mikro-orm-filters';
 import { firstValueFrom, Observable } from 'rxjs';
-import { useNotesDatabase } from '../nest/support/notes.js';
+import { titles, useNotesDatabase } from '../nest/support/notes.js';
 import { authentication, handlers } from './support/handlers.js';
 import { filtered, itKeepsUnitsApart, notes, noTenant } from './support/shared-assertions.js';
 import { afterTest, type Answer, createApp, moduleOf, quiet, type Transport } from './support/transport.js';
@@ -65,6 +67,22 @@ describe('a standalone TCP microservice', () => {
 
     expect(await connect('acme').call('list')).toEqual(notes('acme live'));
     expect(await connect('globex').call('list')).toEqual(notes('globex live'));
+  });
+
+  it("gives no scope to whoever enters a message's CLS store from outside", async () => {
+    const cls = ClsServiceManager.getClsService();
+    let store: ClsStore = {};
+    const keepStore = { canActivate: () => !!(store = cls.get()) };
+    const keeping = handlers((name) => MessagePattern(name), Controller(), UseGuards(guard, keepStore));
+    const app = await standalone(filtered(databaseUrl()), { controllers: [keeping] });
+    await app.listen();
+    expect(await connectTo(app)('acme').call('list')).toEqual(notes('acme live'));
+
+    const read = () => titles(app.get(EntityManager).fork());
+    await app.get(GlobalFilters).runAsTenant('globex', async () => {
+      expect(await read()).toEqual(['globex live']);
+      await expect(cls.runWith(store, read)).rejects.toMatchObject({ code: 'MISSING_TENANT' });
+    });
   });
 });
 
