@@ -77,6 +77,12 @@ describe("a filter that holds only at the root, on a many-to-many's target", () 
       expect(itemIds(film.genres)).toEqual(['own', 'unlisted']);
     }));
 
+  it('holds for the row that an upsert meets', async () => {
+    const rename = (id: string) => asAcme((em) => em.upsert(Genre, { id, name: 'X' }));
+    await rename('own');
+    await expect(rename('unlisted')).rejects.toMatchObject({ code: 'CONFLICT' });
+  });
+
   it('hides a row that came by a link from a later lookup', () =>
     asAcme(async (em) => {
       await em.findOneOrFail(Film, 'own', { populate: ['genres'] });

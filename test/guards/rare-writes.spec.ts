@@ -35,6 +35,7 @@ class Cover extends Hooked {}
 class Book extends Hooked {
   @OneToOne(() => Cover, { nullable: true, cascade: [Cascade.REMOVE] }) cover?: Rel<Cover>;
   @OneToMany(() => Page, 'book', { orphanRemoval: true }) pages = new Collection<Page>(this);
+  @OneToMany(() => Slip, 'book', { orphanRemoval: true }) slips = new Collection<Slip>(this);
   @ManyToOne(() => Box, { nullable: true }) box?: Rel<Box>;
 }
 
@@ -53,6 +54,7 @@ class Box extends Owned {
 @Entity()
 class Slip extends Owned {
   @ManyToOne(() => Box, { nullable: true }) box?: Rel<Box>;
+  @ManyToOne(() => Book, { nullable: true }) book?: Rel<Book>;
   @ManyToOne(() => Tag, { nullable: true }) tag?: Rel<Tag>;
   @Property({ type: 'string', nullable: true, unique: true }) code?: string | null;
 }
@@ -88,7 +90,7 @@ const app = useWrites({
   seed: `${ownAndForeign('cover', 'box', 'tag', 'south.shelf')}
     insert into book (id, tenant_id, cover_id, box_id) values ('own', 'acme', 'own', 'own');
     insert into page (id, tenant_id, book_id) values ('own', 'acme', 'own');
-    insert into slip (id, tenant_id, box_id) values ('own', 'acme', 'own');
+    insert into slip (id, tenant_id, box_id, book_id) values ('own', 'acme', 'own', 'own');
     insert into country values ('a'), ('b'); insert into country_neighbours values ('a', 'b');`,
 });
 const { asAcme, acrossTenants, sql, expectOnlyOwn, expectRefusal } = app;
@@ -97,11 +99,11 @@ it('keeps an update with the filter off from a row of another tenant that appear
   await sql('begin');
   await sql('lock table slip in exclusive mode');
   await sql(`insert into slip (id, tenant_id) values ('foreign', 'globex')`);
-  const update = acrossTenants((em) => em.nativeUpdate(Slip, {}, { tag: 'own' }));
+  const update = acrossTenants((em) => em.nativeUpdate(Slip, {}, { tag: 'own' })).catch(String);
   // The check only reads, so what waits for the lock is the update.
   const waiting = `select 1 from pg_locks where not granted and relation = 'slip'::regclass
     and database = (select oid from pg_database where datname = current_database())`;
-  while ((await sql(waiting)).length === 0) await pause(5);
+  while ((await sql(waiting)).length === 0 && (await Promise.race([update, pause(5)])) === undefined);
   await sql('commit');
   expect(await update).toBe(1);
   expect(await sql('select id, tag_id from slip')).toEqual(['foreign null', 'own own']);
@@ -153,12 +155,13 @@ describe('a loaded cascade', () => {
     expect(hooked.sort()).toEqual(['Book', 'Cover', 'Page']);
   });
 
-  it('runs them below an orphan too', async () => {
+  it('runs them below an orphan too, and destroys nothing there', async () => {
     await asAcme(async (em) => {
-      (await em.findOneOrFail(Box, 'own', { populate: ['books.pages'] })).books.removeAll();
+      (await em.findOneOrFail(Box, 'own', { populate: ['books.pages', 'books.slips'] })).books.removeAll();
     });
     expect(hooked.sort()).toEqual(['Book', 'Page']);
     expect(await sql('select id from page where deleted_at is not null')).toEqual(['own']);
+    expect(await sql('select id from slip')).toEqual(['own']);
   });
 
   it('destroys the children of a parent that is not soft-deletable', async () => {
@@ -166,6 +169,22 @@ describe('a loaded cascade', () => {
     await asAcme(async (em) => em.remove(await em.findOneOrFail(Box, 'own', { populate: ['slips'] })));
     expect(await sql('select id from slip')).toEqual([]);
   });
+});
+
+describe('a key that no deleted row holds', () => {
+  it('is free again after its row was destroyed', async () => {
+    await asAcme(async (em) => {
+      await em.remove(await em.findOneOrFail(Tag, 'other')).flush();
+      em.create(Tag, { id: 'other', name: 'again' });
+    });
+    expect(await sql(`select name from tag where id = 'other'`)).toEqual(['again']);
+  });
+
+  it('gives its loaded entity to `create`, as in MikroORM', () =>
+    asAcme(async (em) => {
+      const cover = await em.findOneOrFail(Cover, 'own');
+      expect(em.create(Cover, { id: 'own' })).toBe(cover);
+    }));
 });
 
 it("keeps a shared link where the flush that removes it is refused, though the caller's transaction commits", async () => {

@@ -86,6 +86,15 @@ describe('a flush that waits for another', () => {
       await expect(fork.flush()).rejects.toThrow('You cannot call em.flush() from inside lifecycle hook');
     }));
 
+  it('does not take the scope of a flush that was refused earlier', async () => {
+    const em = await asAcme((fork) => Promise.resolve(fork.fork({ cloneEventManager: true })));
+    em.getEventManager().registerSubscriber({ afterCreate: () => em.flush().catch(() => undefined) });
+    await asAcme(() => em.persist(new Note()).flush());
+    const { running } = await asAcme(() => startFlush(em));
+    await Promise.all([running, as('globex', () => em.persist(new Note()).flush())]);
+    expect(await inspect('select tenant_id from note where deleted_at is null')).toEqual(['acme', 'globex']);
+  });
+
   it('runs its hooks in its own scope, where they can query and cannot flush', async () => {
     const em = await asAcme((fork) => Promise.resolve(fork.fork({ cloneEventManager: true })));
     const seen: unknown[] = [];

@@ -69,6 +69,17 @@ describe.each(platforms)('on %s', (platform) => {
     expect(await get(url)).toMatchObject({ code: 'MISSING_TENANT' });
   });
 
+  it("a middleware's block wins over the route's decorator", async () => {
+    const hideDeleted: Middleware = (filters, { headers }, next) =>
+      headers['x-org'] === 'acme' ? filters.run({ enable: ['softDelete'] }, next) : next();
+    const url = await listen(await create(platform, byHeader, hideDeleted));
+    const trash = async (org: string) =>
+      (await fetch(`${url}/trash`, { method: 'POST', headers: headersOf(org) })).json();
+
+    expect(await trash('acme')).toEqual(['acme live']);
+    expect(await trash('globex')).toEqual(['globex live', 'globex deleted']);
+  });
+
   it.each<[string, Middleware]>([
     ['block', (filters, _, next) => filters.run({ params: { active: { active: false } } }, next)],
     ['switch', (filters, _, next) => (filters.setParams('active', { active: false }), next())],
