@@ -7,6 +7,7 @@ import { summarize } from '../report.js';
 import { alternate } from './rounds.js';
 
 const ROUNDS = { rounds: 48, operations: 300 };
+const BOOTS = 9;
 
 interface Application {
   readonly orm: MikroORM;
@@ -74,7 +75,16 @@ export async function growthWithTenants(database: Database): Promise<string[][]>
 export async function growthWithEntities(database: Database): Promise<string[][]> {
   const counts = [10, 100, 500];
   await addTenants(database, 1);
-  await (await boot(database, 100)).orm.close();
+  const boots = counts.map((): Application[] => []);
+  for (let round = 0; round < BOOTS; round++) {
+    for (const [index, count] of counts.entries()) {
+      const application = await boot(database, count);
+      await application.orm.close();
+      boots[index].push(application);
+    }
+  }
+  const timesOf = (step: 'discovery' | 'attaching'): string[] =>
+    summarize(boots.map((applications) => applications.map((application) => application[step])));
   const applications: Application[] = [];
   for (const count of counts) applications.push(await boot(database, count));
   const samples = await alternate(
@@ -85,7 +95,7 @@ export async function growthWithEntities(database: Database): Promise<string[][]
   return [
     ['entities', ...counts.map(String)],
     ['lookup by id', ...summarize(samples)],
-    ["MikroORM's discovery, once", ...applications.map(({ discovery }) => `${discovery.toFixed(0)} ms`)],
-    ['attaching the filters, once', ...applications.map(({ attaching }) => `${attaching.toFixed(0)} ms`)],
+    ["MikroORM's discovery", ...timesOf('discovery')],
+    ['attaching the filters', ...timesOf('attaching')],
   ];
 }
