@@ -60,16 +60,20 @@ class Slip extends Owned {
 }
 
 @Entity({ discriminatorColumn: 'kind', abstract: true })
-abstract class Pin extends Owned {}
+@GlobalFilter('tenant')
+abstract class Pin {
+  @PrimaryKey({ type: 'string' }) id!: string;
+  @Property({ type: 'string' }) tenantId?: string;
+}
 
 @Entity()
 class TagPin extends Pin {
-  @ManyToOne(() => Tag, { nullable: true, fieldName: 'tag_id' }) target?: Rel<Tag>;
+  @ManyToOne(() => Tag, { nullable: true, fieldNames: ['tag_id'] }) target?: Rel<Tag>;
 }
 
 @Entity()
 class BoxPin extends Pin {
-  @ManyToOne(() => Box, { nullable: true, fieldName: 'box_id' }) target?: Rel<Box>;
+  @ManyToOne(() => Box, { nullable: true, fieldNames: ['box_id'] }) target?: Rel<Box>;
 }
 
 /** Shared by all tenants, as are its links. */
@@ -114,6 +118,16 @@ it("checks the column that a row's own subtype gives a property, in a mixed batc
     em.create(TagPin, { id: 'tag', target: 'other' });
     em.create(BoxPin, { id: 'box', target: id });
   }));
+
+it("checks that column in plain rows of the hierarchy's root too", async () => {
+  await sql(`insert into tag (id, tenant_id) values ('both', 'acme')`);
+  await sql(`insert into box (id, tenant_id) values ('both', 'globex')`);
+  const pin = (kind: string) =>
+    asAcme((em) => em.insertMany(Pin, [{ id: kind, kind, target: 'both' }] as never[]));
+  await expectRefusal('NOT_FOUND', () => pin('box_pin'));
+  await pin('tag_pin');
+  expect(await sql('select tag_id, box_id from pin')).toEqual(['both null']);
+});
 
 describe('an upsert', () => {
   const rows = (tag: string) => [
