@@ -6,7 +6,7 @@ const { asAcme, sql, expectOnlyOwn, expectRefusal } = useTracker();
 
 it.each<[string, (id: string) => Work]>([
   ['an insert', (id) => (em) => em.insert(Task, { id: 'new', tags: [id] })],
-  ['an update', (id) => (em) => em.nativeUpdate(Task, 'own', { name: 'changed', tags: [id] } as never)],
+  ['an update', (id) => (em) => em.nativeUpdate(Task, 'own', { name: 'changed', tags: [id] })],
 ])('undoes %s whose links are refused', (_name, write) => expectOnlyOwn(write));
 
 it('undoes the new rows of an insert that ignores conflicts, where one is with a hidden row', async () => {
