@@ -20,12 +20,14 @@ abstract class Device {
 /** No tenant of these tests has an id that fits its column. */
 @Entity()
 @GlobalFilter('tenant', { property: 'site' })
+@GlobalFilter('placed', { property: 'site' })
 class Sensor extends Device {
   @Property({ type: 'uuid', nullable: true }) site!: string;
 }
 
 @Entity()
 @GlobalFilter('tenant', { property: 'office' })
+@GlobalFilter('placed', { property: 'office' })
 class Printer extends Device {
   @Property({ type: 'string', nullable: true }) office!: string;
 }
@@ -53,9 +55,15 @@ abstract class SharedForm extends Form {}
 class TaxForm extends SharedForm {}
 
 const listed = defineFilter({ name: 'listed', onRelations: false, where: { name: { $ne: 'UNLISTED' } } });
+const placed = defineFilter({
+  name: 'placed',
+  enabled: false,
+  params: { at: { a: { b: { office: '' } } } },
+  where: ({ at }, { property }) => ({ [property]: property === 'office' ? at.a.b.office : undefined }),
+});
 const model = useModel({
   entities: [Device, Sensor, Printer, Genre, Film, Form, OwnForm, SharedForm, TaxForm],
-  filters: [tenantFilter(), softDeleteFilter(), listed],
+  filters: [tenantFilter(), softDeleteFilter(), listed, placed],
   seed: `${oneOfEach('genre')} ${oneOfEach('film')} ${oneOfEach('form', { kind: `'own_form'` })}
     insert into form (id, tenant_id, kind) values ('tax', '-', 'tax_form');
     insert into device (id, kind, office) values ('own', 'printer', 'acme');
@@ -69,6 +77,16 @@ it('tells two tenants apart in memory where their filter fails for another subty
   expect((await as('acme', () => em.findOne(Printer, 'own')))?.id).toBe('own');
   expect(await as('globex', () => em.findOne(Printer, 'own'))).toBeNull();
 });
+
+it('tells such scopes apart where their parameters differ only deep inside', () =>
+  asAcme(async (em) => {
+    const find = (office: string) =>
+      model.filters.run({ enable: ['placed'], params: { placed: { at: { a: { b: { office } } } } } }, () =>
+        em.findOne(Printer, 'own'),
+      );
+    expect((await find('acme'))?.id).toBe('own');
+    expect(await find('elsewhere')).toBeNull();
+  }));
 
 describe("a filter that holds only at the root, on a many-to-many's target", () => {
   it('hides no link', () =>

@@ -185,6 +185,9 @@ describe('a loaded cascade', () => {
   });
 });
 
+it('reports a delete that misses after a soft delete of the same flush', () =>
+  expectOnlyOwn((id) => (em) => em.remove([em.getReference(Page, 'own'), em.getReference(Cover, id)])));
+
 describe('a key that no deleted row holds', () => {
   it('is free again after its row was destroyed', async () => {
     await asAcme(async (em) => {

@@ -69,6 +69,24 @@ describe('a standalone TCP microservice', () => {
     expect(await connect('globex').call('list')).toEqual(notes('globex live'));
   });
 
+  it("gives a message that enters a block's CLS store the scope of that block", async () => {
+    const cls = ClsServiceManager.getClsService();
+    let entered: string[] = [];
+    const enter = {
+      async canActivate() {
+        entered = await cls.runWith(ofBlock, () => titles(app.get(EntityManager).fork()));
+        return true;
+      },
+    };
+    const entering = handlers((name) => MessagePattern(name), Controller(), UseGuards(guard, enter));
+    const app = await standalone(filtered(databaseUrl()), { controllers: [entering] });
+    await app.listen();
+    const ofBlock = await app.get(GlobalFilters).runAsTenant('globex', () => cls.get());
+
+    expect(await connectTo(app)('acme').call('list')).toEqual(notes('acme live'));
+    expect(entered).toEqual(['globex live']);
+  });
+
   it("gives no scope to whoever enters a message's CLS store from outside", async () => {
     const cls = ClsServiceManager.getClsService();
     let store: ClsStore = {};
