@@ -38,6 +38,7 @@ export const AREAS = {
       'guards/scopes',
       'scope/*',
       'background/*',
+      'owners/*',
       'nest/{cls,middleware,route-decorators,two-orms}',
       'resolvers/{guards,verify}',
       'transports/*',

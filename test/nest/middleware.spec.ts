@@ -108,7 +108,7 @@ describe.each(platforms)('on %s', (platform) => {
         expect(filters.tenantId).toBe('globex');
       }),
     );
-    expect(seen).toEqual(Array(3).fill([undefined, false, undefined]));
+    expect(seen).toEqual(['acme', 'acme', undefined].map((own) => [own, false, undefined]));
   });
 
   it("a request that a middleware hands on in another's context takes nothing from it", async () => {

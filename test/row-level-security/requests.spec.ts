@@ -11,9 +11,11 @@ import {
   Req,
   UseGuards,
 } from '@nestjs/common';
+import { APP_GUARD } from '@nestjs/core';
 import { sql } from 'kysely';
 import {
   fromHeader,
+  GlobalFilters,
   GlobalFiltersModule,
   tenantFilter,
   withRowLevelSecurity,
@@ -170,4 +172,47 @@ it('still sends the tenant after a reconnect', async () => {
   await orm.reconnect();
   expect(await send('/guard/pool', ACME, 'acme')).toEqual(ok(['acme']));
   expect(await send('/guard/pool', ACME, 'globex')).toEqual(ok([]));
+});
+
+describe('with an async resolver', () => {
+  const resolve = async ({ request }: any) => request.actingFor ?? request.headers['x-tenant'];
+
+  async function serveWith(guard: (request: any) => unknown) {
+    const { app, get } = await start({
+      imports: [
+        MikroOrmModule.forRoot(config),
+        GlobalFiltersModule.forRoot({ filters: [tenantFilter({ resolve })], strict: true }),
+      ],
+      controllers: [Reports],
+      providers: [
+        { provide: APP_GUARD, useValue: { canActivate: (context: any) => guard(context.getArgs()[0]) } },
+      ],
+    });
+    orm = app.get(MikroORM);
+    return { app, get: (path: string) => get(path, { 'x-tenant': ACME }) };
+  }
+
+  it.each(['guard', 'handler'])(
+    'a %s gets the tenant that a guard has chosen after a query on a shared entity',
+    async (place) => {
+      const { get } = await serveWith(async (request) => {
+        request.actingFor = (await orm.em.findOneOrFail(Organisation, { slug: 'globex' })).id;
+        return true;
+      });
+      expect(await get(`/${place}/execute`)).toEqual(ok(['globex']));
+    },
+  );
+
+  it('hand-written SQL on a tenant table is refused in a scope that has ended', async () => {
+    const filters = (await serveWith(() => true)).app.get(GlobalFilters);
+    const late = (work: () => Promise<unknown>) =>
+      filters.runAsTenant(ACME, () => [new Promise(setImmediate).then(work)]).then(([outcome]) => outcome);
+    const em = () => orm.em as EntityManager;
+
+    for (const name of ['execute', 'update', 'kysely', 'pool']) {
+      expect(titles(await filters.runAsTenant(ACME, () => READS[name](em())))).toEqual(['acme']);
+      await expect(late(() => READS[name](em()))).rejects.toMatchObject({ code: 'SCOPE_ENDED' });
+    }
+    expect(await late(() => em().execute('select slug from organisation'))).toHaveLength(2);
+  });
 });

@@ -16,6 +16,7 @@ interface Setup extends Pick<ModuleMetadata, 'imports' | 'providers'> {
   concurrency?: number;
   scope?: Scope;
   moduleLast?: boolean;
+  strict?: boolean;
 }
 
 export interface Outcome {
@@ -60,7 +61,11 @@ export function useQueue() {
       BullModule.registerQueue({ name: 'work' }),
       BullModule.registerFlowProducer({ name: 'flows' }),
       ormModule(clientUrl()),
-      GlobalFiltersModule.forRoot({ filters: builtInFilters(setup.tenant), onBypass: () => undefined }),
+      GlobalFiltersModule.forRoot({
+        filters: builtInFilters(setup.tenant),
+        onBypass: () => undefined,
+        strict: setup.strict,
+      }),
       ...(setup.imports ?? []),
     ];
     const { app, send } = await start({

@@ -9,10 +9,20 @@ const databaseUrl = useNotesDatabase();
 
 const typeDefs = `type Query { ${handlerNames.map((name) => `${name}: [String!]`).join(' ')} }`;
 
-describe.each(['HTTP', 'graphql-ws'])('GraphQL queries over %s', (carrier) => {
+describe.each([
+  ['schema-first', 'apollo', 'HTTP'],
+  ['schema-first', 'apollo', 'graphql-ws'],
+  ['code-first', 'apollo', 'HTTP'],
+  ['schema-first', 'mercurius', 'HTTP'],
+  ['code-first', 'mercurius', 'graphql-ws'],
+] as const)('%s GraphQL queries on %s over %s', (style, server, carrier) => {
   const start: Transport['start'] = async (metadata) => {
-    const providers = [handlers((name) => Query(name), Resolver())];
-    const { app, post, socket } = await serveGraphql({ typeDefs }, metadata, { providers });
+    const codeFirst = style === 'code-first';
+    const route = (name: string) =>
+      codeFirst ? Query(() => [String], { name, nullable: true }) : Query(name);
+    const providers = [handlers(route, Resolver())];
+    const schema = codeFirst ? { autoSchemaFile: true } : { typeDefs };
+    const { app, post, socket } = await serveGraphql({ ...schema, server }, metadata, { providers });
     const connect = (org?: string) => {
       const send = carrier === 'HTTP' ? undefined : socket(org);
       return {

@@ -1,40 +1,28 @@
 import type { AddressInfo, Server } from 'node:net';
 import { EntityManager } from '@mikro-orm/postgresql';
-import { Controller, type ExecutionContext, type INestMicroservice, UseGuards } from '@nestjs/common';
+import { Controller, type INestMicroservice, Scope, UseGuards } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
-import { ClientProxyFactory, MessagePattern, Transport as Kind } from '@nestjs/microservices';
+import { ClientProxyFactory, EventPattern, MessagePattern, Transport as Kind } from '@nestjs/microservices';
 import { ClsServiceManager, type ClsStore } from 'nestjs-cls';
-import { GlobalFilters } from 'nestjs-mikro-orm-filters';
-import { firstValueFrom, Observable } from 'rxjs';
+import { DisableFilters, GlobalFilters } from 'nestjs-mikro-orm-filters';
+import { Observable } from 'rxjs';
 import { titles, useNotesDatabase } from '../nest/support/notes.js';
-import { authentication, handlers } from './support/handlers.js';
+import { handlers, outcomeOf } from './support/handlers.js';
+import { controller, error, events, guard, orgOf, sendingWith } from './support/microservices.js';
 import { filtered, itKeepsUnitsApart, notes, noTenant } from './support/shared-assertions.js';
-import { afterTest, type Answer, createApp, moduleOf, quiet, type Transport } from './support/transport.js';
+import { afterTest, createApp, moduleOf, quiet, type Transport } from './support/transport.js';
 
 const databaseUrl = useNotesDatabase();
 
 const tcp = { transport: Kind.TCP, options: { host: '127.0.0.1', port: 0 } } as const;
-const orgOf = (context: ExecutionContext) => context.switchToRpc().getData().org;
-const guard = authentication((context) => ({
-  holder: context.switchToRpc().getContext(),
-  org: orgOf(context),
-}));
-const controller = () => handlers((name) => MessagePattern(name), Controller(), UseGuards(guard));
-const error: Transport['error'] = (body) => ({ status: 'error', ...body });
 
-/** All callers share one connection, as they do behind a gateway. */
-function connectTo(service: INestMicroservice) {
+function clientOf(service: INestMicroservice) {
   const { port } = service.unwrap<Server>().address() as AddressInfo;
   const client = ClientProxyFactory.create({ ...tcp, options: { ...tcp.options, port } });
   afterTest(() => client.close());
-  return (org?: string) => ({
-    call: (name: string): Promise<Answer> =>
-      firstValueFrom(client.send(name, { org, user: { org: 'globex' } })).then(
-        (data) => ({ data }),
-        (error) => ({ error }),
-      ),
-  });
+  return client;
 }
+const connectTo = (service: INestMicroservice) => sendingWith(clientOf(service));
 
 async function standalone(...parts: Parameters<typeof moduleOf>) {
   const app = await NestFactory.createMicroservice(moduleOf(...parts), { ...tcp, ...quiet });
@@ -115,6 +103,62 @@ describe.each([true, false])('a hybrid application with inheritAppConfig: %s', (
   const mountings = inheritAppConfig ? (['guard', 'interceptor'] as const) : [];
 
   itKeepsUnitsApart({ start, orgOf, error, mountings, hasHeaders: false }, databaseUrl);
+
+  describe('with events', () => {
+    async function listen(...parts: Parameters<typeof moduleOf>) {
+      const app = await createApp(parts);
+      const service = app.connectMicroservice(tcp, { inheritAppConfig });
+      await app.init();
+      await app.startAllMicroservices();
+      return { app, client: clientOf(service) };
+    }
+
+    itKeepsUnitsApart(events(listen, mountings), databaseUrl);
+
+    it.each([Scope.DEFAULT, Scope.REQUEST])(
+      "keeps one handler's bypass from the next (scope %s)",
+      async (scope) => {
+        const seen = [Promise.withResolvers(), Promise.withResolvers()];
+        const listener = (index: number, ...decorators: ClassDecorator[]) => {
+          @Controller({ scope })
+          @UseGuards(guard)
+          class Listener {
+            constructor(private readonly em: EntityManager) {}
+
+            @EventPattern('done')
+            handle() {
+              seen[index].resolve(outcomeOf(titles(this.em)));
+            }
+          }
+          decorators.forEach((decorator) => decorator(Listener));
+          return Listener;
+        };
+        const controllers = [listener(0, DisableFilters('tenant')), listener(1)];
+        (await listen(filtered(databaseUrl()), { controllers })).client.emit('done', { org: 'acme' });
+
+        expect(await Promise.all(seen.map(({ promise }) => promise))).toEqual([
+          ['acme live', 'globex live'],
+          ['acme live'],
+        ]);
+      },
+    );
+  });
+
+  it("runs the microservice's own global guard in the message's scope, and sends its refusal", async () => {
+    const app = await createApp([filtered(databaseUrl()), { controllers: [controller()] }]);
+    const service = app.connectMicroservice(tcp, { inheritAppConfig, deferInitialization: true });
+    const seen: unknown[] = [];
+    service.useGlobalGuards(guard, {
+      canActivate: async () => !!seen.push(await titles(app.get(EntityManager))),
+    });
+    await app.init();
+    await app.startAllMicroservices();
+    const connect = connectTo(service);
+
+    expect(await connect('acme').call('trash')).toEqual(notes('acme live', 'acme deleted'));
+    expect(await connect().call('list')).toEqual({ error: error(noTenant) });
+    expect(seen).toEqual([['acme live', 'acme deleted']]);
+  });
 
   it('takes nothing from a block that it listens in, also where its controller has served before', async () => {
     const controllers = [controller()];

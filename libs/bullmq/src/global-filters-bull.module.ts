@@ -1,56 +1,90 @@
-import { BullRegistrar, ProcessorDecoratorService } from '@nestjs/bullmq';
-import { Global, Inject, Module, type OnModuleInit, Optional } from '@nestjs/common';
-import { DiscoveryModule, DiscoveryService, ModuleRef } from '@nestjs/core';
-import { FlowProducer, type Job, Queue } from 'bullmq';
+import { BullRegistrar } from '@nestjs/bullmq';
+import { type DynamicModule, Global, Inject, Module, type OnModuleInit, Optional } from '@nestjs/common';
+import { DiscoveryModule, DiscoveryService } from '@nestjs/core';
+import { FlowProducer, Queue } from 'bullmq';
 import { GlobalFilterError } from '../../filters/src/definition/global-filter.error.js';
 import { RequestScopes, RequestScopesModule } from '../../filters/src/nest/request-scopes.module.js';
-import { captureJobScope, runInJobScope, type ScopeOption } from './job-scope.js';
-import { captureOnFlows, captureOnQueue } from './producers.js';
+import { intercept } from '../../filters/src/orm/internals.js';
+import { type IdMode, JobIds } from './job-ids.js';
+import { scopeFlows, scopeQueue } from './producers.js';
+import { scopeWorkers } from './workers.js';
 
-/** Runs each job in the scope that added it. Import it once, in producers and in workers. */
-// Global, because Nest then runs its hook before those of ordinary modules, which may add jobs.
+export interface GlobalFiltersBullOptions {
+  /**
+   * Whose job, deduplication and scheduler ids are. With 'per-tenant', two tenants can use one id without meeting.
+   * With 'shared' they meet, as in BullMQ alone. Without this option, an id given under a tenant is a hazard.
+   */
+  readonly ids?: 'per-tenant' | 'shared';
+}
+
+const OPTIONS = Symbol('GlobalFiltersBullOptions');
+
+// One for the application, however often GlobalFiltersBullModule is imported, with options or without.
 @Global()
 @Module({ imports: [DiscoveryModule, RequestScopesModule] })
-export class GlobalFiltersBullModule implements OnModuleInit {
-  /** @internal */
+class QueueScopesModule implements OnModuleInit {
   constructor(
     @Inject(RequestScopes) private readonly requests: RequestScopes,
     @Inject(DiscoveryService) private readonly discovery: DiscoveryService,
-    @Inject(ModuleRef) moduleRef: ModuleRef,
     @Optional() @Inject(BullRegistrar) registrar?: BullRegistrar,
   ) {
-    // The registrar starts the workers in a hook that may precede ours. Once it exists, so does this service.
+    // The registrar starts the workers, in a hook that may precede ours or when the application asks it to.
     if (registrar) {
-      this.resumeInProcessors(moduleRef.get(ProcessorDecoratorService, { strict: false }));
+      intercept(registrar, 'register', (register) => {
+        requests.units.withoutScope(register);
+        scopeWorkers(requests.units, this.instances());
+      });
     }
+  }
+
+  // Nest runs the hook of a global module before those of ordinary modules, which may add jobs.
+  onModuleInit(): void {
+    const ids = new JobIds(this.requests.attachments, this.idMode());
+    for (const provider of this.instances()) {
+      if (provider instanceof Queue) {
+        scopeQueue(provider as Queue, ids);
+      } else if (provider instanceof FlowProducer) {
+        scopeFlows(provider as FlowProducer, ids);
+      }
+    }
+  }
+
+  private instances(): Set<unknown> {
+    return new Set(this.discovery.getProviders().map(({ instance }): unknown => instance));
+  }
+
+  private idMode(): IdMode {
+    const given = this.discovery.getProviders().filter(({ token }) => token === OPTIONS);
+    const modes = new Set(given.flatMap(({ instance }) => (instance as GlobalFiltersBullOptions).ids ?? []));
+    if (modes.size > 1) {
+      throw misconfigured('is imported with different `ids`. Call forRoot once.');
+    }
+    return [...modes].at(0);
+  }
+}
+
+/** Runs each job in the scope that added it. Import it once, in producers and in workers. */
+@Module({ imports: [QueueScopesModule, RequestScopesModule] })
+export class GlobalFiltersBullModule implements OnModuleInit {
+  /** @internal */
+  constructor(@Inject(RequestScopes) private readonly requests: RequestScopes) {}
+
+  static forRoot(options: GlobalFiltersBullOptions = {}): DynamicModule {
+    const { ids, ...unknown } = options;
+    if (![undefined, 'per-tenant', 'shared'].includes(ids) || Object.keys(unknown).length > 0) {
+      throw misconfigured("takes one option, `ids`, which is 'per-tenant' or 'shared'.");
+    }
+    return { module: GlobalFiltersBullModule, providers: [{ provide: OPTIONS, useValue: { ids } }] };
   }
 
   onModuleInit(): void {
     const { attachments } = this.requests;
     if (attachments.length === 0) {
-      throw new GlobalFilterError(
-        'INVALID_CONFIGURATION',
-        'GlobalFiltersBullModule has no filters to carry. Import GlobalFiltersModule.forRoot(...) too.',
-      );
-    }
-    const capture = (): Promise<ScopeOption> => captureJobScope(attachments);
-    for (const provider of new Set(this.discovery.getProviders().map(({ instance }): unknown => instance))) {
-      if (provider instanceof Queue) {
-        captureOnQueue(provider as Queue, capture);
-      } else if (provider instanceof FlowProducer) {
-        captureOnFlows(provider as FlowProducer, capture);
-      }
+      throw misconfigured('has no filters to carry. Import GlobalFiltersModule.forRoot(...) too.');
     }
   }
+}
 
-  private resumeInProcessors(service: ProcessorDecoratorService): void {
-    const decorate = service.decorate.bind(service);
-    service.decorate = (processor) => {
-      const decorated = decorate(processor);
-      const scoped = (job: Job, token?: string, signal?: AbortSignal): Promise<unknown> =>
-        runInJobScope(this.requests.attachments, job, () => decorated(job, token, signal));
-      // BullMQ makes an abort signal only for a processor that declares a parameter for it.
-      return Object.defineProperty(scoped, 'length', { value: decorated.length });
-    };
-  }
+function misconfigured(fault: string): GlobalFilterError {
+  return new GlobalFilterError('INVALID_CONFIGURATION', `GlobalFiltersBullModule ${fault}`);
 }

@@ -24,15 +24,34 @@ export async function captureJobScope(attachments: readonly Attachment[]): Promi
 export async function runInJobScope(
   attachments: readonly Attachment[],
   job: Job,
-  work: () => Promise<unknown>,
+  work: () => unknown,
 ): Promise<unknown> {
   const scopes = readScopes(attachments, job);
-  return attachments.reduce(
+  return await attachments.reduce(
     (inner, { service }, index) =>
       () =>
         service.resume(scopes[index], inner),
     work,
   )();
+}
+
+export function hasValidScope(attachments: readonly Attachment[], job: Job): boolean {
+  try {
+    return !!readScopes(attachments, job);
+  } catch {
+    return false;
+  }
+}
+
+/** The tenant ids in a job's options, as text that is equal for the same tenants. Undefined where there are none. */
+export function tenantsOf(options: Partial<ScopeOption> | undefined): string | undefined {
+  try {
+    const scopes = Object.values(parse(options?.globalFilters ?? '{}')) as CapturedScope[];
+    const ids = scopes.flatMap(({ tenantId }) => (tenantId === null ? [] : String(tenantId)));
+    return ids.length > 0 ? JSON.stringify([...new Set(ids)].sort()) : undefined;
+  } catch {
+    return undefined;
+  }
 }
 
 async function captureOne({ engine, service }: Attachment): Promise<CapturedScope> {
@@ -46,7 +65,7 @@ async function captureOne({ engine, service }: Attachment): Promise<CapturedScop
   } catch (error) {
     // A public route on a tenant's host may add jobs, though `verify` refuses its anonymous caller.
     const isRefusal = error instanceof GlobalFilterError && error.code === 'FORBIDDEN_TENANT';
-    if (isRefusal && !engine.scopes.current().request?.user) {
+    if (isRefusal && !engine.scopes.current().unit?.request?.user) {
       return NO_SCOPE;
     }
     throw error;

@@ -2,6 +2,7 @@ import type { MikroORM } from '@mikro-orm/core';
 import { Logger } from '@nestjs/common';
 import type { FilterDefinition } from './definition/define-filter.js';
 import { FilterRegistry } from './definition/filter-registry.js';
+import { GlobalFilterError } from './definition/global-filter.error.js';
 import { GlobalFilters } from './global-filters.service.js';
 import { attach } from './orm/attach.js';
 import { Engine } from './orm/engine.js';
@@ -9,6 +10,7 @@ import type { Orm } from './orm/internals.js';
 import { releaseDeadConnections } from './postgres/dead-connections.js';
 import { attachWall } from './postgres/row-level-security.js';
 import type { Bypass } from './scope/bypass.js';
+import { Hazards } from './scope/hazards.js';
 import { ScopeStore } from './scope/scope-store.js';
 import { SoftDeleteRule } from './soft-delete/soft-delete-rule.js';
 import { resolveTenants } from './tenancy/resolve-tenants.js';
@@ -18,6 +20,8 @@ export interface GlobalFiltersOptions {
   readonly filters: readonly FilterDefinition[];
   /** Told each time a protected filter is turned off. If it throws, the filter stays on. Default: Nest's logger. */
   readonly onBypass?: (bypass: Bypass) => void;
+  /** Refuses the hazards that are otherwise logged, such as a tenant query in a request that has ended. */
+  readonly strict?: boolean;
 }
 
 /** Any MikroORM instance, whatever its entity types. */
@@ -37,11 +41,22 @@ export function attachGlobalFilters(orm: AnyOrm, options: GlobalFiltersOptions):
   return createAttachment(orm, options).service;
 }
 
-/** @internal */
-export function createAttachment(orm: AnyOrm, options: GlobalFiltersOptions): Attachment {
-  const { filters, onBypass = logBypass } = options;
+/**
+ * `siblings` are the filtered ORMs of the same application, to which it adds this one.
+ * @internal
+ */
+export function createAttachment(
+  orm: AnyOrm,
+  options: GlobalFiltersOptions,
+  siblings: Attachment[] = [],
+): Attachment {
+  const { filters, onBypass = logBypass, strict = false } = options;
+  if (typeof strict !== 'boolean') {
+    throw new GlobalFilterError('INVALID_CONFIGURATION', '`strict` must be true or false.');
+  }
   const registry = FilterRegistry.of(filters);
-  const engine = new Engine(orm as unknown as Orm, registry, new ScopeStore(), onBypass);
+  const scopes = new ScopeStore(new Hazards(strict, (message) => new Logger('GlobalFilters').warn(message)));
+  const engine = new Engine(orm as unknown as Orm, registry, scopes, onBypass);
   attach(engine, () => {
     resolveTenants(engine);
     attachWall(engine);
@@ -51,7 +66,9 @@ export function createAttachment(orm: AnyOrm, options: GlobalFiltersOptions): At
     });
   });
   releaseDeadConnections(engine.orm);
-  return { engine, onBypass, service: new GlobalFilters(engine, onBypass) };
+  const attachment = { engine, onBypass, service: new GlobalFilters(engine, onBypass, siblings) };
+  siblings.push(attachment);
+  return attachment;
 }
 
 function logBypass({ filter, reason, place }: Bypass): void {

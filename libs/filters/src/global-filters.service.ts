@@ -4,7 +4,8 @@ import type { FilterName, ParamsOf, SettableParams, TenantId } from './definitio
 import { GlobalFilterError } from './definition/global-filter.error.js';
 import { explain, type Explanation } from './explain.js';
 import type { Engine } from './orm/engine.js';
-import { withOwnEntityManager } from './orm/own-entity-manager.js';
+import { enterNewEntityManager, withOwnEntityManager } from './orm/own-entity-manager.js';
+import { bindToScopes } from './scope/bound.js';
 import { type BypassListener, reportBypass } from './scope/bypass.js';
 import { capture, type CapturedScope, restore } from './scope/captured-scope.js';
 import { FilterStates, Pending } from './scope/filter-states.js';
@@ -12,6 +13,7 @@ import { Overrides } from './scope/overrides.js';
 import { FilterSwitches } from './scope/switches.js';
 import { requireTenantId } from './scope/tenant-id.js';
 import { forEachTenant, type TenantRun } from './tenancy/for-each-tenant.js';
+import type { TenantResolution } from './tenancy/tenant-resolution.js';
 
 export interface BlockOptions {
   readonly disable?: readonly FilterName[];
@@ -32,9 +34,10 @@ export class GlobalFilters extends FilterSwitches {
   readonly defaults: FilterSwitches;
   readonly #engine: Engine;
   readonly #onBypass: BypassListener;
+  readonly #siblings: readonly { readonly engine: Engine }[];
 
   /** @internal */
-  constructor(engine: Engine, onBypass: BypassListener) {
+  constructor(engine: Engine, onBypass: BypassListener, siblings: readonly { readonly engine: Engine }[]) {
     const { registry, scopes } = engine;
     super({ registry, onBypass, label: 'filters', change: (update) => scopes.change(update) });
     this.defaults = new FilterSwitches({
@@ -46,6 +49,7 @@ export class GlobalFilters extends FilterSwitches {
     engines.set(this, engine);
     this.#engine = engine;
     this.#onBypass = onBypass;
+    this.#siblings = siblings;
   }
 
   /** Undefined where there is none, and inside `runAcrossTenants`. */
@@ -54,11 +58,10 @@ export class GlobalFilters extends FilterSwitches {
     try {
       return filter && (this.#states().params(filter).tenantId as TenantId);
     } catch (error) {
-      if (
-        error instanceof GlobalFilterError &&
-        error.code === 'MISSING_TENANT' &&
-        !(error instanceof Pending)
-      ) {
+      const isMissing =
+        error instanceof GlobalFilterError && error.code === 'MISSING_TENANT' && !(error instanceof Pending);
+      // A middleware that only logs the tenant must not fail a request that has yet to be authenticated.
+      if (isMissing || this.#engine.scopes.current().unit?.stage === 'arrived') {
         return undefined;
       }
       throw error;
@@ -127,9 +130,55 @@ export class GlobalFilters extends FilterSwitches {
     );
   }
 
+  /**
+   * Sets the tenant for the rest of this request or message, and keeps its identity map. It asks `verify`, and
+   * rejects an id that a resolver, an enclosing `runAsTenant` or an earlier call contradicts.
+   */
+  async setTenant(tenantId: TenantId): Promise<void> {
+    const { scopes } = this.#engine;
+    const [filter, states, { unit }] = [this.#tenantFilter(), this.#states(), scopes.current()];
+    if (!unit) {
+      throw new GlobalFilterError(
+        'NO_CONTEXT',
+        'There is no request or message to set the tenant for. Use filters.runAsTenant(...).',
+      );
+    }
+    states.isOnForQuery(filter);
+    const resolution = scopes.tenantSources.get(filter) as TenantResolution;
+    await resolution.choose(unit, tenantId, states.tenantIfAny(filter));
+  }
+
+  /**
+   * Gives a function that runs in this scope, from wherever and whenever it is called: for a queue, an operator,
+   * an emitter, or work that nobody awaits. Each call has a new identity map, outside any transaction. A bypass
+   * holds in it only until the block or request that asked for the bypass ends.
+   */
+  bind<Args extends unknown[], Result, This = unknown>(
+    work: (this: This, ...args: Args) => Result,
+  ): (this: This, ...args: Args) => Result {
+    if (typeof work !== 'function') {
+      throw new GlobalFilterError('INVALID_PARAMETER', 'filters.bind() takes a function.');
+    }
+    const engines = this.#siblings.map(({ engine }) => engine);
+    const prepare = (): void =>
+      engines.forEach(({ orm, operations }) => {
+        operations.leave();
+        enterNewEntityManager(orm.em, true);
+      });
+    return bindToScopes(
+      engines.map(({ scopes }) => scopes),
+      prepare,
+      work,
+    );
+  }
+
   /** The tenant and the ordinary switches as plain JSON. It holds no bypass and no parameters. */
   capture(): CapturedScope {
     const { scopes, registry } = this.#engine;
+    const [filter, states] = [registry.tenant(), this.#states()];
+    if (filter && states.hasEnded) {
+      states.isOnForQuery(filter);
+    }
     return capture(scopes.current(), this.tenantId, registry);
   }
 

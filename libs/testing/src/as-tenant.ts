@@ -16,7 +16,9 @@ export function asTenant<Test extends AnyFunction>(
     let returned: { value: unknown } | undefined;
     const finished = now(filters).runAsTenant(now(tenantId), () => {
       returned = { value: test.apply(this, args) };
-      return returned.value;
+      // A test that takes `done` goes on after it returns, so its scope must not end here.
+      const takesDone = typeof args.at(-1) === 'function' && !isPromise(returned.value);
+      return takesDone ? new Promise(() => undefined) : returned.value;
     });
     // Runners refuse a promise from a test that takes `done`.
     return returned && !isPromise(returned.value) ? returned.value : finished;

@@ -1,6 +1,7 @@
 import { ApolloDriver, type ApolloDriverConfig } from '@nestjs/apollo';
 import type { ExecutionContext, ModuleMetadata } from '@nestjs/common';
 import { GraphQLModule } from '@nestjs/graphql';
+import { MercuriusDriver, type MercuriusDriverConfig } from '@nestjs/mercurius';
 import { createClient } from 'graphql-ws';
 import { WebSocket } from 'ws';
 import { authentication } from './handlers.js';
@@ -14,15 +15,30 @@ export const orgOf = (context: ExecutionContext) =>
 export const graphqlError = ({ message, ...extensions }: { message: string }) =>
   expect.objectContaining({ message, extensions: expect.objectContaining(extensions) });
 
-export async function serveGraphql(options: Omit<ApolloDriverConfig, 'driver'>, ...parts: ModuleMetadata[]) {
-  const graphql = GraphQLModule.forRoot<ApolloDriverConfig>({
-    driver: ApolloDriver,
-    allowBatchedHttpRequests: true,
-    includeStacktraceInErrorResponses: true,
-    subscriptions: { 'graphql-ws': true },
-    ...options,
-  });
-  const app = await createApp([...parts, { imports: [graphql] }]);
+type Options = Pick<ApolloDriverConfig, 'typeDefs' | 'autoSchemaFile' | 'fieldResolverEnhancers'> & {
+  server?: 'apollo' | 'mercurius';
+};
+
+export async function serveGraphql({ server = 'apollo', ...options }: Options, ...parts: ModuleMetadata[]) {
+  const graphql =
+    server === 'apollo'
+      ? GraphQLModule.forRoot<ApolloDriverConfig>({
+          driver: ApolloDriver,
+          allowBatchedHttpRequests: true,
+          includeStacktraceInErrorResponses: true,
+          subscriptions: { 'graphql-ws': true },
+          ...options,
+        })
+      : GraphQLModule.forRoot<MercuriusDriverConfig>({
+          driver: MercuriusDriver,
+          allowBatchedQueries: true,
+          subscription: { fullWsTransport: true, context: (_: unknown, req: object) => ({ req }) },
+          ...options,
+        });
+  const app = await createApp(
+    [...parts, { imports: [graphql] }],
+    server === 'apollo' ? 'express' : 'fastify',
+  );
   app.useGlobalGuards(authentication((context) => ({ holder: reqOf(context), org: orgOf(context) })));
   const url = `${await listen(app)}/graphql`;
 

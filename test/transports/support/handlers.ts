@@ -20,6 +20,28 @@ export class Meeting {
   }
 }
 
+/** Work that a handler has left behind, which goes on when the test says so. */
+@Injectable()
+export class Leftovers {
+  private readonly gate = Promise.withResolvers<void>();
+  private readonly outcomes: Promise<unknown>[] = [];
+
+  add(work: () => Promise<unknown>) {
+    this.outcomes.push(outcomeOf(this.gate.promise.then(work)));
+  }
+
+  finish() {
+    this.gate.resolve();
+    return Promise.all(this.outcomes);
+  }
+}
+
+/** A result, or the code of the error. */
+export const outcomeOf = (work: Promise<unknown>) => work.catch((error) => error.code ?? error.message);
+
+/** Every handler depends on it, so it can make them request-scoped. */
+export const DEPENDENCY = 'dependency';
+
 /** What a guard could see is kept here. */
 @Injectable()
 export class RefusingGuard implements CanActivate {
@@ -60,6 +82,9 @@ export const handlerNames = [
   'allTenants',
   'refused',
   'misspelt',
+  'leave',
+  'signIn',
+  'meetAllTenants',
 ] as const;
 export type HandlerName = (typeof handlerNames)[number];
 
@@ -70,6 +95,8 @@ export function handlers(route: (name: HandlerName) => MethodDecorator, ...decor
       @Inject(EntityManager) private readonly em: EntityManager,
       @Inject(GlobalFilters) private readonly filters: GlobalFilters,
       @Inject(Meeting) private readonly meeting: Meeting,
+      @Inject(Leftovers) private readonly leftovers: Leftovers,
+      @Inject(DEPENDENCY) _dependency: unknown,
     ) {}
 
     @route('list')
@@ -114,6 +141,26 @@ export function handlers(route: (name: HandlerName) => MethodDecorator, ...decor
     @DisableFilters('tenant')
     @UseGuards(RefusingGuard)
     refused() {
+      return titles(this.em);
+    }
+
+    @route('leave')
+    leave() {
+      this.leftovers.add(() => titles(this.em));
+      this.leftovers.add(this.filters.bind(() => titles(this.em)));
+      return ['left'];
+    }
+
+    @route('signIn')
+    async signIn() {
+      await this.filters.setTenant('globex');
+      return titles(this.em);
+    }
+
+    @route('meetAllTenants')
+    @DisableFilters('tenant')
+    async meetAllTenants() {
+      await this.meeting.join();
       return titles(this.em);
     }
 

@@ -1,4 +1,5 @@
-import type { ModuleMetadata } from '@nestjs/common';
+import { EntityManager } from '@mikro-orm/postgresql';
+import { type ModuleMetadata, type Provider, Scope } from '@nestjs/common';
 import { ClsModule, type ClsService } from 'nestjs-cls';
 import {
   fromClaim,
@@ -9,23 +10,30 @@ import {
   type tenantFilter,
 } from 'nestjs-mikro-orm-filters';
 import { builtInFilters, ormModule } from '../../nest/support/applications.js';
-import { cls, Meeting, RefusingGuard, tick } from './handlers.js';
+import { titles } from '../../nest/support/notes.js';
+import { cls, DEPENDENCY, Leftovers, Meeting, outcomeOf, RefusingGuard, tick } from './handlers.js';
 import type { Transport } from './transport.js';
 
 type TenantOptions = Parameters<typeof tenantFilter>[0];
+
+interface Variant {
+  strict?: boolean;
+  dependency?: Provider;
+}
 
 export function filtered(
   databaseUrl: string,
   tenant: TenantOptions = { resolve: fromClaim('org') },
   bypasses: string[] = [],
+  { strict = false, dependency = { provide: DEPENDENCY, useValue: null } }: Variant = {},
 ): ModuleMetadata {
   const onBypass = ({ place }: { place: string }) => void bypasses.push(place);
   return {
     imports: [
       ormModule(databaseUrl),
-      GlobalFiltersModule.forRoot({ filters: builtInFilters(tenant), onBypass }),
+      GlobalFiltersModule.forRoot({ filters: builtInFilters(tenant), onBypass, strict }),
     ],
-    providers: [Meeting],
+    providers: [Meeting, Leftovers, dependency],
   };
 }
 
@@ -35,9 +43,9 @@ export const serverFault = (code: string) => ({ statusCode: 500, code, message: 
 
 /** What holds on every transport. */
 export function itKeepsUnitsApart(transport: Transport, databaseUrl: () => string) {
-  async function start(tenant?: TenantOptions, imports: ModuleMetadata['imports'] = []) {
+  async function start(tenant?: TenantOptions, imports: ModuleMetadata['imports'] = [], variant?: Variant) {
     const bypasses: string[] = [];
-    const metadata = filtered(databaseUrl(), tenant, bypasses);
+    const metadata = filtered(databaseUrl(), tenant, bypasses, variant);
     const server = await transport.start({ ...metadata, imports: [...imports, ...metadata.imports!] });
     const [acme, globex] = [await server.connect('acme'), await server.connect('globex')];
     return { server, acme, globex, bypasses, meeting: server.app.get(Meeting) };
@@ -71,6 +79,61 @@ export function itKeepsUnitsApart(transport: Transport, databaseUrl: () => strin
 
   it('ends switches and route decorators with their call', async () => {
     await expectOverridesToEnd(await start());
+  });
+
+  it('keeps request-scoped handlers apart, and makes their providers outside any other call', async () => {
+    const seenByProviders: unknown[] = [];
+    const dependency = {
+      provide: DEPENDENCY,
+      scope: Scope.REQUEST,
+      inject: [EntityManager],
+      useFactory: async (em: EntityManager) => seenByProviders.push(await outcomeOf(titles(em.fork()))),
+    };
+    const started = await start(undefined, [], { dependency, strict: true });
+
+    await expectOverridesToEnd(started);
+    // They are made before the guards, so they have a tenant only where the connection has kept its user.
+    expect(seenByProviders[0]).toBe('MISSING_TENANT');
+    expect(
+      seenByProviders.flat().filter((seen) => seen !== 'MISSING_TENANT' && seen !== 'acme live'),
+    ).toEqual([]);
+    await expectConcurrentCallsApart(started);
+  });
+
+  it('keeps a bypass from the call that follows it at once', async () => {
+    const { acme, meeting } = await start();
+    meeting.size = 2;
+
+    expect(await Promise.all([acme.call('meetAllTenants'), acme.call('meet')])).toEqual([
+      notes('acme live', 'globex live'),
+      notes('acme live'),
+    ]);
+  });
+
+  it('ends its scope with the call, except for work that is bound', async () => {
+    const { server, acme, globex } = await start(undefined, [], { strict: true });
+    await acme.call('leave');
+    await globex.call('leave');
+    await acme.call('list');
+
+    expect(await server.app.get(Leftovers).finish()).toEqual([
+      'SCOPE_ENDED',
+      ['acme live'],
+      'SCOPE_ENDED',
+      ['globex live'],
+    ]);
+  });
+
+  it('lets a handler set the tenant for its own call, but not against a resolver', async () => {
+    const { server, acme } = await start();
+    const anonymous = await server.connect();
+    const message = 'The request names more than one tenant.';
+
+    expect(await anonymous.call('signIn')).toEqual(notes('globex live'));
+    expect(await anonymous.call('list')).toEqual({ error: transport.error(noTenant) });
+    expect(await acme.call('signIn')).toEqual({
+      error: transport.error({ statusCode: 403, code: 'FORBIDDEN_TENANT', message }),
+    });
   });
 
   it('starts each call with an empty identity map', async () => {

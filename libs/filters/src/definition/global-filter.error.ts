@@ -14,6 +14,7 @@ export type GlobalFilterErrorCode =
   | 'NOT_ATTACHED'
   | 'NOT_FOUND'
   | 'SCOPE_CHANGED'
+  | 'SCOPE_ENDED'
   | 'TENANT_MISMATCH'
   | 'THROUGH_CYCLE'
   | 'UNDECLARED_ENTITY'
@@ -28,6 +29,9 @@ export interface ErrorDetails {
   readonly client?: { readonly status: number; readonly message: string; readonly details?: object };
   readonly cause?: unknown;
 }
+
+/** On an object that stands for one of our errors, such as its HttpException: that error. */
+export const STANDS_FOR = Symbol('GlobalFilterError');
 
 /** Every error of this library. Messages never hold a tenant id or a row's data. */
 export class GlobalFilterError extends Error {
@@ -53,6 +57,26 @@ export class GlobalFilterError extends Error {
     this.publicMessage = details.client?.message ?? 'Internal server error';
     this.publicDetails = details.client?.details;
   }
+}
+
+// An exception filter may test what it is given for either class.
+Object.defineProperty(GlobalFilterError, Symbol.hasInstance, {
+  value(this: typeof GlobalFilterError, value: { [STANDS_FOR]?: object } | null | undefined): boolean {
+    return Object.prototype.isPrototypeOf.call(this.prototype, value?.[STANDS_FOR] ?? (value as object));
+  },
+});
+
+const applicationErrors = new WeakSet<object>();
+
+/** Notes an error that the application's resolver, `verify`, `when` or `where` has thrown. */
+export function fromApplication(error: unknown): unknown {
+  applicationErrors.add(Object(error) as object);
+  return error;
+}
+
+/** Whether it came from this library or through it, and so is no error of the database. */
+export function isRefusal(error: unknown): boolean {
+  return error instanceof GlobalFilterError || applicationErrors.has(error as object);
 }
 
 /** Adds the entity and filter to an error that was raised where they were not known. */

@@ -45,11 +45,8 @@ export class GlobalFiltersModule {
       provide: getGlobalFiltersToken(contextName),
       inject: [contextName ? getMikroORMToken(contextName) : MikroORM, OPTIONS, RequestScopes],
       // Nest makes every provider before it runs any lifecycle hook, so filters hold by then.
-      useFactory: (orm: AnyOrm, options: GlobalFiltersOptions, requests: RequestScopes) => {
-        const attachment = createAttachment(orm, options);
-        requests.attachments.push(attachment);
-        return attachment.service;
-      },
+      useFactory: (orm: AnyOrm, options: GlobalFiltersOptions, requests: RequestScopes) =>
+        createAttachment(orm, options, requests.attachments).service,
     };
     // In the last hook, so that an application can run its migrations in `onModuleInit`.
     const wallCheck: FactoryProvider<OnApplicationBootstrap> = {

@@ -27,3 +27,22 @@ export class MessageErrorFilter implements ExceptionFilter {
     return undefined;
   }
 }
+
+const unanswered = new WeakSet<object>();
+
+/** Notes an error that no global exception filter will see. Those of other units are left to the application's. */
+export function noteUnanswered(error: unknown): unknown {
+  if (error instanceof GlobalFilterError) {
+    unanswered.add(error);
+  }
+  return error;
+}
+
+class UnansweredError extends Error {
+  static override [Symbol.hasInstance](error: object): boolean {
+    return unanswered.has(error);
+  }
+}
+
+@Catch(UnansweredError)
+export class UnansweredErrorFilter extends MessageErrorFilter {}

@@ -1,5 +1,9 @@
 import { HttpException, Logger } from '@nestjs/common';
-import { GlobalFilterError, type GlobalFilterErrorCode } from '../definition/global-filter.error.js';
+import {
+  GlobalFilterError,
+  type GlobalFilterErrorCode,
+  STANDS_FOR,
+} from '../definition/global-filter.error.js';
 
 export interface PublicError {
   readonly statusCode: number;
@@ -29,4 +33,16 @@ export function forEventStream(error: unknown): unknown {
   return error instanceof GlobalFilterError
     ? new HttpException(JSON.stringify(disclose(error)), error.status, { cause: error })
     : error;
+}
+
+/**
+ * A refusal as a catch-all exception filter gets it: an HttpException with the public message, which still has the
+ * error's properties and passes for a GlobalFilterError. A fault of the server stays as it is, so that it is logged.
+ */
+export function asHttpException(error: unknown): unknown {
+  if (!(error instanceof GlobalFilterError) || error.status >= 500 || STANDS_FOR in error) {
+    return error;
+  }
+  const exception = new HttpException(disclose(error), error.status, { cause: error });
+  return Object.assign(exception, { ...error, stack: error.stack, [STANDS_FOR]: error });
 }

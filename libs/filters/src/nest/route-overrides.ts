@@ -18,10 +18,19 @@ export function handlersOf({ prototype }: HandlerClass): [name: string, handler:
   return names.map((name) => [name, methods?.[name] as object]);
 }
 
+/** The class and its handlers, each with the name that messages give it. */
+export function placesOf(type: HandlerClass): (readonly [place: string, target: object])[] {
+  const handlers = handlersOf(type).map(([name, handler]) => [`${type.name}.${name}`, handler] as const);
+  return [[type.name, type], ...handlers];
+}
+
+export function placeOf(context: ExecutionContext): string {
+  return `${context.getClass().name}.${context.getHandler().name}`;
+}
+
 /** A misspelt name in a route decorator stops the boot. */
 export function checkRouteNames(type: HandlerClass, known: readonly string[]): void {
-  const handlers = handlersOf(type).map(([name, handler]) => [`${type.name}.${name}`, handler] as const);
-  for (const [place, target] of [[type.name, type] as const, ...handlers]) {
+  for (const [place, target] of placesOf(type)) {
     const unknown = [...switchesOn(target).keys()].find((name) => !known.includes(name));
     if (unknown !== undefined) {
       throw unknownFilter(unknown, known, place);
@@ -60,7 +69,6 @@ export function overridesAfterGuards(
   if (turnedOff.length === 0) {
     return undefined;
   }
-  const place = `${context.getClass().name}.${context.getHandler().name}`;
-  reportBypass(onBypass, turnedOff, '@DisableFilters()', place);
+  reportBypass(onBypass, turnedOff, '@DisableFilters()', placeOf(context));
   return Overrides.none.toggle(turnedOff, false);
 }

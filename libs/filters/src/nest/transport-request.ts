@@ -28,30 +28,38 @@ export function requestOf(context: ExecutionContext): FilterRequest {
   switch (context.getType<string>()) {
     case 'http':
       return context.switchToHttp().getRequest<FilterRequest>();
-    case 'graphql': {
-      const graphql = graphqlContextOf(context);
-      const { req } = graphql;
-      return liveRequest(() => [req, req?.extra, req?.extra?.request, graphql], req);
-    }
-    case 'ws': {
-      const client = context.switchToWs().getClient<Client>();
-      const upgrade = client._socket && upgrades.get(client._socket);
-      return liveRequest(() => [
-        client,
-        client.data,
-        client.handshake,
-        client.request,
-        client.upgradeReq,
-        upgrade,
-      ]);
-    }
+    case 'graphql':
+      return graphqlRequest(graphqlContextOf(context));
+    case 'ws':
+      return clientRequest(context.switchToWs().getClient());
     case 'rpc':
-      return liveRequest(() => [
-        { user: context.switchToRpc().getContext<FilterRequest | undefined>()?.user },
-      ]);
+      return messageRequest(context.switchToRpc().getContext());
     default:
       return {};
   }
+}
+
+export function graphqlRequest(context: unknown): FilterRequest {
+  const graphql = (context ?? {}) as GraphqlContext;
+  const { req } = graphql;
+  return liveRequest(() => [req, req?.extra, req?.extra?.request, graphql], req);
+}
+
+export function clientRequest(given: unknown): FilterRequest {
+  const client = given as Client;
+  const upgrade = client._socket && upgrades.get(client._socket);
+  return liveRequest(() => [
+    client,
+    client.data,
+    client.handshake,
+    client.request,
+    client.upgradeReq,
+    upgrade,
+  ]);
+}
+
+export function messageRequest(context: unknown): FilterRequest {
+  return liveRequest(() => [{ user: (context as FilterRequest | undefined)?.user }]);
 }
 
 /** Keeps the user whom the guards let in, since those of the next message or field write to the same place. */
@@ -61,27 +69,33 @@ export function keepUser(request: FilterRequest | undefined): void {
   }
 }
 
-/** The object that stands for this unit's arrival, if its transport has one. */
-export function arrivalOf(context: ExecutionContext): object | undefined {
+/** The transport's object that stands for this unit's arrival, if it has one. */
+export function sourceOf(context: ExecutionContext): unknown {
   switch (context.getType<string>()) {
     case 'http':
       return nodeRequestOf(context.switchToHttp().getRequest<object>());
     case 'graphql':
-      return nodeRequestOf(graphqlContextOf(context).req);
+      return graphqlSource(graphqlContextOf(context));
+    case 'ws':
+      return context.switchToWs().getClient();
     case 'rpc':
-      return context.switchToRpc().getContext<object | undefined>();
+      return context.switchToRpc().getContext();
     default:
       return undefined;
   }
+}
+
+export function graphqlSource(context: unknown): unknown {
+  return nodeRequestOf((context as GraphqlContext | undefined)?.req);
 }
 
 function nodeRequestOf(request: object | undefined): object | undefined {
   return (request as { raw?: object } | undefined)?.raw ?? request;
 }
 
-function graphqlContextOf(context: ExecutionContext): GraphqlContext {
+function graphqlContextOf(context: ExecutionContext): unknown {
   // A federation's reference resolver has no `args` argument.
-  return (context.getArgs().at(-2) as GraphqlContext | undefined) ?? {};
+  return context.getArgs().at(-2);
 }
 
 /** Reads its places each time, because guards fill them later. */

@@ -1,55 +1,139 @@
-import { IncomingMessage } from 'node:http';
+import { AsyncLocalStorage } from 'node:async_hooks';
 import type { ExecutionContext } from '@nestjs/common';
 import type { Attachment } from '../attach-global-filters.js';
 import type { FilterRequest } from '../definition/define-filter.js';
-import { claimEntityManager, enterNewEntityManager } from '../orm/own-entity-manager.js';
-import { blankScope, cls, type ClsStore, clsStore, withRoute } from '../scope/scope-store.js';
-import type { Arrivals } from './arrivals.js';
-import { overridesAfterGuards, overridesBeforeGuards, switchesOf } from './route-overrides.js';
-import { arrivalOf, keepUser, requestOf } from './transport-request.js';
+import { claimEntityManager, enterNewEntityManager, leaveEntityManagers } from '../orm/own-entity-manager.js';
+import { contained, type RunInContext, saveContext } from '../scope/async-context.js';
+import { FilterStates } from '../scope/filter-states.js';
+import { Lifetime } from '../scope/lifetime.js';
+import { cls, type ClsStore, clsStore, type ScopeStore } from '../scope/scope-store.js';
+import { adoptBlocks, blankScope, type Loan, type Scope, type Unit, withRoute } from '../scope/scope.js';
+import { overridesAfterGuards, overridesBeforeGuards, placeOf, switchesOf } from './route-overrides.js';
+import { keepUser, requestOf, sourceOf } from './transport-request.js';
+
+/** A unit as Nest dispatches it. It arrives from a transport, and the first guard then opens one for its handler. */
+export interface NestUnit extends Unit {
+  readonly units: Units;
+  readonly lifetime: Lifetime;
+  /** The transport's own object for it: a Node request, a gateway's client, an RPC or a GraphQL context. */
+  readonly source: unknown;
+  /** Only on a unit that has been opened. */
+  readonly arrival?: NestUnit;
+  /** On an HTTP request's arrival: the context that the request has come to, for its events. */
+  latest?: { readonly unit: NestUnit; readonly inContext: RunInContext };
+}
+
+const running = new AsyncLocalStorage<NestUnit | undefined>();
+
+/** The unit from which the running code descends. Work that is handed on may descend from somebody else's. */
+export function runningUnit(): NestUnit | undefined {
+  return running.getStore();
+}
 
 /**
- * Gives each unit of work (a request, a message, a GraphQL root field or event) its scope and identity map.
- * These methods enter a context for their caller, so none of them may wait first.
+ * The one way in which anything that Nest dispatches gets its scope and identity map.
+ * Methods that take no work enter a context for their caller, so none of them may wait first.
  */
 export class Units {
-  constructor(
-    private readonly attachments: readonly Attachment[],
-    private readonly arrivals: Arrivals,
-  ) {}
+  /** By Node request. */
+  readonly httpArrivals = new WeakMap<object, NestUnit>();
+  private readonly atBoot = saveContext();
 
-  open(context: ExecutionContext): void {
-    const unit = { request: requestOf(context), executionContext: context };
-    const switches = switchesOf(context);
-    const arrival = arrivalOf(context);
-    const isTaken = this.attachments.some(({ engine }) => engine.scopes.current().request);
-    const isOwn = this.descendsFrom(arrival, context) && !isTaken;
-    const outers = this.attachments.map(({ engine }) => (isOwn ? engine.scopes.current() : blankScope));
-    const store = (isOwn ? clsStore() : copyOfStoreFor(arrival)) ?? {};
-    if (store !== clsStore()) {
-      cls.enterWith(store);
+  constructor(readonly attachments: readonly Attachment[]) {}
+
+  arrival(source: unknown, request: FilterRequest, lifetime = new Lifetime()): NestUnit {
+    const chosenTenants: Unit['chosenTenants'] = new Map();
+    return {
+      units: this,
+      source,
+      request,
+      executionContext: undefined,
+      stage: 'arrived',
+      lifetime,
+      chosenTenants,
+    };
+  }
+
+  /** From here on nothing is left of the caller's scope, CLS values and EntityManager. */
+  enter(arrival: NestUnit | undefined, store: ClsStore = {}): void {
+    const scope = arrival ? { ...blankScope, unit: arrival, lifetime: arrival.lifetime } : blankScope;
+    running.enterWith(arrival);
+    cls.enterWith(store);
+    leaveEntityManagers();
+    this.attachments.forEach(({ engine }) => engine.scopes.start(store, scope));
+  }
+
+  /** Runs the work as this arrival and nothing else, which lasts until the work is done. */
+  dispatch<Result>(arrival: NestUnit, work: () => Result): Result {
+    return contained(() => {
+      this.startAfresh(arrival);
+      return arrival.lifetime.during(work);
+    });
+  }
+
+  /** For a step of an arrival that may be under way, such as a middleware. It takes over the blocks around it. */
+  proceed<Result>(arrival: NestUnit, place: string, work: () => Result): Result {
+    return contained(() => {
+      if (runningUnit() === arrival) {
+        this.branch((scope, scopes) => adoptBlocks(scope, () => loanTo(place, scopes)));
+      } else {
+        this.startAfresh(arrival);
+      }
+      return arrival.lifetime.during(work);
+    });
+  }
+
+  /** For work that serves all tenants or none, whoever has set it off. */
+  withoutScope<Result>(work: () => Result): Result {
+    return this.atBoot(() => {
+      this.startAfresh(undefined);
+      return work();
+    });
+  }
+
+  /** Gives the arrival that this object stands for: the running one if it fits, or else a known or a new one. */
+  arrivalOf(source: unknown, request: () => FilterRequest, lifetime?: Lifetime): NestUnit {
+    const ambient = runningUnit();
+    return ambient?.units === this && !ambient.arrival && source !== undefined && ambient.source === source
+      ? ambient
+      : (this.httpArrivals.get(source as object) ?? this.arrival(source, request(), lifetime));
+  }
+
+  /** Opens the unit of a handler, as its guards begin. */
+  open(context: ExecutionContext, known?: NestUnit): NestUnit {
+    const request = requestOf(context);
+    const arrival = known ?? this.arrivalOf(sourceOf(context), () => request, Lifetime.endless);
+    if (runningUnit() !== arrival) {
+      this.startAfresh(arrival);
     }
+    // The end of a transport that is not known here shows only in its handler.
+    const lifetime: Lifetime =
+      arrival.lifetime === Lifetime.endless ? new Lifetime(() => unit.stage === 'guards') : arrival.lifetime;
+    const unit: NestUnit = {
+      ...this.arrival(arrival.source, request, lifetime),
+      executionContext: context,
+      stage: 'guards',
+      chosenTenants: new Map(arrival.chosenTenants),
+      arrival,
+    };
+    const outers = this.attachments.map(({ engine }) => engine.scopes.current());
+    const store = clsStore() ?? this.enterCopy();
+    const switches = switchesOf(context);
+    running.enterWith(unit);
     this.attachments.forEach((attachment, index) => {
       const { scopes, orm } = attachment.engine;
-      const scope = { ...(outers[index] ?? blankScope), ...unit };
+      const scope = { ...adoptBlocks(outers[index], () => loanTo(placeOf(context), scopes)), unit, lifetime };
       scopes.enter(
         store,
         withRoute(scope, overridesBeforeGuards(attachment, switches)),
         sharesStore(context),
       );
-      if (isOwn) {
-        claimEntityManager(orm.em);
-      } else {
-        enterNewEntityManager(orm.em, false);
-      }
+      claimEntityManager(orm.em);
     });
+    return unit;
   }
 
-  isOpen(context: ExecutionContext): boolean {
-    return this.attachments.some(({ engine }) => engine.scopes.current().executionContext === context);
-  }
-
-  /** Adds a field resolver's decorators to a copy of the running unit. */
+  /** Adds a field resolver's decorators to a copy of the running unit's scope. */
   narrow(context: ExecutionContext): void {
     const switches = switchesOf(context);
     const store = this.enterCopy();
@@ -60,12 +144,15 @@ export class Units {
   }
 
   /** The guards have let the unit in, so its route may turn protected filters off. */
-  admit(context: ExecutionContext): void {
+  admit(unit: NestUnit, context: ExecutionContext): void {
+    if (unit.stage === 'guards') {
+      unit.stage = 'interceptors';
+    }
+    if (context.getType() !== 'http') {
+      keepUser(unit.request);
+    }
     for (const attachment of this.attachments) {
       const { scopes } = attachment.engine;
-      if (context.getType() !== 'http') {
-        keepUser(scopes.current().request);
-      }
       const overrides = overridesAfterGuards(attachment, context);
       if (overrides) {
         scopes.replace(withRoute(scopes.current(), overrides));
@@ -73,29 +160,34 @@ export class Units {
     }
   }
 
-  /** Goes on in a copy of the running unit, with an empty identity map. */
+  /** Changes the scope of each ORM for the running code, and not for others that share its CLS store. */
+  branch(change: (scope: Scope, scopes: ScopeStore) => Scope): void {
+    this.attachments.forEach(({ engine: { scopes } }) => scopes.branch((scope) => change(scope, scopes)));
+  }
+
+  /** Goes on in a copy of the running scope, with an empty identity map. */
   renew({ verifyAgain }: { readonly verifyAgain: boolean }): void {
     const store = this.enterCopy();
     for (const { scopes, orm } of this.attachments.map(({ engine }) => engine)) {
-      const scope = scopes.current();
-      const request =
-        verifyAgain && scope.request ? (Object.create(scope.request) as FilterRequest) : scope.request;
-      scopes.enter(store, { ...scope, request }, true);
+      const { unit, ...scope } = scopes.current();
+      // Verdicts are kept by request object.
+      const request = verifyAgain && unit?.request && (Object.create(unit.request) as FilterRequest);
+      scopes.enter(store, { ...scope, unit: request ? { ...unit, request } : unit }, true);
       enterNewEntityManager(orm.em, true);
     }
   }
 
   /** Gives a promise only where a tenant has to be waited for. */
   resolveTenants(): Promise<unknown> | undefined {
-    const waiting = this.attachments.flatMap(({ engine }) => engine.afterGuards() ?? []);
+    const waiting = this.attachments.flatMap(
+      ({ engine }) => FilterStates.now(engine.scopes).whenSettled(engine.registry.isolating) ?? [],
+    );
     return waiting.length > 0 ? Promise.all(waiting) : undefined;
   }
 
-  private descendsFrom(arrival: object | undefined, context: ExecutionContext): boolean {
-    const current = this.arrivals.current();
-    // A GraphQL context may hold a `req` of the application's making, which cannot be compared.
-    const isUnknown = context.getType<string>() === 'graphql' && !(arrival instanceof IncomingMessage);
-    return current !== undefined && (current === arrival || isUnknown);
+  private startAfresh(arrival: NestUnit | undefined): void {
+    this.enter(arrival, copyOfStoreFor(arrival?.source));
+    this.attachments.forEach(({ engine }) => enterNewEntityManager(engine.orm.em, false));
   }
 
   private enterCopy(): ClsStore {
@@ -105,14 +197,31 @@ export class Units {
   }
 }
 
+/** The terms for a bypass that a middleware's block or another handler has asked for. */
+export function loanTo(place: string, { hazards }: ScopeStore, askedFor?: (filter: string) => boolean): Loan {
+  return {
+    isVoid: (filter) => hazards.strict && !askedFor?.(filter),
+    onUse(filter) {
+      if (!askedFor?.(filter)) {
+        hazards.warn(
+          `Filter '${filter}' is off here only because a middleware's block or another handler turned it off. ` +
+            `If that is meant, say so with @DisableFilters('${filter}'), or filters.disable('${filter}') in the ` +
+            'request. With `strict: true` the filter stays on.',
+          place,
+        );
+      }
+    },
+  };
+}
+
 /** The root fields of a GraphQL request, or the handlers of one event, may have one CLS store between them. */
 function sharesStore(context: ExecutionContext): boolean {
   return context.getType() !== 'http' && context.getType() !== 'ws';
 }
 
 /** ClsMiddleware may have run after the context was lost. Its store then holds the request. */
-function copyOfStoreFor(arrival: object | undefined): ClsStore | undefined {
+function copyOfStoreFor(source: unknown): ClsStore | undefined {
   const store = clsStore() ?? {};
-  const holdsRequest = Object.getOwnPropertySymbols(store).some((key) => store[key] === arrival);
-  return arrival && holdsRequest ? { ...store } : undefined;
+  const holdsRequest = Object.getOwnPropertySymbols(store).some((key) => store[key] === source);
+  return source && holdsRequest ? { ...store } : undefined;
 }

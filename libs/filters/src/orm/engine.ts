@@ -169,15 +169,6 @@ export class Engine implements ViewTools {
     return this.operations.run({ ...this.begin(undefined, undefined), probing: true }, work);
   }
 
-  /** Once a request's guards have run, looks its tenant up, so that its handler need not wait for it. */
-  afterGuards(): Promise<void> | undefined {
-    const { request } = this.scopes.current();
-    if (request) {
-      this.scopes.pastGuards.add(request);
-    }
-    return FilterStates.now(this.scopes).whenSettled(this.registry.isolating);
-  }
-
   ledgerOf(em: Em): Ledger {
     return ((em as WithLedger)[LEDGER] ??= new Ledger(this.catalogue));
   }

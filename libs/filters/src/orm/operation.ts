@@ -1,4 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { leave } from '../scope/async-context.js';
 import type { Em, Entity } from './internals.js';
 import type { View } from './predicate/view.js';
 
@@ -72,6 +73,10 @@ export class Operations {
 
   run<Result>(operation: Operation | undefined, work: () => Result): Result {
     return this.storage.run(operation, work);
+  }
+
+  leave(): void {
+    leave(this.storage);
   }
 
   /** Users' hooks and blocks run outside, so that one query's view never reaches another. */

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { type EntityManager, RequestContext, TransactionContext, ValidationError } from '@mikro-orm/core';
-import { type Leavable, leave } from '../scope/leave.js';
+import { type Leavable, leave } from '../scope/async-context.js';
 import type { Em } from './internals.js';
 
 const { storage } = RequestContext as unknown as {

@@ -15,6 +15,8 @@ interface Guard {
   readonly converted?: Property;
   /** Finds a tenant condition in a statement. A wrong answer changes the plan, never the rows. */
   readonly condition?: RegExp;
+  /** Finds the name of a table that has this filter's policy. */
+  readonly tables?: RegExp;
 }
 
 /** A migration always sees every tenant. A seeder does until it names one. */
@@ -71,9 +73,14 @@ export class Wall {
       const columns = tenantColumnsOf(engine.catalogue, filter);
       // The key of the tenants' own table is usually `id`, which every statement has.
       const names = columns.map(({ fieldNames }) => fieldNames[0]).filter((name) => name !== 'id');
-      const pattern = [...new Set(names)].map((name) => name.replace(/\W/g, '.')).join('|');
-      const condition = pattern ? new RegExp(`\\b(?:${pattern})"?\\s*=`) : undefined;
-      return { filter, names: settingsOf(filter), converted: columns.find(converterOf), condition };
+      const condition = names.length > 0 ? new RegExp(`\\b${anyName(names)}"?\\s*=`) : undefined;
+      const owned = engine.catalogue.entries.filter(
+        ({ filters, linkEnds }) =>
+          filters.has(filter) ||
+          linkEnds.some(({ target }) => engine.catalogue.get(target).filters.has(filter)),
+      );
+      const tables = new RegExp(`\\b${anyName(owned.flatMap(({ meta }) => meta.tableName ?? []))}\\b`, 'i');
+      return { filter, names: settingsOf(filter), converted: columns.find(converterOf), condition, tables };
     });
   }
 
@@ -83,6 +90,10 @@ export class Wall {
       upkeep === 'migration' || this.engine?.operations.current()?.probing || REFRESH.test(sql);
     const states = everywhere ? undefined : this.engine?.view().states;
     return this.guards.flatMap((guard): Setting[] => {
+      if (states?.hasEnded && guard.tables?.test(sql)) {
+        // Hand-written SQL would otherwise find no rows, and not say why.
+        states.isOnForQuery(guard.filter);
+      }
       const id = everywhere ? undefined : this.tenantOf(guard, states);
       const off = id === undefined || (id === '' && upkeep === 'seeder');
       const mode = off ? Mode.off : id && guard.condition?.test(sql) ? Mode.named : Mode.on;
@@ -99,6 +110,9 @@ export class Wall {
       return '';
     }
     try {
+      if (states.refuses(filter)) {
+        return '';
+      }
       if (!states.decide(filter).enabled) {
         return undefined;
       }
@@ -122,4 +136,8 @@ export class Wall {
       return tool;
     });
   }
+}
+
+function anyName(names: readonly string[]): string {
+  return `(?:${[...new Set(names)].map((name) => name.replace(/\W/g, '.')).join('|')})`;
 }

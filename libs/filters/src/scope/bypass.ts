@@ -1,4 +1,5 @@
 import type { FilterDefinition } from '../definition/define-filter.js';
+import { callerPlace } from './caller-place.js';
 
 /** A protected filter was turned off. */
 export interface Bypass {
@@ -22,19 +23,4 @@ export function reportBypass(
       listener({ filter: filter.name, reason, place: place ?? callerPlace() });
     }
   }
-}
-
-function callerPlace(): string {
-  const limit = Error.stackTraceLimit;
-  Error.stackTraceLimit = 40;
-  const stack = new Error().stack ?? '';
-  Error.stackTraceLimit = limit;
-  const places = stack
-    .split('\n')
-    .flatMap((line) => /(?:\(|at (?:async )?)([^()]+:\d+:\d+)\)?$/.exec(line)?.[1] ?? []);
-  // The first frame is this file, wherever a source map has put it.
-  const library = places[0]?.replace(/scope[\\/][^\\/]*$/, '') ?? '';
-  const isCallers = (place: string): boolean =>
-    !place.startsWith(library) && !place.startsWith('node:') && !place.includes('@mikro-orm');
-  return places.find(isCallers) ?? 'unknown';
 }

@@ -3,7 +3,7 @@ import type { FilterRegistry } from '../definition/filter-registry.js';
 import { GlobalFilterError } from '../definition/global-filter.error.js';
 import { isRecord } from '../definition/is-record.js';
 import { Overrides } from './overrides.js';
-import type { Scope } from './scope-store.js';
+import type { Scope } from './scope.js';
 import { requireTenantId } from './tenant-id.js';
 
 /** A scope as plain JSON, for a queue or a message. Treat it as opaque. */

@@ -1,7 +1,11 @@
 import type { FilterContext, FilterDefinition, Params, Resolver } from '../definition/define-filter.js';
-import { GlobalFilterError } from '../definition/global-filter.error.js';
+import type { TenantId } from '../definition/filter-names.js';
+import { fromApplication, GlobalFilterError } from '../definition/global-filter.error.js';
+import { callerPlace } from './caller-place.js';
+import { isThenable } from './lifetime.js';
 import { Overrides } from './overrides.js';
-import { cls, type Layer, type Level, type ScopeStore } from './scope-store.js';
+import { cls, type ScopeStore } from './scope-store.js';
+import type { Layer, Level, Unit } from './scope.js';
 import { requireTenantId } from './tenant-id.js';
 
 export interface Decision {
@@ -19,6 +23,14 @@ export class Pending extends GlobalFilterError {
   }
 }
 
+/** The part of a scope that had ended when a query began. */
+interface Ended {
+  /** How many of the layers, from the widest, lie in or around it. */
+  readonly layers: number;
+  /** Where the query was made. */
+  readonly place: string;
+}
+
 /**
  * Which filters are on for one query, and with which values. Each `when` and resolver runs at most once,
  * so the query's SQL, its cache key and its identity checks agree.
@@ -26,25 +38,40 @@ export class Pending extends GlobalFilterError {
 export class FilterStates {
   private readonly decisions = new Map<FilterDefinition, Decision>();
   private readonly values = new Map<FilterDefinition, { params: Params } | { error: unknown }>();
+  private waits = false;
 
   private constructor(
+    private readonly scopes: ScopeStore,
     private readonly layers: readonly Layer[],
+    private readonly unit: Unit | undefined,
     private readonly context: FilterContext,
+    private readonly ended: Ended | undefined,
   ) {}
 
   static now(scopes: ScopeStore): FilterStates {
-    const { request, executionContext, inherited, own } = scopes.current();
-    const layers: Layer[] = [];
-    for (const layer of [application(scopes.sources), application(scopes.defaults), ...inherited, own]) {
+    const { unit, lifetime, inherited, own } = scopes.current();
+    const layers: Layer[] = [{ level: 'application', overrides: scopes.defaults }];
+    let endedLayers = 0;
+    for (const layer of [...inherited, own]) {
       if (layer.overrides !== Overrides.none) {
-        layers.push(layer);
+        layers.push(withoutVoidBypasses(layer));
+      }
+      if ((layer.lifetime ?? lifetime)?.hasEnded) {
+        endedLayers = layers.length;
       }
     }
-    return new FilterStates(layers, { cls, request, executionContext });
+    const context = { cls, request: unit?.request, executionContext: unit?.executionContext };
+    const ended = endedLayers > 0 ? { layers: endedLayers, place: callerPlace() } : undefined;
+    return new FilterStates(scopes, layers, unit, context, ended);
+  }
+
+  get hasEnded(): boolean {
+    return !!this.ended;
   }
 
   forQuery(overrides: Overrides): FilterStates {
-    return new FilterStates([...this.layers, { level: 'query', overrides }], this.context);
+    const layers: Layer[] = [...this.layers, { level: 'query', overrides }];
+    return new FilterStates(this.scopes, layers, this.unit, this.context, this.ended);
   }
 
   decide(filter: FilterDefinition): Decision {
@@ -59,13 +86,33 @@ export class FilterStates {
     return decision;
   }
 
+  /** Like `decide`, for a caller that is about to rely on the answer. So it reports the hazards of doing that. */
+  isOnForQuery(filter: FilterDefinition): boolean {
+    const { enabled } = this.decide(filter);
+    if (this.ended && this.reliesOnEnded(filter)) {
+      this.scopes.hazards.report(scopeEnded(), this.ended.place);
+    }
+    if (!enabled && filter.protected) {
+      const asked = this.layers.filter(({ overrides }) => overrides.bypasses.includes(filter.name));
+      if (asked.every(({ loan }) => loan?.onUse)) {
+        asked.at(-1)?.loan?.onUse?.(filter.name);
+      }
+    }
+    return enabled;
+  }
+
+  /** Whether `isOnForQuery` would throw. */
+  refuses(filter: FilterDefinition): boolean {
+    return this.scopes.hazards.strict && this.reliesOnEnded(filter);
+  }
+
   params(filter: FilterDefinition): Params {
     let outcome = this.values.get(filter);
     if (!outcome) {
       try {
         outcome = { params: this.resolve(filter) };
       } catch (error) {
-        outcome = { error };
+        outcome = { error: fromApplication(error) };
       }
       this.values.set(filter, outcome);
     }
@@ -75,9 +122,19 @@ export class FilterStates {
     return outcome.params;
   }
 
+  /** Undefined where it is missing, refused or still being awaited. */
+  tenantIfAny(filter: FilterDefinition): TenantId | undefined {
+    try {
+      return this.params(filter).tenantId as TenantId;
+    } catch {
+      return undefined;
+    }
+  }
+
   /** Gives a promise only where one of these filters has to be waited for. Their errors are left for later. */
   whenSettled(filters: readonly FilterDefinition[]): Promise<void> | undefined {
-    for (const filter of this.context.request ? filters : []) {
+    this.waits = true;
+    for (const filter of this.unit ? filters : []) {
       try {
         this.params(filter);
       } catch (error) {
@@ -92,18 +149,35 @@ export class FilterStates {
 
   /** The narrowest setting, whatever `when` says. */
   switched({ name, enabled }: FilterDefinition): Decision {
-    for (let index = this.layers.length - 1; index >= 0; index--) {
-      const { level, overrides } = this.layers[index];
-      const toggle = overrides.toggles.get(name);
-      if (toggle !== undefined) {
-        return { enabled: toggle, decidedBy: level };
-      }
+    const layer = this.layers.findLast(({ overrides }) => overrides.toggles.has(name));
+    return layer
+      ? { enabled: !!layer.overrides.toggles.get(name), decidedBy: layer.level }
+      : { enabled: enabled !== false, decidedBy: 'definition' };
+  }
+
+  /** Whether the tenant or the bypass comes from a request or block that has ended, or from around one. */
+  private reliesOnEnded(filter: FilterDefinition): boolean {
+    if (!this.ended || !filter.protected) {
+      return false;
     }
-    return { enabled: enabled !== false, decidedBy: 'definition' };
+    const { name, role } = filter;
+    const { enabled, decidedBy } = this.decide(filter);
+    if (enabled ? role !== 'tenant' : decidedBy === 'definition' || decidedBy === 'application') {
+      return false;
+    }
+    const deciding = this.layers.findLastIndex(({ overrides }) =>
+      enabled ? namesTenant(overrides, name) : overrides.toggles.get(name) === false,
+    );
+    return decidedBy === 'when' || deciding < this.ended.layers;
   }
 
   private applies(filter: FilterDefinition, when: Resolver<unknown>): boolean {
-    const answer = when(this.context);
+    let answer: unknown;
+    try {
+      answer = when(this.context);
+    } catch (error) {
+      throw fromApplication(error);
+    }
     if (isPromise(answer)) {
       throw invalid(filter, 'Its `when` gave a promise. Look the answer up earlier, and keep it in CLS.');
     }
@@ -111,7 +185,12 @@ export class FilterStates {
   }
 
   private resolve(filter: FilterDefinition): Params {
+    const { unit, context } = this;
     const params: Record<string, unknown> = { ...filter.params };
+    const source = this.scopes.tenantSources.get(filter);
+    if (source?.appliesTo(unit)) {
+      params.tenantId = (): unknown => source.tenantOf(context, unit, this.waits ? this : undefined);
+    }
     for (const { overrides } of this.layers) {
       const given = overrides.params.get(filter.name);
       if (given) {
@@ -119,8 +198,8 @@ export class FilterStates {
       }
     }
     for (const key of Object.keys(params)) {
-      const source = params[key];
-      const value = typeof source === 'function' ? (source as Resolver<unknown>)(this.context) : source;
+      const given = params[key];
+      const value = typeof given === 'function' ? (given as Resolver<unknown>)(context) : given;
       if (isPromise(value)) {
         throw invalid(filter, `The parameter '${key}' is a promise. Look it up earlier, and keep it in CLS.`);
       }
@@ -136,19 +215,34 @@ export class FilterStates {
   }
 }
 
-function application(overrides: Overrides): Layer {
-  return { level: 'application', overrides };
+function withoutVoidBypasses(layer: Layer): Layer {
+  const { overrides, loan } = layer;
+  const voided = loan ? overrides.bypasses.filter((name) => loan.isVoid(name)) : [];
+  return voided.length > 0 ? { ...layer, overrides: overrides.without(voided) } : layer;
+}
+
+function namesTenant({ params }: Overrides, filter: string): boolean {
+  return Object.hasOwn(params.get(filter) ?? {}, 'tenantId');
 }
 
 /** A promise that is refused is never awaited, so its rejection is silenced here. */
 export function isPromise(value: unknown): value is PromiseLike<unknown> {
-  if (typeof (value as Partial<PromiseLike<unknown>> | null | undefined)?.then !== 'function') {
+  if (!isThenable(value)) {
     return false;
   }
-  (value as PromiseLike<unknown>).then(undefined, () => undefined);
+  value.then(undefined, () => undefined);
   return true;
 }
 
 function invalid({ name }: FilterDefinition, message: string): GlobalFilterError {
   return new GlobalFilterError('INVALID_PARAMETER', message, { filter: name });
+}
+
+function scopeEnded(): GlobalFilterError {
+  return new GlobalFilterError(
+    'SCOPE_ENDED',
+    'This work runs in the scope of a request, message, job or block that has ended, and which may have been ' +
+      "another tenant's. Await it there, or wrap it in filters.bind(...) where it is handed to a queue, " +
+      'an operator, an emitter or a timer.',
+  );
 }

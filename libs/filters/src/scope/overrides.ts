@@ -9,14 +9,29 @@ export class Overrides {
   constructor(
     readonly toggles: ReadonlyMap<string, boolean>,
     readonly params: ReadonlyMap<string, Params>,
+    /** The protected filters that it turns off. */
+    readonly bypasses: readonly string[] = [],
   ) {}
+
+  get hasBypass(): boolean {
+    return this.bypasses.length > 0;
+  }
 
   toggle(filters: readonly FilterDefinition[], enabled: boolean): Overrides {
     const toggles = new Map(this.toggles);
     for (const { name } of filters) {
       toggles.set(name, enabled);
     }
-    return new Overrides(toggles, this.params);
+    const added = filters.filter((filter) => filter.protected).map(({ name }) => name);
+    return new Overrides(toggles, this.params, stillOff([...this.bypasses, ...added], toggles));
+  }
+
+  /** Without what it says of these filters. */
+  without(names: readonly string[]): Overrides {
+    const others = <Value>(map: ReadonlyMap<string, Value>): Map<string, Value> =>
+      new Map([...map].filter(([name]) => !names.includes(name)));
+    const toggles = others(this.toggles);
+    return new Overrides(toggles, others(this.params), stillOff(this.bypasses, toggles));
   }
 
   withParams(filter: FilterDefinition, values: unknown): Overrides {
@@ -32,8 +47,13 @@ export class Overrides {
     for (const [name, values] of narrower.params) {
       params.set(name, { ...params.get(name), ...values });
     }
-    return new Overrides(new Map([...this.toggles, ...narrower.toggles]), params);
+    const toggles = new Map([...this.toggles, ...narrower.toggles]);
+    return new Overrides(toggles, params, stillOff([...this.bypasses, ...narrower.bypasses], toggles));
   }
+}
+
+function stillOff(names: readonly string[], toggles: ReadonlyMap<string, boolean>): readonly string[] {
+  return names.length > 0 ? [...new Set(names)].filter((name) => toggles.get(name) === false) : names;
 }
 
 /** A misspelt parameter would leave the old value in force without a word. */

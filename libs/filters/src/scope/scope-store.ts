@@ -1,29 +1,21 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { ClsServiceManager } from 'nestjs-cls';
-import type { FilterContext } from '../definition/define-filter.js';
+import type { FilterContext, FilterDefinition } from '../definition/define-filter.js';
 import { GlobalFilterError } from '../definition/global-filter.error.js';
-import { leave } from './leave.js';
+import type { Hazards } from './hazards.js';
+import { Lifetime } from './lifetime.js';
 import { Overrides } from './overrides.js';
-
-export type Level = 'application' | 'route' | 'request' | 'block' | 'query';
-
-export interface Layer {
-  readonly level: Level;
-  readonly overrides: Overrides;
-}
-
-/** The request or message that a scope serves. */
-export type Unit = Omit<FilterContext, 'cls'>;
-
-/** The settings of one request or block. Immutable: a change replaces it. */
-export interface Scope extends Unit {
-  /** What it started with, widest first. */
-  readonly inherited: readonly Layer[];
-  /** What was switched since, which `reset()` undoes. */
-  readonly own: Layer;
-}
+import { blankScope, type Scope, type Unit, withBlock } from './scope.js';
 
 export type ClsStore = Record<symbol, Scope | undefined>;
+
+/** Where a tenant filter's id comes from when no block or switch names one. */
+export interface TenantSource {
+  /** Whether it has anything to go by. Otherwise the definition's own parameter counts. */
+  appliesTo(unit: Unit | undefined): boolean;
+  /** `waiter` stands for a caller that will wait for an async answer, and ask again. */
+  tenantOf(context: FilterContext, unit: Unit | undefined, waiter?: object): unknown;
+}
 
 /** The scope that a request or block started with, and where in CLS it keeps its changes. */
 interface Carried {
@@ -39,32 +31,15 @@ export function clsStore(): ClsStore | undefined {
   return cls.get();
 }
 
-export const blankScope: Scope = {
-  request: undefined,
-  executionContext: undefined,
-  inherited: [],
-  own: { level: 'request', overrides: Overrides.none },
-};
-
-/** A route's switches beat those of an outer route, and yield to all others. */
-export function withRoute(scope: Scope, overrides: Overrides): Scope {
-  if (overrides === Overrides.none) {
-    return scope;
-  }
-  const position = scope.inherited.findLastIndex(({ level }) => level === 'route') + 1;
-  return { ...scope, inherited: scope.inherited.toSpliced(position, 0, { level: 'route', overrides }) };
-}
-
 /** Keeps one ORM's scope in the CLS context. */
 export class ScopeStore {
-  /** Where parameters come from before anything is overridden. */
-  sources = Overrides.none;
+  readonly tenantSources = new Map<FilterDefinition, TenantSource>();
   defaults = Overrides.none;
-  /** The requests whose guards have all run. */
-  readonly pastGuards = new WeakSet<object>();
   private readonly key = Symbol('global filters');
   // ClsGuard and ClsInterceptor replace the CLS store in mid-request. This carries the scope across.
   private readonly carried = new AsyncLocalStorage<Carried | undefined>();
+
+  constructor(readonly hazards: Hazards) {}
 
   current(): Scope {
     const store = clsStore();
@@ -82,7 +57,7 @@ export class ScopeStore {
       );
     }
     const scope = this.current();
-    const changed = { ...scope, own: { level: scope.own.level, overrides: update(scope.own.overrides) } };
+    const changed = { ...scope, own: { ...scope.own, overrides: update(scope.own.overrides) } };
     const carried = this.carried.getStore();
     store[this.keyIn(store, carried)] = changed;
     if (carried?.store === store) {
@@ -90,13 +65,31 @@ export class ScopeStore {
     }
   }
 
-  /** Makes this the scope from here on. In a `shared` store, the other units that use it do not see it. */
+  /**
+   * Makes this the scope from here on, in a store of its own. The store does not name it, because
+   * ClsMiddleware keeps a copy of the store, which ClsInterceptor returns to after the scope has changed.
+   */
+  start(store: ClsStore, scope: Scope): void {
+    if (this.key in store) {
+      delete store[this.key];
+    }
+    this.carried.enterWith({ scope, store, key: this.key });
+  }
+
+  /** Makes this the scope from here on. In a `shared` store, other code that uses the store does not see it. */
   enter(store: ClsStore, scope: Scope, shared: boolean): void {
-    const key = shared ? Symbol('global filters of one unit') : this.key;
-    // Whoever enters a shared store from outside must not fall back on the scope that they carry.
+    // Without an entry, code that calls `cls.runWith(store)` would keep the scope that it came with.
     store[this.key] ??= blankScope;
-    store[key] = scope;
-    this.carried.enterWith({ scope, store, key });
+    this.enterUnder(shared ? Symbol('global filters of one unit') : this.key, store, scope);
+  }
+
+  /** Changes the scope for the running code and what it goes on to, and not for its caller. */
+  branch(change: (scope: Scope) => Scope): void {
+    const [store, scope] = [clsStore(), this.current()];
+    const changed = change(scope);
+    if (store && changed !== scope) {
+      this.enterUnder(Symbol('global filters of one branch'), store, changed);
+    }
   }
 
   /** Replaces the scope that was entered last, also for any CLS store that takes over later. */
@@ -108,33 +101,38 @@ export class ScopeStore {
     }
   }
 
-  /** From here on, a new CLS store has no scope. */
-  leave(): void {
-    leave(this.carried);
-  }
-
-  runBlock<Result>(overrides: Overrides, work: () => Result): Result {
+  runBlock<Result>(overrides: Overrides, work: () => Result): Promise<Awaited<Result>> {
     return this.runWithin(this.current(), clsStore(), overrides, work);
   }
 
   /** A block that inherits nothing: no request, no override and no value in CLS. */
-  runClean<Result>(overrides: Overrides, work: () => Result): Result {
+  runClean<Result>(overrides: Overrides, work: () => Result): Promise<Awaited<Result>> {
     return this.runWithin(blankScope, undefined, overrides, work);
   }
 
-  private runWithin<Result>(
+  private async runWithin<Result>(
     outer: Scope,
     values: ClsStore | undefined,
     overrides: Overrides,
     work: () => Result,
-  ): Result {
-    const scope: Scope = {
-      ...outer,
-      inherited: [...outer.inherited, outer.own, { level: 'block', overrides }],
-      own: { level: 'block', overrides: Overrides.none },
-    };
+  ): Promise<Awaited<Result>> {
+    // A middleware or an interceptor calls `next` in its block and need not wait for it. Its bypass stops, though.
+    const mayWrapRequest = outer.unit && outer.unit.stage !== 'handler' && !overrides.hasBypass;
+    const request = mayWrapRequest ? outer.lifetime : undefined;
+    const lifetime = new Lifetime(request && (() => !request.hasEnded));
+    const scope = withBlock(outer, overrides, lifetime);
     const store = { ...values, [this.key]: scope };
-    return cls.runWith(store, () => this.carried.run({ scope, store, key: this.key }, work));
+    const release = lifetime.hold();
+    try {
+      return await cls.runWith(store, () => this.carried.run({ scope, store, key: this.key }, work));
+    } finally {
+      release();
+    }
+  }
+
+  private enterUnder(key: symbol, store: ClsStore, scope: Scope): void {
+    store[key] = scope;
+    this.carried.enterWith({ scope, store, key });
   }
 
   private keyIn(store: ClsStore, carried: Carried | undefined): symbol {

@@ -11,7 +11,7 @@ export function requireTenantId(id: unknown): TenantId {
   if (isMissing(id)) {
     throw new GlobalFilterError(
       'MISSING_TENANT',
-      'There is no current tenant. Give tenantFilter a `resolve`, ' +
+      'There is no current tenant. Give tenantFilter a `resolve`, call filters.setTenant(id) in a request, ' +
         'or wrap the work in filters.runAsTenant(...) or filters.runAcrossTenants(...).',
     );
   }

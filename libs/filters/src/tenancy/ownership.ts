@@ -40,7 +40,7 @@ export class Ownership {
   ) {}
 
   isOn(view: View): boolean {
-    return view.states.decide(this.filter).enabled;
+    return view.states.isOnForQuery(this.filter);
   }
 
   /** Throws where there is none. */

@@ -1,6 +1,6 @@
 import type { EntityProperty } from '@mikro-orm/core';
-import type { FilterContext } from '../definition/define-filter.js';
 import type { Engine } from '../orm/engine.js';
+import { Answers } from './answers.js';
 import { tenantColumnsOf } from './tenant-column.js';
 import { TenantResolution } from './tenant-resolution.js';
 
@@ -8,12 +8,8 @@ import { TenantResolution } from './tenant-resolution.js';
 export function resolveTenants(engine: Engine): void {
   const { registry, catalogue, scopes } = engine;
   for (const filter of registry.isolating) {
-    const columns = tenantColumnsOf(catalogue, filter);
-    const resolution = new TenantResolution(engine, filter, commonColumns(columns));
-    if (resolution.isNeeded) {
-      const tenantId = (context: FilterContext): unknown => resolution.tenantOf(context);
-      scopes.sources = scopes.sources.withParams(filter, { tenantId });
-    }
+    const columns = commonColumns(tenantColumnsOf(catalogue, filter));
+    scopes.tenantSources.set(filter, new TenantResolution(new Answers(engine.operations), filter, columns));
   }
 }
 

@@ -1,42 +1,26 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
 import type { EntityProperty } from '@mikro-orm/core';
 import type { FilterContext, FilterDefinition } from '../definition/define-filter.js';
 import type { TenantId } from '../definition/filter-names.js';
 import { GlobalFilterError } from '../definition/global-filter.error.js';
-import type { Engine } from '../orm/engine.js';
-import { isPromise, Pending } from '../scope/filter-states.js';
-import { clsStore } from '../scope/scope-store.js';
+import { Pending } from '../scope/filter-states.js';
+import { cls, type TenantSource } from '../scope/scope-store.js';
+import type { Unit } from '../scope/scope.js';
 import { invalidTenant, isMissing, requireTenantId } from '../scope/tenant-id.js';
-import { clientSourceOf, onlyReads, type TenantResolver, type Trust } from './resolvers.js';
+import type { Answers } from './answers.js';
+import { clientSourceOf, type TenantResolver, type Trust } from './resolvers.js';
 import { forColumn } from './tenant-column.js';
 import type { TenantFilterOptions } from './tenant-filter.js';
 
 const SIZED_TEXT = /^(?:varchar|char|character|character varying)\((\d+)\)$/i;
 
-type Outcome = { waiting: Promise<void> } | { value: unknown } | { error: unknown };
-
-interface Answer {
-  /** What it was asked about. Another user or tenant makes it ask again. */
-  readonly user: unknown;
-  readonly subject: unknown;
-  /** Asked while guards were running, one of which may yet have authenticated the caller. */
-  readonly early: boolean;
-  /** What CLS held then. A guard may keep the caller there rather than in `request.user`. */
-  readonly clsKeys: readonly PropertyKey[];
-  outcome: Outcome;
-}
-
-/** Finds, cleans and verifies the tenant of a request. Verdicts and awaited answers are kept. */
-export class TenantResolution {
+/** Finds, cleans and verifies the tenant of a request. */
+export class TenantResolution implements TenantSource {
   private readonly resolvers: readonly TenantResolver[];
   private readonly trust: Trust;
-  private readonly answers = new WeakMap<object, Map<object, Answer>>();
-  /** Set inside resolvers and `verify`, whose own queries must not wait for their result. */
-  private readonly asking = new AsyncLocalStorage<true>();
 
   /** `columns` are those that every tenant id must fit. */
   constructor(
-    private readonly engine: Engine,
+    private readonly answers: Answers,
     private readonly filter: FilterDefinition,
     private readonly columns: readonly EntityProperty[],
   ) {
@@ -46,73 +30,64 @@ export class TenantResolution {
     this.resolvers.forEach((resolver) => this.checkAtBoot(resolver));
   }
 
-  get isNeeded(): boolean {
-    return this.resolvers.length > 0;
+  appliesTo(unit: Unit | undefined): boolean {
+    return this.resolvers.length > 0 || !!unit?.chosenTenants.has(this.filter);
   }
 
-  tenantOf(context: FilterContext): unknown {
-    if (this.asking.getStore()) {
-      throw new GlobalFilterError(
-        'MISSING_TENANT',
-        'The tenant is not known inside its own `resolve` or `verify`. ' +
-          'Read tenant entities there with filters.runAsTenant(tenantId, ...).',
-      );
-    }
-    const found: { resolver: TenantResolver; given: unknown }[] = [];
+  tenantOf(context: FilterContext, unit: Unit | undefined, waiter?: object): unknown {
+    this.answers.refuseInsideQuestion();
+    const chosen = unit?.chosenTenants.get(this.filter);
+    const found: unknown[] = chosen === undefined ? [] : [chosen];
+    const verifiers = new Set([this.trust.verify]);
     for (const resolver of this.resolvers) {
-      const given = this.ask(context, resolver, undefined, () => resolver(context));
+      const given = this.answers.ofResolver(resolver, context, unit, waiter);
       if (!isMissing(given)) {
-        found.push({ resolver, given });
+        found.push(given);
+      }
+      if (!isMissing(given) || chosen !== undefined) {
+        verifiers.add(clientSourceOf(resolver)?.verify);
       }
     }
     if (found.length === 0) {
       return context.request && this.refuseMissing(context);
     }
-    const ids = found.map(({ given }) => this.clean(given));
-    const id = ids[0];
-    if (ids.some((other) => String(other) !== String(id))) {
-      throw forbidden('The request names more than one tenant.', 'Its sources disagree.');
-    }
-    const verifiers = [this.trust.verify, ...found.map(({ resolver }) => clientSourceOf(resolver)?.verify)];
-    verifiers.forEach((verify, index) => {
-      if (verify && verifiers.indexOf(verify) === index) {
-        this.checkVerdict(this.ask(context, verify, id, () => verify(id, context)));
+    const id = this.theOneOf(found);
+    for (const verify of verifiers) {
+      if (verify) {
+        this.checkVerdict(this.answers.ofVerify(verify, id, context, unit));
       }
-    });
+    }
     return id;
   }
 
-  /** Gives the answer, or throws `Pending` until it is there. */
-  private ask(context: FilterContext, asker: object, subject: unknown, call: () => unknown): unknown {
-    const { request } = context;
-    const known = request && this.answers.get(request)?.get(asker);
-    const early = !request || !this.engine.scopes.pastGuards.has(request);
-    const outdated =
-      known &&
-      (known.user !== request.user ||
-        known.subject !== subject ||
-        (known.early &&
-          isRefusal(known) &&
-          (!early || clsKeys().some((key) => !known.clsKeys.includes(key)))));
-    let answer = outdated ? undefined : known;
-    if (!answer) {
-      const outcome = attempt(
-        onlyReads(asker) ? call : () => this.engine.operations.outside(() => this.asking.run(true, call)),
-      );
-      const isAsync = 'value' in outcome && isPromise(outcome.value);
-      if (!isAsync && (subject === undefined || !request)) {
-        return open(outcome);
+  /** Makes the id one more source of the unit's tenant, unless it is refused. `present` is the tenant so far. */
+  async choose(unit: Unit, given: unknown, present: TenantId | undefined): Promise<void> {
+    const earlier = unit.chosenTenants.get(this.filter);
+    const id = this.theOneOf([given, ...[earlier, present].filter((other) => other !== undefined)]);
+    const context = { cls, request: unit.request, executionContext: unit.executionContext };
+    unit.chosenTenants.set(this.filter, id);
+    for (const waiter = {}; ;) {
+      try {
+        this.tenantOf(context, unit, waiter);
+        return;
+      } catch (error) {
+        if (!(error instanceof Pending)) {
+          if (earlier === undefined) {
+            unit.chosenTenants.delete(this.filter);
+          }
+          throw error;
+        }
+        await error.settled;
       }
-      if (!request) {
-        throw new GlobalFilterError(
-          'MISSING_TENANT',
-          'Its `resolve` or `verify` gave a promise, which is awaited only within a request. Elsewhere, use filters.runAsTenant(...).',
-        );
-      }
-      answer = remember({ user: request.user, subject, early, clsKeys: clsKeys(), outcome });
-      this.answers.set(request, (this.answers.get(request) ?? new Map<object, Answer>()).set(asker, answer));
     }
-    return open(answer.outcome);
+  }
+
+  private theOneOf(found: readonly unknown[]): TenantId {
+    const [id, ...others] = found.map((given) => this.clean(given));
+    if (others.some((other) => String(other) !== String(id))) {
+      throw forbidden('The request names more than one tenant.', 'Its sources disagree.');
+    }
+    return id;
   }
 
   /** Before `verify` sees it, so that a malformed id never reaches its query. */
@@ -139,7 +114,7 @@ export class TenantResolution {
     const message = `The request names no tenant${labels.length > 0 ? ` in the ${labels.join(' or the ')}` : ''}.`;
     throw new GlobalFilterError(
       'MISSING_TENANT',
-      `${message} Authenticate before this query runs, or wrap it in filters.runAsTenant(...).`,
+      `${message} Authenticate before this query runs, or call filters.setTenant(id) once you know the tenant.`,
       { client: { status, message } },
     );
   }
@@ -170,40 +145,6 @@ function fitted(id: TenantId, column: EntityProperty): TenantId {
     throw invalidTenant(`is longer than ${length} characters`);
   }
   return forColumn(id, column);
-}
-
-function attempt(call: () => unknown): Outcome {
-  try {
-    return { value: call() };
-  } catch (error) {
-    return { error };
-  }
-}
-
-function open(outcome: Outcome): unknown {
-  if ('value' in outcome) {
-    return outcome.value;
-  }
-  throw 'waiting' in outcome ? new Pending(outcome.waiting) : outcome.error;
-}
-
-function remember(answer: Answer): Answer {
-  if ('value' in answer.outcome && isPromise(answer.outcome.value)) {
-    const waiting = Promise.resolve(answer.outcome.value).then(
-      (settled) => void (answer.outcome = { value: settled }),
-      (error: unknown) => void (answer.outcome = { error }),
-    );
-    answer.outcome = { waiting };
-  }
-  return answer;
-}
-
-function clsKeys(): PropertyKey[] {
-  return Reflect.ownKeys(clsStore() ?? {});
-}
-
-function isRefusal({ outcome }: Answer): boolean {
-  return 'error' in outcome || ('value' in outcome && (outcome.value === false || isMissing(outcome.value)));
 }
 
 function forbidden(message: string, detail: string): GlobalFilterError {

@@ -1,47 +1,62 @@
 import type { ExecutionContext } from '@nestjs/common';
-import { type RunInContext, saveContext } from '../async-context.js';
-import { switchesOf } from '../route-overrides.js';
-import type { Units } from '../units.js';
+import { type RunInContext, saveContext } from '../../scope/async-context.js';
+import type { NestUnit } from '../units.js';
 import type { Info, Path } from './schema.js';
 
-// GraphQL calls a field's resolver from its own context, not from that of the resolver above it.
-const contexts = new WeakMap<Path, RunInContext>();
+/** GraphQL calls a field's resolver from its own context. This is the one that a resolver leaves for its subfields. */
+export interface FieldContext {
+  readonly inContext: RunInContext;
+  /** The same with its bypasses on loan, by subfield. */
+  readonly lent: Map<object, RunInContext>;
+}
 
-/** The context that the nearest resolver above this field has left for it. */
-export function contextAbove({ prev }: Path): RunInContext | undefined {
-  return prev && (contexts.get(prev) ?? contextAbove(prev));
+const contexts = new WeakMap<Path, FieldContext>();
+/** By the path of each field that starts a unit. */
+const arrivals = new WeakMap<Path, NestUnit>();
+
+/** What the nearest resolver above this field has left for it. A field of Query or Mutation takes nothing. */
+export function contextAbove({ path, parentType, schema }: Info): FieldContext | undefined {
+  if (!path.prev || parentType === schema.getQueryType() || parentType === schema.getMutationType()) {
+    return undefined;
+  }
+  let above: Path | undefined = path.prev;
+  while (above && !contexts.has(above) && !arrivals.has(above)) {
+    above = above.prev;
+  }
+  return above && contexts.get(above);
 }
 
 export function contextAt(path: Path): RunInContext | undefined {
-  return contexts.get(path);
+  return contexts.get(path)?.inContext;
 }
 
 export function saveContextAt(path: Path): void {
-  contexts.set(path, saveContext());
+  contexts.set(path, { inContext: saveContext(), lent: new Map() });
 }
 
 export function saveForSubfields(context: ExecutionContext): void {
-  const path = pathOf(context);
-  if (path) {
-    saveContextAt(path);
+  const info = infoOf(context);
+  if (info) {
+    saveContextAt(info.path);
   }
+}
+
+export function noteArrivalAt(path: Path, arrival: NestUnit): void {
+  arrivals.set(path, arrival);
+}
+
+export function arrivalAt(context: ExecutionContext): NestUnit | undefined {
+  const info = infoOf(context);
+  return info && arrivals.get(info.path);
 }
 
 /** Such a field is part of its root field's unit. Enhancers run for it only with `fieldResolverEnhancers`. */
 export function isNestedField(context: ExecutionContext): boolean {
-  const path = pathOf(context);
-  return !!path && !!contextAbove(path);
+  const info = infoOf(context);
+  return !!info && !!contextAbove(info);
 }
 
-export function enterField(units: Units, context: ExecutionContext): void {
-  if (switchesOf(context).size > 0) {
-    units.narrow(context);
-    saveForSubfields(context);
-  }
-}
-
-function pathOf(context: ExecutionContext): Path | undefined {
-  return context.getType<string>() === 'graphql'
-    ? context.getArgByIndex<Info | undefined>(3)?.path
-    : undefined;
+function infoOf(context: ExecutionContext): Info | undefined {
+  const info = context.getType<string>() === 'graphql' && context.getArgByIndex<Info | undefined>(3);
+  return info && info.path ? info : undefined;
 }

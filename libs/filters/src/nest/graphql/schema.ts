@@ -8,6 +8,9 @@ export interface Info {
   readonly path: Path;
   readonly fieldName: string;
   readonly rootValue: unknown;
+  readonly parentType: NamedType;
+  readonly schema: Schema;
+  readonly operation: { readonly operation: 'query' | 'mutation' | 'subscription' };
 }
 
 export type Resolve = (source: unknown, args: unknown, context: unknown, info: Info) => unknown;
@@ -24,5 +27,7 @@ export interface NamedType {
 }
 
 export interface Schema {
+  getQueryType(): NamedType | null | undefined;
+  getMutationType(): NamedType | null | undefined;
   getTypeMap(): Record<string, NamedType>;
 }

@@ -1,9 +1,8 @@
 import { types } from 'node:util';
 import type { ModulesContainer } from '@nestjs/core';
-import { contained } from '../async-context.js';
 import { forGraphql } from '../public-error.js';
 import type { Units } from '../units.js';
-import { contextAbove } from './field-contexts.js';
+import { FieldScopes } from './field-scopes.js';
 import type { Field, Resolve, Schema } from './schema.js';
 import { resolvingEvents, subscribing } from './subscription.js';
 
@@ -14,15 +13,34 @@ export function scopeResolvers(modules: ModulesContainer, units: Units): void {
     const options = providers.get('GqlModuleOptions')?.instance as { fieldResolver?: Resolve } | undefined;
     // The public getter throws for a gateway, which has no schema of its own.
     const schema = (host?.instance as { _schema?: Schema } | undefined)?._schema;
-    for (const field of schema ? fieldsOf(schema) : []) {
-      const resolve = field.resolve ?? options?.fieldResolver;
-      if (field.subscribe) {
-        field.subscribe = subscribing(units, inScope(field.subscribe));
-        field.resolve = resolvingEvents(withPublicErrors(resolve ?? readProperty));
-      } else {
-        field.resolve = resolve ? inScope(resolve) : withPublicErrors(readProperty);
-      }
+    if (schema) {
+      const scopes = new FieldScopes(units, modules);
+      fieldsOf(schema).forEach((field) =>
+        scopeField(units, scopes, field, field.resolve ?? options?.fieldResolver),
+      );
     }
+  }
+}
+
+function scopeField(units: Units, scopes: FieldScopes, field: Field, resolve: Resolve | undefined): void {
+  const inScope =
+    (own: Resolve): Resolve =>
+    (source, args, context, info) =>
+      scopes.run(field, context, info, () => own(source, args, context, info));
+  // As GraphQL's default resolver does.
+  const readProperty =
+    (call: (method: Resolve) => Resolve): Resolve =>
+    (source, args, context, info) => {
+      const value = (source as Record<string, unknown> | null | undefined)?.[info.fieldName];
+      const method: Resolve = () =>
+        (value as (...given: unknown[]) => unknown).call(source, args, context, info);
+      return typeof value === 'function' ? call(method)(source, args, context, info) : value;
+    };
+  if (field.subscribe) {
+    field.subscribe = subscribing(units, withPublicErrors(inScope(field.subscribe)));
+    field.resolve = resolvingEvents(withPublicErrors(resolve ?? readProperty((method) => method)));
+  } else {
+    field.resolve = withPublicErrors(resolve ? inScope(resolve) : readProperty(inScope));
   }
 }
 
@@ -31,21 +49,6 @@ function fieldsOf(schema: Schema): Field[] {
     .filter((type) => type[Symbol.toStringTag] === 'GraphQLObjectType' && !type.name.startsWith('__'))
     .flatMap((type) => Object.values(type.getFields()));
 }
-
-/** A root field is contained, so that the scope which its guard enters does not reach its siblings. */
-function inScope(resolve: Resolve): Resolve {
-  return withPublicErrors((source, args, context, info) =>
-    (contextAbove(info.path) ?? contained)(() => resolve(source, args, context, info)),
-  );
-}
-
-/** GraphQL's default resolver. */
-const readProperty: Resolve = (source, args, context, info) => {
-  const value = (source as Record<string, unknown> | null | undefined)?.[info.fieldName];
-  return typeof value === 'function'
-    ? (contextAbove(info.path) ?? contained)((): unknown => value.call(source, args, context, info))
-    : value;
-};
 
 function withPublicErrors(resolve: Resolve): Resolve {
   return (source, args, context, info) => {

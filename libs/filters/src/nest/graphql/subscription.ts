@@ -1,6 +1,6 @@
-import { contained, type RunInContext, saveContext } from '../async-context.js';
+import { contained, type RunInContext, saveContext } from '../../scope/async-context.js';
 import { forGraphql } from '../public-error.js';
-import type { Units } from '../units.js';
+import { runningUnit, type Units } from '../units.js';
 import { contextAt, saveContextAt } from './field-contexts.js';
 import type { Resolve } from './schema.js';
 
@@ -33,7 +33,10 @@ export function resolvingEvents(resolve: Resolve): Resolve {
     source instanceof Delivery
       ? source.inContext(() => {
           saveContextAt(info.path);
-          return resolve(source.payload, args, context, { ...info, rootValue: source.payload });
+          const run = (): unknown =>
+            resolve(source.payload, args, context, { ...info, rootValue: source.payload });
+          const lifetime = runningUnit()?.lifetime;
+          return lifetime ? lifetime.during(run) : run();
         })
       : resolve(source, args, context, info);
 }
@@ -44,6 +47,9 @@ function deliveries(
   events: AsyncIterator<unknown>,
   asSubscriber: RunInContext,
 ): AsyncIterableIterator<unknown> {
+  // The subscriber's scope lasts until the subscription is over.
+  let release = asSubscriber(() => runningUnit()?.lifetime.hold());
+  const end = (): void => (release = void release?.());
   const deliver = async (payload: unknown): Promise<Delivery> => {
     units.renew({ verifyAgain: true });
     await units.resolveTenants();
@@ -55,12 +61,24 @@ function deliveries(
       units.renew({ verifyAgain: false });
       return events.next();
     });
+    if (event.done) {
+      end();
+    }
     return event.done ? event : { value: await asSubscriber(() => deliver(event.value)) };
   };
   return {
-    next: () => next().catch((error: unknown) => Promise.reject(forGraphql(error) as Error)),
-    return: async (value: unknown) =>
-      (await asSubscriber(() => events.return?.(value))) ?? { done: true, value },
+    next: () =>
+      next().catch((error: unknown) => {
+        end();
+        throw forGraphql(error);
+      }),
+    async return(value: unknown) {
+      try {
+        return (await asSubscriber(() => events.return?.(value))) ?? { done: true, value };
+      } finally {
+        end();
+      }
+    },
     [Symbol.asyncIterator]() {
       return this;
     },

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { inspect } from 'node:util';
 import type { FilterDefinition } from '../../definition/define-filter.js';
-import { GlobalFilterError, locate } from '../../definition/global-filter.error.js';
+import { fromApplication, GlobalFilterError, locate } from '../../definition/global-filter.error.js';
 import type { FilterStates } from '../../scope/filter-states.js';
 import { Overrides } from '../../scope/overrides.js';
 import type { Binding } from '../model/bindings.js';
@@ -82,10 +82,10 @@ export class View {
 
   filterPredicate(filter: FilterDefinition, entry: Entry, table: Table): string {
     try {
-      const holds = this.selects(filter) && this.states.decide(filter).enabled;
+      const holds = this.selects(filter) && this.states.isOnForQuery(filter);
       return holds ? this.acrossSubtypes(filter, entry, table) : '';
     } catch (error) {
-      throw locate(error, entry.meta.className, filter.name);
+      throw fromApplication(locate(error, entry.meta.className, filter.name));
     }
   }
 
@@ -113,6 +113,9 @@ export class View {
     const describe = (binding: Binding): string =>
       this.attempt(binding.filter, () => {
         const { filter } = binding;
+        if (this.states.refuses(filter)) {
+          return 'ended';
+        }
         return this.selects(filter) && this.states.decide(filter).enabled
           ? `on ${this.own(binding, ANY_TABLE)}`
           : '';

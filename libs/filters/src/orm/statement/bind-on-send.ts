@@ -1,5 +1,5 @@
 import { isRaw, NativeQueryBuilder } from '@mikro-orm/postgresql';
-import { GlobalFilterError } from '../../definition/global-filter.error.js';
+import { isRefusal } from '../../definition/global-filter.error.js';
 import type { Engine } from '../engine.js';
 import { driverOf, intercept } from '../internals.js';
 import { escapeQuestionMarks } from './placeholder.js';
@@ -9,15 +9,9 @@ import { ctesIn } from './unsafe-query.js';
 export function bindOnSend(engine: Engine): void {
   const driver = driverOf(engine.orm);
   const { prefix } = engine.placeholders;
-  const refusals = new WeakSet<object>();
 
   function bind(sql: string, escape?: (predicate: string) => string): string {
-    try {
-      return engine.view().bind(sql, escape, ctesIn(sql));
-    } catch (error) {
-      refusals.add(Object(error) as object);
-      throw error;
-    }
+    return engine.view().bind(sql, escape, ctesIn(sql));
   }
 
   for (const connection of [driver.connection, ...driver.replicas]) {
@@ -36,7 +30,5 @@ export function bindOnSend(engine: Engine): void {
   }
 
   // What a filter or a user's resolver throws is no error of the database.
-  intercept(driver, 'convertException', (convert, error) =>
-    error instanceof GlobalFilterError || refusals.has(error) ? error : convert(error),
-  );
+  intercept(driver, 'convertException', (convert, error) => (isRefusal(error) ? error : convert(error)));
 }

@@ -1,0 +1,67 @@
+import { createHash } from 'node:crypto';
+import { CACHE_MANAGER, CacheInterceptor } from '@nestjs/cache-manager';
+import { type ExecutionContext, Inject, Injectable } from '@nestjs/common';
+import { Reflector } from '@nestjs/core';
+import type { Attachment } from '../../filters/src/attach-global-filters.js';
+import { GlobalFilterError } from '../../filters/src/definition/global-filter.error.js';
+import { runningUnit } from '../../filters/src/nest/units.js';
+import { Overrides } from '../../filters/src/scope/overrides.js';
+
+/**
+ * Nest's CacheInterceptor, with a response for each scope: the tenant, the switches and the filters' parameters
+ * are part of every key, also of one from `@CacheKey` or a subclass's `trackBy`. Without a tenant it caches nothing.
+ */
+@Injectable()
+export class TenantCacheInterceptor extends CacheInterceptor {
+  constructor(@Inject(CACHE_MANAGER) cacheManager: unknown, @Inject(Reflector) reflector: Reflector) {
+    super(cacheManager, reflector);
+    let trackBy = (context: ExecutionContext): unknown =>
+      (Object.getPrototypeOf(this) as this).trackBy.call(this, context);
+    const scoped = async (context: ExecutionContext): Promise<string | undefined> => {
+      const key = (await trackBy(context)) as string | null | undefined;
+      const scope = key && describeScope();
+      return scope ? `${key}|${scope}` : undefined;
+    };
+    // On the instance, so that it goes around a subclass's `trackBy`, be that a method or assigned later.
+    Object.defineProperty(this, 'trackBy', {
+      configurable: true,
+      get: () => scoped,
+      set: (own: typeof trackBy) => (trackBy = own.bind(this)),
+    });
+  }
+}
+
+function describeScope(): string | undefined {
+  const attachments = runningUnit()?.units.attachments;
+  if (!attachments?.length) {
+    throw new GlobalFilterError(
+      'INVALID_CONFIGURATION',
+      'TenantCacheInterceptor finds no scope. Import GlobalFiltersModule.forRoot(...) too.',
+    );
+  }
+  const parts = attachments.map(describeOrm);
+  return parts.includes(undefined)
+    ? undefined
+    : createHash('sha256').update(JSON.stringify(parts)).digest('base64url');
+}
+
+function describeOrm({ engine }: Attachment): unknown[] | undefined {
+  const { registry, orm } = engine;
+  const view = engine.scopeView();
+  const { states } = view;
+  // The handler may yet set a tenant, which the key would then not name.
+  if (
+    registry.isolating.some(
+      (filter) => states.isOnForQuery(filter) && states.tenantIfAny(filter) === undefined,
+    )
+  ) {
+    return undefined;
+  }
+  return [
+    registry.isolating.map((filter) => String(states.tenantIfAny(filter))),
+    orm.em.getContext(false).schema,
+    view.fingerprint(),
+    // The handler may turn on a filter that is off now.
+    view.forQuery(Overrides.none.toggle(registry.all(), true)).fingerprint(),
+  ];
+}

@@ -1,0 +1,111 @@
+import type { EventEmitter } from 'node:events';
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { AbstractHttpAdapter } from '@nestjs/core';
+import { intercept } from '../../orm/internals.js';
+import { contained, saveContext } from '../../scope/async-context.js';
+import { Lifetime } from '../../scope/lifetime.js';
+import { withoutEnd } from '../../scope/scope.js';
+import { noteUpgrade } from '../transport-request.js';
+import { runningUnit, type Units } from '../units.js';
+
+type Next = () => void;
+type Middleware = (request: IncomingMessage, response: ServerResponse, next: Next) => unknown;
+type Mount = (path: string, middleware: Middleware) => unknown;
+type Emit = (...event: unknown[]) => boolean;
+
+interface Fastify {
+  addHook(
+    name: 'onRequest',
+    hook: (request: { raw: IncomingMessage }, reply: { raw: ServerResponse }, next: Next) => void,
+  ): void;
+}
+
+/** Starts each request in a context of its own, ahead of any middleware that the platform had before Nest got it. */
+export function watchServer(units: Units, server: EventEmitter): void {
+  server.prependListener('request', (request: IncomingMessage, response: ServerResponse) =>
+    arrive(units, request, response),
+  );
+  server.prependListener('upgrade', (request: IncomingMessage) => {
+    noteUpgrade(request);
+    units.enter(undefined);
+  });
+}
+
+/** Does the same for requests that pass no server of Nest's, as with `inject()`, and scopes Nest's middleware. */
+export function watchAdapter(units: Units, adapter: AbstractHttpAdapter): void {
+  const first: Middleware = (request, response, next) =>
+    units.httpArrivals.has(request)
+      ? next()
+      : contained(() => {
+          arrive(units, request, response);
+          next();
+        });
+  if (adapter.getType() === 'fastify') {
+    adapter
+      .getInstance<Fastify>()
+      .addHook('onRequest', (request, reply, next) => void first(request.raw, reply.raw, next));
+  }
+  // Whether Fastify runs its hooks or Nest's middleware first depends on how the application was made.
+  adapter.use(first);
+
+  const scoping =
+    (mount: Mount): Mount =>
+    (path, middleware) =>
+      mount(path, (request, response, next) => {
+        const arrival = units.httpArrivals.get(request);
+        const run = (): unknown => middleware(request, response, next);
+        return arrival ? units.proceed(arrival, `a middleware on ${JSON.stringify(path)}`, run) : run();
+      });
+  const factory = adapter as { createMiddlewareFactory(method: unknown): Mount | Promise<Mount> };
+  intercept(factory, 'createMiddlewareFactory', (create, method) => {
+    const mount = create(method);
+    return typeof mount === 'function' ? scoping(mount) : mount.then(scoping);
+  });
+}
+
+function arrive(units: Units, request: IncomingMessage, response: ServerResponse): void {
+  // After a hang-up the request goes on until it has made its answer, or the stream of that answer has closed.
+  let [closed, abandoned] = [false, false];
+  const lifetime = new Lifetime(() => !closed || !(response.writableEnded || abandoned));
+  const arrival = units.arrival(request, request, lifetime);
+  units.httpArrivals.set(request, arrival);
+  units.enter(arrival);
+  let latest = (arrival.latest = { unit: arrival, inContext: saveContext() });
+
+  // Events come in the context of the connection, or of the response that was before this one on it.
+  const inOwnContext = <Result>(work: () => Result): Result => {
+    latest = arrival.latest ?? latest;
+    return runningUnit() === latest.unit ? work() : latest.inContext(work);
+  };
+  const [emitOnRequest, emitOnResponse] = [request, response].map((one) => one.emit.bind(one) as Emit);
+  request.emit = (...event: unknown[]) => inOwnContext(() => emitOnRequest(...event));
+  response.emit = (...event: unknown[]) => {
+    const [name, source] = event;
+    if (name === 'pipe') {
+      (source as EventEmitter).once('close', () => (abandoned = response.destroyed));
+    }
+    if (name !== 'finish' && name !== 'close') {
+      return inOwnContext(() => emitOnResponse(...event));
+    }
+    try {
+      // Entering a context for Node's own listener would only cost time.
+      const isHeard = response.listeners(name).some((listener) => listener.name !== 'bound resOnFinish');
+      return isHeard ? afterResponse(() => emitOnResponse(...event)) : emitOnResponse(...event);
+    } finally {
+      closed = true;
+    }
+  };
+  if (!response.socket && typeof response.assignSocket === 'function') {
+    // What a waiting response has written goes out from here, and so do the callbacks of those writes.
+    intercept(response, 'assignSocket', (assign, socket) => inOwnContext(() => assign(socket)));
+  }
+
+  /** Not in the context that ended the response, which may be a block's. */
+  function afterResponse(emit: () => boolean): boolean {
+    const { unit, inContext } = arrival.latest ?? latest;
+    return (unit.stage !== 'handler' && runningUnit() === unit ? contained : inContext)(() => {
+      units.branch((scope) => withoutEnd(scope, Lifetime.endless));
+      return emit();
+    });
+  }
+}
