@@ -79,7 +79,7 @@ async function library(name: string, database: Database, { rls = false } = {}): 
   const contender = await plain(name, database, model, (config) =>
     rls ? withRowLevelSecurity(config, filters) : config,
   );
-  const service = attachGlobalFilters(contender.orm, { filters });
+  const service = attachGlobalFilters(contender.orm, { filters, strict: true });
   return { ...contender, hasPolicies: rls, inScope: (work) => service.runAsTenant(TENANT, work) };
 }
 

@@ -45,7 +45,7 @@ export class Load {
 
     let answer: Answer;
     try {
-      answer = await this.app.post<Answer>(call.kind, call.tenant, call.input, signal);
+      answer = await this.app.post<Answer>(`run/${call.kind}`, call.tenant, call.input, signal);
     } catch (error) {
       if (!signal.aborted) tally.fail('no recovery', `the application is unreachable: ${String(error)}`);
       else if (!hangsUp) tally.fail('stall', `${call.kind} ${call.input.token} got no answer`);

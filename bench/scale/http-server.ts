@@ -54,7 +54,7 @@ if (process.argv[2] === 'changing parameter') {
   imports: [
     ClsModule.forRoot({ global: true, middleware: { mount: true, setup } }),
     MikroOrmModule.forRoot({ driver: PostgreSqlDriver, clientUrl: process.env.DATABASE_URL, entities }),
-    ...(byHand ? [] : [GlobalFiltersModule.forRoot({ filters })]),
+    ...(byHand ? [] : [GlobalFiltersModule.forRoot({ filters, strict: true })]),
   ],
   controllers: [TasksController],
 })

@@ -1,7 +1,9 @@
 import { type EntityManager, LockMode, raw } from '@mikro-orm/postgresql';
 import type { GlobalFilters, SoftDeletes } from 'nestjs-mikro-orm-filters';
+import PQueue from 'p-queue';
 import { type Input, PLANNED_FAILURE, type Result, type Row, TREE_TASKS } from '../protocol.js';
 import { Comment, Project, Task } from './entities.js';
+import { relays } from './relays.js';
 
 export interface Context extends Input {
   em: EntityManager;
@@ -11,6 +13,7 @@ export interface Context extends Input {
 }
 
 const FIXED = { fixed: true };
+const queue = new PQueue({ concurrency: 2 });
 
 const fixedTasks = async ({ em }: Context): Promise<Result> => ({ rows: await em.find(Task, FIXED) });
 
@@ -91,6 +94,17 @@ export const handlers = {
   async acrossTenants(context) {
     const count = await context.filters.runAcrossTenants('soak', () => context.em.count(Project, FIXED));
     return { count, ...(await fixedTasks(context)) };
+  },
+
+  ...relays,
+  queued: (context) => queue.add(context.filters.bind(() => fixedTasks(context))),
+  /** Work that another tenant's block has left behind must be refused. */
+  async leftBehind(context) {
+    const late = (): Promise<unknown> =>
+      new Promise((resolve) => setImmediate(resolve)).then(() => fixedTasks(context));
+    const [outcome] = await context.filters.runAsTenant(context.otherTenant, () => [late()]);
+    const code = await outcome.catch((error: { code?: string }) => error.code);
+    return { count: code === 'SCOPE_ENDED' ? 1 : 0 };
   },
 
   async throwInOverride({ em, filters }) {

@@ -26,13 +26,13 @@ export class SoakController {
     };
   }
 
-  @Post('routeOverride')
+  @Post('run/routeOverride')
   @DisableFilters('softDelete')
   withDeleted(@Body() input: Input, @Res({ passthrough: true }) response: ServerResponse): Promise<Answer> {
     return this.handle('routeOverride', input, response);
   }
 
-  @Post(':kind')
+  @Post('run/:kind')
   async handle(
     @Param('kind') kind: Kind,
     @Body() input: Input,

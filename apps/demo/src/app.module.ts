@@ -15,7 +15,7 @@ import { TasksController } from './tasks/tasks.controller.js';
 import { TrashController } from './trash/trash.controller.js';
 
 @Module({
-  imports: [GlobalFiltersModule.forRoot({ filters }), AuthModule, EventsModule],
+  imports: [GlobalFiltersModule.forRoot({ filters, strict: true }), AuthModule, EventsModule],
   controllers: [ProjectsController, TasksController, TagsController, TrashController, ReportsController],
   providers: [
     Seeder,
