@@ -31,6 +31,7 @@ export const imports = [
     inject: [Settings],
     useFactory: ({ tenantKey }: Settings) => ({
       filters: [tenantFilter({ resolve: ({ cls }) => cls.get(tenantKey) }), ownNotes],
+      strict: true,
     }),
   }),
 ];

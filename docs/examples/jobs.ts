@@ -3,20 +3,15 @@ import { BullModule } from '@nestjs/bullmq';
 import { Module } from '@nestjs/common';
 import type { GlobalFilters } from 'nestjs-mikro-orm-filters';
 import { GlobalFiltersBullModule } from 'nestjs-mikro-orm-filters/bullmq';
-import { concatMap, type Observable } from 'rxjs';
 import { Task } from './writes.js';
 
-@Module({ imports: [BullModule.registerQueue({ name: 'reports' }), GlobalFiltersBullModule] })
+@Module({
+  imports: [
+    BullModule.registerQueue({ name: 'reports' }),
+    GlobalFiltersBullModule.forRoot({ ids: 'per-tenant' }),
+  ],
+})
 export class ReportsModule {}
-
-export function watch(
-  filters: GlobalFilters,
-  em: EntityManager,
-  changedIds: Observable<number>,
-): Observable<unknown> {
-  const scope = filters.capture();
-  return changedIds.pipe(concatMap((id) => filters.resume(scope, () => em.findOne(Task, id))));
-}
 
 export async function nightly(
   filters: GlobalFilters,

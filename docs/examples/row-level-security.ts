@@ -11,6 +11,6 @@ import { Project, Task } from './writes.js';
 
 export const filters = [tenantFilter({ resolve: fromClaim('org') }), softDeleteFilter()];
 const ormConfig = withRowLevelSecurity(defineConfig({ entities: [Project, Task] }), filters);
-const imports = [MikroOrmModule.forRoot(ormConfig), GlobalFiltersModule.forRoot({ filters })];
+const imports = [MikroOrmModule.forRoot(ormConfig), GlobalFiltersModule.forRoot({ filters, strict: true })];
 
 export { imports };

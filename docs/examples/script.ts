@@ -4,7 +4,7 @@ import { ormConfig } from './readme/mikro-orm.config.js';
 import { Task } from './readme/task.entity.js';
 
 const orm = await MikroORM.init(ormConfig);
-const filters = attachGlobalFilters(orm, { filters: [tenantFilter(), softDeleteFilter()] });
+const filters = attachGlobalFilters(orm, { filters: [tenantFilter(), softDeleteFilter()], strict: true });
 
 console.log(await filters.runAsTenant('acme', () => orm.em.count(Task)));
 await orm.close();

@@ -36,5 +36,5 @@ export class TasksController {
 }
 
 export const imports = [
-  GlobalFiltersModule.forRoot({ contextName: 'archive', filters: [softDeleteFilter()] }),
+  GlobalFiltersModule.forRoot({ contextName: 'archive', filters: [softDeleteFilter()], strict: true }),
 ];

@@ -20,5 +20,6 @@ export const verified = GlobalFiltersModule.forRootAsync({
         },
       }),
     ],
+    strict: true,
   }),
 });

@@ -7,7 +7,7 @@ import { TasksController } from './tasks.controller.js';
 const filters = [tenantFilter({ resolve: fromClaim('org') }), softDeleteFilter()];
 
 @Module({
-  imports: [MikroOrmModule.forRoot(ormConfig), GlobalFiltersModule.forRoot({ filters })],
+  imports: [MikroOrmModule.forRoot(ormConfig), GlobalFiltersModule.forRoot({ filters, strict: true })],
   controllers: [TasksController],
 })
 export class AppModule {}
