@@ -3,7 +3,7 @@ export default {
   testEnvironment: 'node',
   roots: ['<rootDir>/test'],
   testMatch: ['**/*.spec.ts'],
-  testPathIgnorePatterns: ['<rootDir>/test/services/'],
+  testPathIgnorePatterns: ['<rootDir>/test/services/', '<rootDir>/test/versions/'],
   extensionsToTreatAsEsm: ['.ts'],
   // tsconfig.json sets isolatedModules, so ts-jest only transpiles.
   transform: { '\\.ts$': ['ts-jest', { useESM: true }] },

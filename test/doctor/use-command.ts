@@ -8,12 +8,20 @@ interface Outcome {
   status: number;
   stdout: string;
   stderr: string;
+  /** The application's folder. Not enumerable. */
+  cwd: string;
 }
 
 interface Application {
   files?: Record<string, string>;
   env?: Record<string, string>;
+  /** The folder of an application that has run before. */
+  cwd?: string;
+  /** An installed file, or one of the application's that starts with `./`. Default: the library's `bin`. */
+  program?: string;
 }
+
+const TOOLS = ['cli', 'decorators', 'migrations', 'reflection', 'seeder'].map((name) => `@mikro-orm/${name}`);
 
 /** Builds and installs the library in a temporary folder, and runs its `bin` in applications made there. */
 export function useCommand() {
@@ -24,7 +32,7 @@ export function useCommand() {
   beforeAll(async () => {
     workspace = mkdtempSync(join(tmpdir(), 'filters-doctor-'));
     cpSync('package.json', installed(name, 'package.json'));
-    for (const peer of Object.keys(peerDependencies)) {
+    for (const peer of [...Object.keys(peerDependencies), ...TOOLS]) {
       mkdirSync(dirname(installed(peer)), { recursive: true });
       symlinkSync(resolve('node_modules', peer), installed(peer), 'junction');
     }
@@ -34,20 +42,28 @@ export function useCommand() {
 
   afterAll(() => rmSync(workspace, { recursive: true, force: true }));
 
-  return (args: string[], { files, env }: Application = {}) => {
-    const cwd = mkdtempSync(join(workspace, 'application-'));
+  return (args: string[], { files, env, program, ...given }: Application = {}) => {
+    const cwd = given.cwd ?? mkdtempSync(join(workspace, 'application-'));
     for (const [path, text] of Object.entries({ 'package.json': '{ "type": "module" }', ...files })) {
       mkdirSync(dirname(join(cwd, path)), { recursive: true });
       writeFileSync(join(cwd, path), text);
     }
     return new Promise<Outcome>((done) => {
-      const command = [installed(name, bin[name]), ...args];
+      const command = [
+        program?.startsWith('./') ? program : installed(program ?? join(name, bin[name])),
+        ...args,
+      ];
       const NODE_COMPILE_CACHE = join(workspace, 'compile-cache');
       execFile(
         process.execPath,
         command,
         { cwd, env: { NODE_COMPILE_CACHE, ...env } },
-        (error, stdout, stderr) => done({ status: error ? Number(error.code) : 0, stdout, stderr }),
+        (error, stdout, stderr) =>
+          done(
+            Object.defineProperty({ status: error ? Number(error.code) : 0, stdout, stderr, cwd }, 'cwd', {
+              enumerable: false,
+            }),
+          ),
       );
     });
   };

@@ -1,11 +1,14 @@
+import { once } from 'node:events';
 import { EntityManager } from '@mikro-orm/postgresql';
-import { Inject, Module } from '@nestjs/common';
-import { LazyModuleLoader } from '@nestjs/core';
+import { type CallHandler, Inject, Module, Scope, UseInterceptors } from '@nestjs/common';
+import { APP_GUARD, LazyModuleLoader } from '@nestjs/core';
 import { Mutation, Query, ResolveField, Resolver } from '@nestjs/graphql';
 import { WebSocketGateway } from '@nestjs/websockets';
 import { DisableFilters, GlobalFilters } from 'nestjs-mikro-orm-filters';
 import passport from 'passport';
+import { from, lastValueFrom } from 'rxjs';
 import { io } from 'socket.io-client';
+import { platforms } from '../nest/support/applications.js';
 import { titles } from '../nest/support/notes.js';
 import { serveGraphql } from '../transports/support/graphql.js';
 import { outcomeOf, tick } from '../transports/support/handlers.js';
@@ -30,7 +33,10 @@ describe("a bypass in a middleware's block", () => {
     };
     return serve({
       strict,
-      prepare: (app) => app.use(session, sessions.session()),
+      prepare: (app) =>
+        app.use(session, sessions.session(), async (request: any, response: any, next: () => void) =>
+          request.query.raw ? response.json(await outcomeOf(titles(server.em.fork()))) : next(),
+        ),
       middleware: [
         async (request, _, next) => {
           if (request.query.middleware) request.seen = await read();
@@ -48,7 +54,11 @@ describe("a bypass in a middleware's block", () => {
   it('is dropped under `strict`, for later middleware too', async () => {
     await serveSession(true);
 
-    expect([await get('notes'), await get('seen?middleware=1')]).toEqual([ACME, ACME]);
+    expect([await get('notes'), await get('seen?middleware=1'), await get('notes?raw=1')]).toEqual([
+      ACME,
+      ACME,
+      ACME,
+    ]);
     expect(hazards).toEqual([]);
   });
 
@@ -67,6 +77,25 @@ describe("a bypass in a middleware's block", () => {
       expect([await get('decorated'), await get('switched'), hazards]).toEqual([BOTH, BOTH, []]);
     },
   );
+
+  it.each(platforms)('does not reach a request-scoped provider under `strict`, on %s', async (platform) => {
+    let seen: unknown;
+    const provider = {
+      provide: APP_GUARD,
+      scope: Scope.REQUEST,
+      useFactory: async () => ((seen = await read()), { canActivate: () => true }),
+    };
+    const waiting = (_: unknown, response: any, next: () => void) =>
+      server.filters.runAcrossTenants('lookup', () => (next(), once(response, 'close')));
+    await serve({
+      platform,
+      tenant: { resolve: () => 'acme' },
+      middleware: [waiting],
+      providers: [provider],
+    });
+
+    expect([await get('notes'), seen]).toEqual([ACME, ACME]);
+  });
 
   it("differs from a middleware's switch, which is the request's own", async () => {
     await serve({ middleware: [(_, __, next) => (server.filters.disable('tenant'), next())] });
@@ -160,6 +189,80 @@ describe.each([[[]], [['guards', 'interceptors']]] as const)(
     });
   },
 );
+
+describe('what follows a handler', () => {
+  const around: Record<string, (work: () => Promise<unknown>, app: { get: any }) => Promise<unknown>> = {
+    bypass: (work, app) => app.get(GlobalFilters).runAcrossTenants('a report', work),
+    switch: (work, app) => app.get(GlobalFilters).run({ disable: ['softDelete'] }, work),
+    transaction: (work, app) => app.get(EntityManager).transactional(work),
+  };
+  const wrapping = (kind: string, app: () => { get: any }) =>
+    UseInterceptors({
+      intercept: (_: unknown, next: CallHandler) =>
+        from(around[kind](() => lastValueFrom(next.handle()), app())),
+    });
+  async function seenOnFinish(strict: boolean, decorator: MethodDecorator) {
+    const seen = Promise.withResolvers();
+    await serve({
+      strict,
+      middleware: [(_, response, next) => (response.on('finish', () => seen.resolve(read())), next())],
+      routes: { work: [read, decorator] },
+    });
+    await get('work', 'acme');
+    return seen.promise;
+  }
+
+  it.each(Object.keys(around))("is outside an interceptor's %s: a `finish` listener", async (kind) => {
+    expect(
+      await seenOnFinish(
+        false,
+        wrapping(kind, () => server.app),
+      ),
+    ).toEqual(ACME);
+  });
+
+  it.each(Object.keys(around))("is outside an interceptor's %s: a GraphQL field", async (kind) => {
+    @Resolver('Box')
+    class Boxes {
+      constructor(@Inject(EntityManager) private readonly em: EntityManager) {}
+
+      @Query('box') @wrapping(kind, () => app) box() {
+        return {};
+      }
+
+      @ResolveField() titles() {
+        return titles(this.em);
+      }
+    }
+    const typeDefs = 'type Box { titles: [String!] } type Query { box: Box }';
+    const started = await serveGraphql({ typeDefs }, filtered(server.databaseUrl()), { providers: [Boxes] });
+    const app: { get: any } = started.app;
+
+    expect(await started.post('acme', '{ box { titles } }')).toEqual({ data: { box: { titles: ACME } } });
+  });
+
+  it("has a route's bypass only as a hazard", async () => {
+    expect(await seenOnFinish(true, DisableFilters('tenant'))).toEqual(ACME);
+    expect(await seenOnFinish(false, DisableFilters('tenant'))).toEqual(BOTH);
+    expect(hazards).toEqual([expect.stringContaining('a listener on the end of Routes.work')]);
+  });
+
+  it('is still in its scope where GraphQL awaits a property, also over a socket', async () => {
+    @Resolver()
+    class Boxes {
+      constructor(@Inject(EntityManager) private readonly em: EntityManager) {}
+
+      @Query('box') box() {
+        return { titles: tick().then(() => titles(this.em)) };
+      }
+    }
+    const typeDefs = 'type Box { titles: [String!] } type Query { box: Box }';
+    const metadata = filtered(server.databaseUrl(), undefined, [], { strict: true });
+    const { socket } = await serveGraphql({ typeDefs }, metadata, { providers: [Boxes] });
+
+    expect(await socket('acme')('{ box { titles } }').next()).toEqual({ data: { box: { titles: ACME } } });
+  });
+});
 
 describe("a gateway's hooks", () => {
   it("have their client's tenant, whoever dropped the client, and nothing of another gateway's hook", async () => {

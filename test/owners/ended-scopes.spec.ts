@@ -235,6 +235,7 @@ describe('a bound function', () => {
 
     expect(await asGlobex(() => firstValueFrom(observable()))).toEqual(ACME);
     expect(await asGlobex(() => collect(generator()))).toEqual([ACME, ACME]);
+    expect(server.filters.bind(() => new Subject())()).toBeInstanceOf(Subject);
   });
 
   it('ends with each call', async () => {

@@ -109,6 +109,17 @@ describe.each(platforms)('on %s, under `strict`', (platform) => {
     },
   );
 
+  it("a listener on the request's `close` has its tenant after an event stream's client has hung up", async () => {
+    const events = (request: any) => {
+      rawOf(request).on('close', () => void readTwice());
+      return interval(1).pipe(map((data) => ({ data })));
+    };
+    await serve({ routes: { events: [events, Sse('events')] } });
+    await (await server.fetch('events', 'acme')).body?.cancel();
+
+    expect(await seen.promise).toEqual([ACME, ACME]);
+  });
+
   it.each<[string, (next: () => void) => unknown]>([
     ['returns at once', (next) => next()],
     ['waits first', (next) => tick().then(() => next())],

@@ -59,6 +59,20 @@ describe("with ids: 'per-tenant'", () => {
     });
   });
 
+  it('jobs keep the order of their `add` calls', async () => {
+    const order: string[] = [];
+    const { queue, filters, finished } = await boot({
+      imports: [GlobalFiltersBullModule.forRoot({ ids: 'per-tenant' })],
+      handle: async ({ name }) => order.push(name),
+    });
+    await filters.runAsTenant('acme', () =>
+      Promise.all([queue.add('first', {}, { jobId: 'x' }), queue.add('second', {})]),
+    );
+    await finished(2);
+
+    expect(order).toEqual(['first', 'second']);
+  });
+
   it('stores an id in a form that later releases must keep', async () => {
     const { queue, filters, finished } = await start();
     await filters.runAsTenant('acme', () => queue.add('a', {}, { jobId: 'export' }));

@@ -11,7 +11,6 @@ import {
   VersioningType,
 } from '@nestjs/common';
 import { FileInterceptor } from '@nestjs/platform-express';
-import { FileInterceptor as FastifyFileInterceptor } from '@nestjs/platform-fastify/multipart';
 import { GlobalFilters } from 'nestjs-mikro-orm-filters';
 import { concat, concatMap, defer, firstValueFrom, from, map, of, Subject, take, toArray } from 'rxjs';
 import { platforms } from '../nest/support/applications.js';
@@ -19,6 +18,9 @@ import { titles, useNotesDatabase } from '../nest/support/notes.js';
 import { authentication, handlers } from './support/handlers.js';
 import { filtered, itKeepsUnitsApart, serverFault } from './support/shared-assertions.js';
 import { createApp, headersOf, listen, type Transport } from './support/transport.js';
+
+// Nest 11 has no upload interceptor for Fastify.
+const fastifyUploads = await import('@nestjs/platform-fastify/multipart').catch(() => undefined);
 
 const databaseUrl = useNotesDatabase();
 
@@ -68,7 +70,8 @@ describe.each(platforms)('%s with a global prefix and versioning', (platform) =>
   itKeepsUnitsApart(http(platform, Get), databaseUrl);
 
   describe('after a multipart upload', () => {
-    const interceptor = platform === 'express' ? FileInterceptor : FastifyFileInterceptor;
+    const interceptor = platform === 'express' ? FileInterceptor : fastifyUploads?.FileInterceptor;
+    if (!interceptor) return;
     const route = (name: string) => applyDecorators(Post(name), UseInterceptors(interceptor('file')));
 
     itKeepsUnitsApart(http(platform, route, upload), databaseUrl);

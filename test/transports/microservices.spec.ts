@@ -2,7 +2,13 @@ import type { AddressInfo, Server } from 'node:net';
 import { EntityManager } from '@mikro-orm/postgresql';
 import { Controller, type INestMicroservice, Scope, UseGuards } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
-import { ClientProxyFactory, EventPattern, MessagePattern, Transport as Kind } from '@nestjs/microservices';
+import {
+  ClientProxyFactory,
+  EventPattern,
+  MessagePattern,
+  NestMicroservice,
+  Transport as Kind,
+} from '@nestjs/microservices';
 import { ClsServiceManager, type ClsStore } from 'nestjs-cls';
 import { DisableFilters, GlobalFilters } from 'nestjs-mikro-orm-filters';
 import { Observable } from 'rxjs';
@@ -42,20 +48,22 @@ describe('a standalone TCP microservice', () => {
     databaseUrl,
   );
 
-  it('keeps a block that a pre-request hook opens', async () => {
-    const app = await standalone(filtered(databaseUrl(), {}), { controllers: [controller()] });
-    app.registerPreRequestHook(
-      (context, next) =>
-        new Observable((subscriber) => {
-          void app.get(GlobalFilters).runAsTenant(orgOf(context), () => next().subscribe(subscriber));
-        }),
-    );
-    await app.listen();
-    const connect = connectTo(app);
+  // Nest 11 has no such hooks.
+  if ('registerPreRequestHook' in NestMicroservice.prototype)
+    it('keeps a block that a pre-request hook opens', async () => {
+      const app = await standalone(filtered(databaseUrl(), {}), { controllers: [controller()] });
+      app.registerPreRequestHook(
+        (context, next) =>
+          new Observable((subscriber) => {
+            void app.get(GlobalFilters).runAsTenant(orgOf(context), () => next().subscribe(subscriber));
+          }),
+      );
+      await app.listen();
+      const connect = connectTo(app);
 
-    expect(await connect('acme').call('list')).toEqual(notes('acme live'));
-    expect(await connect('globex').call('list')).toEqual(notes('globex live'));
-  });
+      expect(await connect('acme').call('list')).toEqual(notes('acme live'));
+      expect(await connect('globex').call('list')).toEqual(notes('globex live'));
+    });
 
   it("gives a message that enters a block's CLS store the scope of that block", async () => {
     const cls = ClsServiceManager.getClsService();

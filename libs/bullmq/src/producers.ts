@@ -16,6 +16,7 @@ const BY_ID: Readonly<Record<IdKind, readonly string[]>> = {
 
 export function scopeQueue(queue: Queue, ids: JobIds): void {
   const find = findersOf(queue);
+  const inTurn = turns();
   const withDefaults = (opts: Options | undefined): Options => ({
     ...deduplicationOf(queue.jobsOpts),
     ...opts,
@@ -23,14 +24,13 @@ export function scopeQueue(queue: Queue, ids: JobIds): void {
 
   intercept(queue, 'add', async (add, name, data, opts) => {
     const given = withDefaults(opts);
-    return add(name, data, await scoped(await ids.caller(hasIds(given)), given, find));
+    return add(name, data, await inTurn(scoped(await ids.caller(hasIds(given)), given, find)));
   });
   intercept(queue, 'addBulk', async (addBulk, jobs) => {
     const given = jobs.map((job) => ({ ...job, opts: withDefaults(job.opts) }));
     const caller = await ids.caller(given.some(({ opts }) => hasIds(opts)));
-    return addBulk(
-      await Promise.all(given.map(async (job) => ({ ...job, opts: await scoped(caller, job.opts, find) }))),
-    );
+    const own = given.map(async (job) => ({ ...job, opts: await scoped(caller, job.opts, find) }));
+    return addBulk(await inTurn(Promise.all(own)));
   });
   intercept(queue, 'upsertJobScheduler', async (upsert, id, repeat, template = {}) => {
     const caller = await ids.caller(true);
@@ -44,15 +44,16 @@ export function scopeQueue(queue: Queue, ids: JobIds): void {
 }
 
 export function scopeFlows(producer: FlowProducer, ids: JobIds): void {
+  const inTurn = turns();
   intercept(producer, 'add', async (add, flow, options) => {
     const defaults = (queue: string): Options =>
       deduplicationOf(options?.queuesOptions?.[queue]?.defaultJobOptions);
     const given = mapFlow(flow, (node) => ({ ...defaults(node.queueName), ...node.opts }));
-    return add(await scopedFlow(await ids.caller(flowHasIds(given)), given), options);
+    return add(await inTurn(scopedFlow(await ids.caller(flowHasIds(given)), given)), options);
   });
   intercept(producer, 'addBulk', async (addBulk, flows) => {
     const caller = await ids.caller(flows.some(flowHasIds));
-    return addBulk(await Promise.all(flows.map((flow) => scopedFlow(caller, flow))));
+    return addBulk(await inTurn(Promise.all(flows.map((flow) => scopedFlow(caller, flow)))));
   });
   if (ids.mode === 'per-tenant') {
     intercept(producer, 'getFlow', async (getFlow, options) => {
@@ -60,6 +61,16 @@ export function scopeFlows(producer: FlowProducer, ids: JobIds): void {
       return getFlow({ ...options, id: await (await ids.caller()).locate(options.id, find) });
     });
   }
+}
+
+/** Keeps jobs in the order of their `add` calls, though the ids of some take longer to find. */
+function turns(): <Value>(prepared: Promise<Value>) => Promise<Value> {
+  let previous: Promise<unknown> = Promise.resolve();
+  return (prepared) => {
+    const settled = Promise.allSettled([previous, prepared]).then(() => undefined);
+    previous = settled;
+    return settled.then(() => prepared);
+  };
 }
 
 function translateLookups(queue: Queue, ids: JobIds, find: Finders): void {

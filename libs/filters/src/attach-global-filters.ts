@@ -4,15 +4,17 @@ import type { FilterDefinition } from './definition/define-filter.js';
 import { FilterRegistry } from './definition/filter-registry.js';
 import { GlobalFilterError } from './definition/global-filter.error.js';
 import { GlobalFilters } from './global-filters.service.js';
-import { attach } from './orm/attach.js';
+import { attach, redefine } from './orm/attach.js';
 import { Engine } from './orm/engine.js';
-import type { Orm } from './orm/internals.js';
+import { intercept, type Orm } from './orm/internals.js';
+import type { WriteRule } from './orm/write/write.js';
 import { releaseDeadConnections } from './postgres/dead-connections.js';
 import { attachWall } from './postgres/row-level-security.js';
 import type { Bypass } from './scope/bypass.js';
 import { Hazards } from './scope/hazards.js';
 import { ScopeStore } from './scope/scope-store.js';
 import { SoftDeleteRule } from './soft-delete/soft-delete-rule.js';
+import { checkMikroOrmVersion } from './supported-versions.js';
 import { resolveTenants } from './tenancy/resolve-tenants.js';
 import { TenantRule } from './tenancy/tenant-rule.js';
 
@@ -27,48 +29,136 @@ export interface GlobalFiltersOptions {
 /** Any MikroORM instance, whatever its entity types. */
 export type AnyOrm = Pick<MikroORM, 'getMetadata' | 'close'>;
 
-/** @internal */
-export interface Attachment {
-  readonly engine: Engine;
-  readonly service: GlobalFilters;
-  readonly onBypass: (bypass: Bypass) => void;
+const RULES = { tenant: TenantRule, softDelete: SoftDeleteRule };
+// Registered, because the doctor may load a config with another copy of this library.
+const FROM_CONFIG = Symbol.for('nestjs-mikro-orm-filters/config');
+
+/** By the ORM's driver. */
+const attachments = new WeakMap<object, Attachment>();
+
+/** Makes the filters hold on an ORM outside Nest, as in a script. */
+export function attachGlobalFilters(orm: AnyOrm, options: GlobalFiltersOptions): GlobalFilters {
+  return Attachment.of(orm, options).service;
 }
 
-const RULES = { tenant: TenantRule, softDelete: SoftDeleteRule };
+/** Gives a config whose ORM has the filters from its start, be that in the CLI, a seeder, a script or Nest. */
+export function withGlobalFilters<Config extends object>(
+  ormConfig: Config,
+  options: GlobalFiltersOptions,
+): Config {
+  checkMikroOrmVersion();
+  // Mistakes in the list show here, and not only when an ORM starts.
+  FilterRegistry.of(options?.filters);
+  const register = (orm: Orm): void =>
+    // MikroORM's last step, after the discovery.
+    intercept(orm, 'createEntityManager', (create) => {
+      create();
+      new Attachment(orm, options, true);
+    });
+  const { extensions = [] } = ormConfig as { extensions?: object[] };
+  return { ...ormConfig, extensions: [...extensions, { register, [FROM_CONFIG]: true }] };
+}
 
-/** Makes the filters hold on an ORM outside Nest, as in a seeder or a script. */
-export function attachGlobalFilters(orm: AnyOrm, options: GlobalFiltersOptions): GlobalFilters {
-  return createAttachment(orm, options).service;
+/** The service of an EntityManager's ORM, for code that Nest does not inject into, such as a seeder or a migration. */
+export function getGlobalFilters(em: { getDriver(): object }): GlobalFilters {
+  const attachment = typeof em?.getDriver === 'function' ? attachments.get(em.getDriver()) : undefined;
+  if (!attachment) {
+    throw new GlobalFilterError(
+      'NOT_ATTACHED',
+      'getGlobalFilters() takes an EntityManager whose ORM has global filters. ' +
+        'Wrap its config in withGlobalFilters(config, { filters }).',
+    );
+  }
+  return attachment.service;
+}
+
+/** @internal */
+export function configHasFilters({ extensions = [] }: { extensions?: readonly object[] }): boolean {
+  return extensions.some((extension) => FROM_CONFIG in extension);
 }
 
 /**
- * `siblings` are the filtered ORMs of the same application, to which it adds this one.
+ * The filters on one ORM.
  * @internal
  */
-export function createAttachment(
-  orm: AnyOrm,
-  options: GlobalFiltersOptions,
-  siblings: Attachment[] = [],
-): Attachment {
-  const { filters, onBypass = logBypass, strict = false } = options;
-  if (typeof strict !== 'boolean') {
-    throw new GlobalFilterError('INVALID_CONFIGURATION', '`strict` must be true or false.');
+export class Attachment {
+  readonly engine: Engine;
+  readonly service: GlobalFilters;
+  /** The filtered ORMs of the same Nest application, with this one. */
+  siblings: readonly Attachment[] = [this];
+  readonly onBypass = (bypass: Bypass): void => (this.options.onBypass ?? logBypass)(bypass);
+
+  /** Attaches the filters. Where the ORM's config has done so, the given options replace the config's. */
+  static of(orm: AnyOrm, options: Partial<GlobalFiltersOptions>): Attachment {
+    checkMikroOrmVersion();
+    const existing = attachments.get((orm as unknown as Orm).driver);
+    return existing?.isFromConfig
+      ? existing.takeOver(options)
+      : new Attachment(orm as unknown as Orm, options as GlobalFiltersOptions, false);
   }
-  const registry = FilterRegistry.of(filters);
-  const scopes = new ScopeStore(new Hazards(strict, (message) => new Logger('GlobalFilters').warn(message)));
-  const engine = new Engine(orm as unknown as Orm, registry, scopes, onBypass);
-  attach(engine, () => {
+
+  constructor(
+    orm: Orm,
+    private options: GlobalFiltersOptions,
+    private isFromConfig: boolean,
+  ) {
+    if (attachments.has(orm.driver)) {
+      throw misconfigured(
+        'Global filters are already attached to this ORM. Give all its filters in one place.',
+      );
+    }
+    const hazards = new Hazards(strictOf(options), (message) => new Logger('GlobalFilters').warn(message));
+    this.engine = new Engine(orm, FilterRegistry.of(options.filters), new ScopeStore(hazards), this.onBypass);
+    attach(this.engine, () => this.createRules());
+    releaseDeadConnections(orm);
+    this.service = new GlobalFilters(this);
+    attachments.set(orm.driver, this);
+  }
+
+  private takeOver(given: Partial<GlobalFiltersOptions>): this {
+    const {
+      filters = this.options.filters,
+      onBypass = this.options.onBypass,
+      strict = this.options.strict,
+    } = given;
+    const names = FilterRegistry.of(filters);
+    const lost = this.options.filters.find(({ name }) => !names.find(name));
+    if (lost) {
+      throw misconfigured(
+        `The ORM's config has the filter '${lost.name}', which the module's \`filters\` lack. ` +
+          "List it there too, or leave `filters` out to use the config's.",
+      );
+    }
+    const isSame = filters === this.options.filters;
+    this.options = { filters, onBypass, strict };
+    this.isFromConfig = false;
+    this.engine.scopes.hazards.strict = strictOf(this.options);
+    if (!isSame) {
+      redefine(this.engine, filters, () => this.createRules());
+    }
+    return this;
+  }
+
+  private createRules(): WriteRule[] {
+    const { engine } = this;
     resolveTenants(engine);
     attachWall(engine);
-    return registry.all().flatMap((filter) => {
+    return engine.registry.all().flatMap((filter) => {
       const Rule = filter.role && RULES[filter.role];
       return Rule ? [new Rule(engine, filter)] : [];
     });
-  });
-  releaseDeadConnections(engine.orm);
-  const attachment = { engine, onBypass, service: new GlobalFilters(engine, onBypass, siblings) };
-  siblings.push(attachment);
-  return attachment;
+  }
+}
+
+function strictOf({ strict = false }: GlobalFiltersOptions): boolean {
+  if (typeof strict !== 'boolean') {
+    throw misconfigured('`strict` must be true or false.');
+  }
+  return strict;
+}
+
+function misconfigured(message: string): GlobalFilterError {
+  return new GlobalFilterError('INVALID_CONFIGURATION', message);
 }
 
 function logBypass({ filter, reason, place }: Bypass): void {

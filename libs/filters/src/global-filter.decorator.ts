@@ -8,6 +8,7 @@ import {
 import type { FilterName } from './definition/filter-names.js';
 import { GlobalFilterError } from './definition/global-filter.error.js';
 import { refuseUntilAttached } from './orm/refuse-until-attached.js';
+import { checkMikroOrmVersion } from './supported-versions.js';
 
 /** Works as a legacy and as a standard class decorator. */
 type EntityDecorator = (entityClass: { readonly prototype: object }, context?: ClassDecoratorContext) => void;
@@ -24,7 +25,8 @@ export function GlobalFilter(...args: unknown[]): EntityDecorator {
   const declarations = parse(args);
   return (entityClass) => {
     declare(entityClass, declarations);
-    refuseUntilAttached(entityClass.prototype);
+    checkMikroOrmVersion();
+    refuseUntilAttached();
   };
 }
 

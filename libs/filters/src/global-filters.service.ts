@@ -21,6 +21,13 @@ export interface BlockOptions {
   readonly params?: { readonly [Name in FilterName]?: SettableParams<Name> };
 }
 
+/** @internal */
+interface Attached {
+  readonly engine: Engine;
+  readonly onBypass: BypassListener;
+  readonly siblings: readonly Attached[];
+}
+
 const engines = new WeakMap<GlobalFilters, Engine>();
 
 /** @internal */
@@ -34,10 +41,11 @@ export class GlobalFilters extends FilterSwitches {
   readonly defaults: FilterSwitches;
   readonly #engine: Engine;
   readonly #onBypass: BypassListener;
-  readonly #siblings: readonly { readonly engine: Engine }[];
+  readonly #attached: Attached;
 
   /** @internal */
-  constructor(engine: Engine, onBypass: BypassListener, siblings: readonly { readonly engine: Engine }[]) {
+  constructor(attached: Attached) {
+    const { engine, onBypass } = attached;
     const { registry, scopes } = engine;
     super({ registry, onBypass, label: 'filters', change: (update) => scopes.change(update) });
     this.defaults = new FilterSwitches({
@@ -49,7 +57,7 @@ export class GlobalFilters extends FilterSwitches {
     engines.set(this, engine);
     this.#engine = engine;
     this.#onBypass = onBypass;
-    this.#siblings = siblings;
+    this.#attached = attached;
   }
 
   /** Undefined where there is none, and inside `runAcrossTenants`. */
@@ -159,7 +167,7 @@ export class GlobalFilters extends FilterSwitches {
     if (typeof work !== 'function') {
       throw new GlobalFilterError('INVALID_PARAMETER', 'filters.bind() takes a function.');
     }
-    const engines = this.#siblings.map(({ engine }) => engine);
+    const engines = this.#attached.siblings.map(({ engine }) => engine);
     const prepare = (): void =>
       engines.forEach(({ orm, operations }) => {
         operations.leave();

@@ -1,4 +1,9 @@
-export { attachGlobalFilters, type GlobalFiltersOptions } from './attach-global-filters.js';
+export {
+  attachGlobalFilters,
+  getGlobalFilters,
+  type GlobalFiltersOptions,
+  withGlobalFilters,
+} from './attach-global-filters.js';
 export { activeFilter } from './definition/active-filter.js';
 export { defineFilter, type FilterContext, type FilterDefinition } from './definition/define-filter.js';
 export type { FilterName, GlobalFilterParams, TenantId } from './definition/filter-names.js';

@@ -9,11 +9,20 @@ export class FilterRegistry {
 
   static of(filters: readonly FilterDefinition[]): FilterRegistry {
     if (!Array.isArray(filters)) {
-      throw new GlobalFilterError('INVALID_CONFIGURATION', 'The `filters` must be an array of definitions.');
+      throw new GlobalFilterError(
+        'INVALID_CONFIGURATION',
+        "The `filters` must be an array of definitions. Give them here, or to the ORM's config with withGlobalFilters.",
+      );
     }
     const registry = new FilterRegistry();
     (filters as FilterDefinition[]).forEach((filter) => registry.add(filter));
     return registry;
+  }
+
+  replace(filters: readonly FilterDefinition[]): void {
+    this.byName.clear();
+    this.isolating.length = 0;
+    filters.forEach((filter) => this.add(filter));
   }
 
   add(definition: FilterDefinition, entity?: string): void {

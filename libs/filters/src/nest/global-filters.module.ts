@@ -7,10 +7,11 @@ import {
   type ModuleMetadata,
   type OnApplicationBootstrap,
 } from '@nestjs/common';
-import { type AnyOrm, createAttachment, type GlobalFiltersOptions } from '../attach-global-filters.js';
+import { type AnyOrm, Attachment, type GlobalFiltersOptions } from '../attach-global-filters.js';
 import { engineOf, type GlobalFilters } from '../global-filters.service.js';
 import { checkWall } from '../postgres/wall-faults.js';
 import { SoftDeletes } from '../soft-deletes.service.js';
+import { checkNestVersion } from '../supported-versions.js';
 import { RequestScopes, RequestScopesModule } from './request-scopes.module.js';
 import { getGlobalFiltersToken } from './tokens.js';
 
@@ -19,19 +20,22 @@ interface Named {
   readonly contextName?: string;
 }
 
-export interface GlobalFiltersModuleOptions extends GlobalFiltersOptions, Named {}
+/** `filters` may be left out where the ORM's config has them. What is given replaces the config's. */
+export interface GlobalFiltersModuleOptions extends Partial<GlobalFiltersOptions>, Named {}
 
 export interface GlobalFiltersModuleAsyncOptions extends Named {
   readonly imports?: ModuleMetadata['imports'];
   readonly inject?: FactoryProvider['inject'];
-  readonly useFactory: (...dependencies: never[]) => GlobalFiltersOptions | Promise<GlobalFiltersOptions>;
+  readonly useFactory: (
+    ...dependencies: never[]
+  ) => Partial<GlobalFiltersOptions> | Promise<Partial<GlobalFiltersOptions>>;
 }
 
 const OPTIONS = Symbol('GlobalFiltersOptions');
 
 @Module({})
 export class GlobalFiltersModule {
-  static forRoot({ contextName, ...options }: GlobalFiltersModuleOptions): DynamicModule {
+  static forRoot({ contextName, ...options }: GlobalFiltersModuleOptions = {}): DynamicModule {
     return GlobalFiltersModule.forRootAsync({ contextName, useFactory: () => options });
   }
 
@@ -41,12 +45,17 @@ export class GlobalFiltersModule {
     inject,
     useFactory,
   }: GlobalFiltersModuleAsyncOptions): DynamicModule {
+    checkNestVersion();
     const service: FactoryProvider<GlobalFilters> = {
       provide: getGlobalFiltersToken(contextName),
       inject: [contextName ? getMikroORMToken(contextName) : MikroORM, OPTIONS, RequestScopes],
       // Nest makes every provider before it runs any lifecycle hook, so filters hold by then.
-      useFactory: (orm: AnyOrm, options: GlobalFiltersOptions, requests: RequestScopes) =>
-        createAttachment(orm, options, requests.attachments).service,
+      useFactory: (orm: AnyOrm, options: Partial<GlobalFiltersOptions>, { attachments }: RequestScopes) => {
+        const attachment = Attachment.of(orm, options);
+        attachments.push(attachment);
+        attachment.siblings = attachments;
+        return attachment.service;
+      },
     };
     // In the last hook, so that an application can run its migrations in `onModuleInit`.
     const wallCheck: FactoryProvider<OnApplicationBootstrap> = {

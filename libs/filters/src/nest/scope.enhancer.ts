@@ -1,7 +1,7 @@
 import type { ServerResponse } from 'node:http';
 import type { CallHandler, CanActivate, ExecutionContext, NestInterceptor } from '@nestjs/common';
 import { SSE_METADATA } from '@nestjs/common/constants.js';
-import { catchError, defer, from, mergeAll, type Observable } from 'rxjs';
+import { catchError, defer, from, mergeAll, type Observable, tap } from 'rxjs';
 import { GlobalFilterError } from '../definition/global-filter.error.js';
 import { saveContext } from '../scope/async-context.js';
 import { checkCacheInterceptor } from './cache-hazard.js';
@@ -66,25 +66,30 @@ class HandlerCall implements NestInterceptor {
     const { units, enhancer } = this;
     this.context = context;
     const unit = this.inOwnContext(() => this.enter(context));
+    // What follows the result keeps a ClsInterceptor's store, but no block or transaction that an interceptor has closed.
+    const note = (): void => this.inUnit(() => noteProgress(unit, context));
     const results = defer(() => {
       units.admit(unit, context);
       noteProgress(unit, context);
       const waiting = units.resolveTenants();
       return waiting ? from(waiting.then(() => next.handle())).pipe(mergeAll()) : next.handle();
-    });
+    }).pipe(tap({ next: note, error: note }));
     const fail = enhancer.standsIn ? enhancer.failed : eventStreamFailure(context);
     return unit.lifetime.observe(fail ? results.pipe(catchError(fail)) : results, this.inOwnContext);
   }
 
-  /** An interceptor may have handed the call to a queue, which runs it in another request's context. */
   runHandler(handler: () => Promise<unknown>): Promise<unknown> {
     const [unit, context] = [this.unit as NestUnit, this.context as ExecutionContext];
-    const run = (): Promise<unknown> => {
+    return this.inUnit(() => {
       unit.stage = 'handler';
       noteProgress(unit, context);
       return unit.lifetime.during(handler);
-    };
-    return runningUnit() === unit ? run() : this.inOwnContext(run);
+    });
+  }
+
+  /** An interceptor may have handed the call to a queue, which runs it in another request's context. */
+  private inUnit<Result>(work: () => Result): Result {
+    return runningUnit() === this.unit ? work() : this.inOwnContext(work);
   }
 
   /** `fieldResolverEnhancers` may list interceptors without guards, so no guard need have run. */

@@ -160,6 +160,10 @@ export class Units {
     }
   }
 
+  isInBlock(): boolean {
+    return this.attachments.some(({ engine }) => engine.scopes.current().own.lifetime);
+  }
+
   /** Changes the scope of each ORM for the running code, and not for others that share its CLS store. */
   branch(change: (scope: Scope, scopes: ScopeStore) => Scope): void {
     this.attachments.forEach(({ engine: { scopes } }) => scopes.branch((scope) => change(scope, scopes)));

@@ -1,5 +1,6 @@
 import { Utils } from '@mikro-orm/core';
 import { JoinType, raw } from '@mikro-orm/postgresql';
+import type { FilterDefinition } from '../definition/define-filter.js';
 import { GlobalFilterError } from '../definition/global-filter.error.js';
 import type { Engine } from './engine.js';
 import { entityManagerGuard } from './entity-manager.js';
@@ -43,6 +44,18 @@ export function attach(engine: Engine, createRules: () => WriteRule[]): void {
   });
   checkFixedConditions(engine);
   runCanary(engine);
+}
+
+/** Gives an attached ORM other definitions. The hooks stay. */
+export function redefine(
+  engine: Engine,
+  filters: readonly FilterDefinition[],
+  createRules: () => WriteRule[],
+): void {
+  engine.registry.replace(filters);
+  loadModel(engine);
+  engine.rules.splice(0, Infinity, ...createRules(), upsertRule(engine.catalogue));
+  checkFixedConditions(engine);
 }
 
 function loadModel({ orm, catalogue, registry, ormFilterNames }: Engine): void {

@@ -130,11 +130,11 @@ export class Engine implements ViewTools {
   }
 
   /** Starts an operation, or continues the running one where MikroORM calls itself. */
-  begin(em: Em | undefined, option: unknown, reading?: Reading): Operation {
+  begin(em: Em | undefined, option: unknown, reading?: Reading, transaction?: unknown): Operation {
     const outer = this.operations.current();
     // Relations are loaded in the view of the call that asked for them, whatever MikroORM passes on.
     const view = outer?.relations ? outer.view : this.withOption(outer?.view ?? this.scopeView(), option);
-    return newOperation(view, em ?? outer?.em, reading, outer);
+    return newOperation(view, em ?? outer?.em, reading, outer, transaction);
   }
 
   /** `findAndCount` passes its option on to two queries, which must not each ask the resolvers again. */
@@ -151,17 +151,20 @@ export class Engine implements ViewTools {
   start<Result>(operation: Operation, work: () => Promise<Result>, entity?: unknown): Promise<Result> {
     const entry = entity ? this.catalogue.find(entity) : undefined;
     const unaffected = entry && entry.filters.size + entry.filteredRelations.length === 0;
-    const waiting = unaffected ? undefined : operation.view.states.whenSettled(this.registry.isolating);
+    const holdsConnection = !!(operation.transaction ?? operation.em?.getTransactionContext());
+    const waiting = unaffected
+      ? undefined
+      : operation.view.states.whenSettled(this.registry.isolating, holdsConnection);
     return waiting
       ? waiting.then(() => this.operations.run(operation, work))
       : this.operations.run(operation, work);
   }
 
   /** Outside an operation, gives a promise while the tenant is being looked up. */
-  whenSettled(): Promise<void> | undefined {
+  whenSettled(holdsConnection = false): Promise<void> | undefined {
     return this.operations.current()
       ? undefined
-      : FilterStates.now(this.scopes).whenSettled(this.registry.isolating);
+      : FilterStates.now(this.scopes).whenSettled(this.registry.isolating, holdsConnection);
   }
 
   /** For the library's own checks. Nothing that they read may reach the caller. */

@@ -57,10 +57,10 @@ export function entityManagerGuard(engine: Engine, guardBuilder: BuilderGuard): 
   const { base, override } = overridable(Guarded.prototype, engine.orm.config);
 
   function begin(em: Em, options: unknown, reads: boolean): Operation {
-    const { filters } = (options ?? {}) as CallOptions;
+    const { filters, ctx } = (options ?? {}) as CallOptions;
     const context = em.getContext(false);
     adopt(context);
-    return engine.begin(context, filters, reads ? startReading() : undefined);
+    return engine.begin(context, filters, reads ? startReading() : undefined, ctx);
   }
 
   for (const [name, position] of Object.entries(OTHERS)) {
@@ -118,7 +118,8 @@ export function entityManagerGuard(engine: Engine, guardBuilder: BuilderGuard): 
 
   override('stream', function (...args) {
     const rows = base.stream.apply(this, args) as AsyncIterator<unknown>;
-    return scopedStream(engine, () => begin(this, args[1], true), rows);
+    // MikroORM makes each row in a fork of its own, so none leads to an entity of another scope.
+    return scopedStream(engine, () => begin(this, args[1], true), rows, { sweeps: false });
   });
 
   override('refresh', async function (entity, options) {

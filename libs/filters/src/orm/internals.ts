@@ -40,6 +40,7 @@ export interface Orm {
   readonly config: Em['config'];
   getMetadata(): MetadataStorage;
   discoverEntity(...args: unknown[]): void;
+  createEntityManager(): void;
 }
 
 export interface CallOptions {
@@ -49,7 +50,8 @@ export interface CallOptions {
 }
 
 export interface BuilderHelper {
-  createJoinExpression(join: JoinOptions, joins: unknown, schema?: string, schemaOverride?: string): Sql;
+  processJoins(native: Native, joins: unknown, ...rest: unknown[]): void;
+  createJoinExpression(join: JoinOptions, ...rest: unknown[]): Sql;
   _appendQueryCondition(type: QueryType, condition: unknown, operator?: string): Sql;
   splitField(field: string): [alias: string, field: string];
 }

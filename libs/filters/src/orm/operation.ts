@@ -8,6 +8,8 @@ export interface Operation {
   readonly view: View;
   /** The EntityManager whose identity map takes the results. */
   readonly em: Em | undefined;
+  /** The transaction that the caller gave, where that may be another than the EntityManager's. */
+  readonly transaction?: unknown;
   /** It loads relations of the caller's results, rather than the results themselves. */
   readonly relations?: boolean;
   /** It reads a pivot entity as the links of a many-to-many relation. */
@@ -31,10 +33,12 @@ export function newOperation(
   em: Em | undefined,
   reading?: Reading,
   outer?: Operation,
+  transaction = outer?.transaction,
 ): Operation {
   return {
     view,
     em,
+    transaction,
     relations: outer?.relations,
     links: outer?.links,
     ownersColumns: outer?.ownersColumns,

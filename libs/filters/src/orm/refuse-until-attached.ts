@@ -1,5 +1,4 @@
-import { inspect } from 'node:util';
-import type { EntityName } from '@mikro-orm/core';
+import { type EntityName, MetadataStorage } from '@mikro-orm/core';
 import { classChain, declaredOn } from '../definition/declarations.js';
 import { GlobalFilterError } from '../definition/global-filter.error.js';
 import { type Builder, type Driver, type Em, intercept, type Meta } from './internals.js';
@@ -8,7 +7,7 @@ import { exemptSchemaSql, isWritingSchema } from './schema-sql.js';
 
 const watchedDrivers = new WeakSet<object>();
 const attachedDrivers = new WeakSet<object>();
-const inspectors = new WeakMap<object, unknown>();
+let isWatching = false;
 
 export function markAttached(driver: object): void {
   if (attachedDrivers.has(driver)) {
@@ -21,29 +20,24 @@ export function markAttached(driver: object): void {
 }
 
 /**
- * Makes every ORM that discovers this entity refuse it until filters are attached.
- *
- * MikroORM offers no discovery hook to a decorator, and its own filters miss builders. But right after it
- * gives a prototype its `__config`, it reads the prototype's custom inspector, which this accessor notices.
+ * Makes every ORM that discovers a decorated entity refuse it until filters are attached. MikroORM offers no
+ * discovery hook to a decorator, so this goes on the method with which every discovery ends, whatever its provider.
  */
-export function refuseUntilAttached(prototype: object): void {
-  const present = Object.getOwnPropertyDescriptor(prototype, inspect.custom);
-  if (present?.get) {
+export function refuseUntilAttached(): void {
+  if (isWatching) {
     return;
   }
-  inspectors.set(prototype, present?.value);
-  Object.defineProperty(prototype, inspect.custom, {
-    configurable: true,
-    get(this: { __config?: Em['config'] }): unknown {
-      if (Object.hasOwn(this, '__config') && this.__config) {
-        watch(this.__config.getDriver());
-      }
-      return inspectors.get(this) ?? (Object.getPrototypeOf(this) as Record<symbol, unknown>)[inspect.custom];
-    },
-    set(this: object, inspector: unknown): void {
-      inspectors.set(this, inspector);
-    },
-  });
+  isWatching = true;
+  const prototype = MetadataStorage.prototype as unknown as {
+    decorate: (this: MetadataStorage, em: Em) => void;
+  };
+  const { decorate } = prototype;
+  prototype.decorate = function (em): void {
+    decorate.call(this, em);
+    if ([...this].some((meta) => isDecorated(meta as Meta))) {
+      watch(em.config.getDriver());
+    }
+  };
 }
 
 function watch(ormDriver: ReturnType<Em['config']['getDriver']>): void {
@@ -60,7 +54,7 @@ function watch(ormDriver: ReturnType<Em['config']['getDriver']>): void {
         attachedDrivers.has(driver)
           ? `${meta.className} has global filters, but this builder is older than they are. Make it after attaching.`
           : `${meta.className} has global filters, but none are attached to this ORM. ` +
-              'Import GlobalFiltersModule, or call attachGlobalFilters(orm, options) before the first query.',
+              'Import GlobalFiltersModule, wrap the config in withGlobalFilters, or call attachGlobalFilters(orm, options).',
         { entity: meta.className },
       );
     }
@@ -94,7 +88,7 @@ function watch(ormDriver: ReturnType<Em['config']['getDriver']>): void {
 }
 
 function isDecorated(meta: Meta): boolean {
-  const subtypes = Object.values(meta.root.discriminatorMap ?? {});
+  const subtypes = Object.values(meta.root?.discriminatorMap ?? {});
   return [meta.class, ...subtypes].some((entityClass) => {
     const declarations = classChain(entityClass).flatMap(declaredOn);
     return declarations.some(({ name }) => !declarations.find((nearest) => nearest.name === name)?.optOut);

@@ -7,6 +7,7 @@ import type { Engine } from '../orm/engine.js';
 import { intercept, type Orm } from '../orm/internals.js';
 import { Catalogue } from '../orm/model/catalogue.js';
 import { SqlText } from '../orm/predicate/sql-text.js';
+import { checkMikroOrmVersion } from '../supported-versions.js';
 import { declarePolicies } from './policies.js';
 import { Wall } from './wall.js';
 
@@ -20,6 +21,7 @@ export function withRowLevelSecurity<Config extends object>(
   ormConfig: Config,
   filters: readonly FilterDefinition[],
 ): Config {
+  checkMikroOrmVersion();
   const { discovery, extensions = [] } = ormConfig as Partial<Options>;
   const given = FilterRegistry.of(filters).all();
 

@@ -48,7 +48,7 @@ export class Wall {
       });
       // For a transaction that began before the request had its user.
       intercept(connection, 'execute', (execute, ...args) => {
-        const waiting = this.engine?.whenSettled();
+        const waiting = this.engine?.whenSettled(!!args[3]);
         return waiting ? waiting.then(() => execute(...args)) : execute(...args);
       });
     }

@@ -20,7 +20,7 @@ export function bindToScopes<This, Args extends unknown[], Result>(
       cls.enterWith(store);
       stores.forEach((one, index) => one.enter(store, scopes[index](lifetime), false));
       prepare();
-      const result = lifetime.during(() => work.apply(this, args));
+      const result = lifetime.during(() => work.apply(this, args), { keepsSubject: true });
       return types.isGeneratorObject(result) ? resumingIn(saveContext(), lifetime, result) : result;
     });
   }

@@ -131,16 +131,19 @@ export class FilterStates {
     }
   }
 
-  /** Gives a promise only where one of these filters has to be waited for. Their errors are left for later. */
-  whenSettled(filters: readonly FilterDefinition[]): Promise<void> | undefined {
-    this.waits = true;
+  /**
+   * Gives a promise only where one of these filters has to be waited for. Their errors are left for later.
+   * A caller that holds a connection takes an answer that is there, since a new one may need a second connection.
+   */
+  whenSettled(filters: readonly FilterDefinition[], holdsConnection = false): Promise<void> | undefined {
+    this.waits = !holdsConnection;
     for (const filter of this.unit ? filters : []) {
       try {
         this.params(filter);
       } catch (error) {
         if (error instanceof Pending) {
           this.values.delete(filter);
-          return error.settled.then(() => this.whenSettled(filters));
+          return error.settled.then(() => this.whenSettled(filters, holdsConnection));
         }
       }
     }

@@ -5,7 +5,7 @@ export class Hazards {
   private readonly logged = new Set<string>();
 
   constructor(
-    readonly strict: boolean,
+    public strict: boolean,
     private readonly log: (message: string) => void,
   ) {}
 

@@ -1,4 +1,4 @@
-import { isObservable, Observable } from 'rxjs';
+import { isObservable, Observable, Subject } from 'rxjs';
 import { type RunInContext, saveContext } from './async-context.js';
 
 /**
@@ -23,17 +23,17 @@ export class Lifetime {
   }
 
   /** Holds while the work runs, until its promise settles, and while an Observable that it gives is subscribed to. */
-  during<Result>(work: () => Result): Result {
+  during<Result>(work: () => Result, { keepsSubject = false } = {}): Result {
     const release = this.hold();
     let settlesLater = false;
     try {
       const result = work();
       if (!isThenable(result)) {
-        return this.whileObserved(result);
+        return this.whileObserved(result, keepsSubject);
       }
       settlesLater = true;
       return Promise.resolve(result).then(
-        (value) => (release(), this.whileObserved(value)),
+        (value) => (release(), this.whileObserved(value, keepsSubject)),
         (error: unknown) => {
           release();
           throw error;
@@ -67,8 +67,10 @@ export class Lifetime {
     });
   }
 
-  private whileObserved<Value>(value: Value): Value {
-    return isObservable(value) ? (this.observe(value, saveContext()) as Value) : value;
+  private whileObserved<Value>(value: Value, keepsSubject: boolean): Value {
+    return isObservable(value) && !(keepsSubject && value instanceof Subject)
+      ? (this.observe(value, saveContext()) as Value)
+      : value;
   }
 }
 

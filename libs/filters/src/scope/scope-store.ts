@@ -35,6 +35,8 @@ export function clsStore(): ClsStore | undefined {
 export class ScopeStore {
   readonly tenantSources = new Map<FilterDefinition, TenantSource>();
   defaults = Overrides.none;
+  /** Only in a unit test: the scope of code that runs in no request or block. */
+  outside: Scope | undefined;
   private readonly key = Symbol('global filters');
   // ClsGuard and ClsInterceptor replace the CLS store in mid-request. This carries the scope across.
   private readonly carried = new AsyncLocalStorage<Carried | undefined>();
@@ -44,12 +46,12 @@ export class ScopeStore {
   current(): Scope {
     const store = clsStore();
     const carried = this.carried.getStore();
-    return (store && (store[this.keyIn(store, carried)] ?? carried?.scope)) ?? blankScope;
+    return (store && (store[this.keyIn(store, carried)] ?? carried?.scope)) ?? this.outside ?? blankScope;
   }
 
   change(update: (own: Overrides) => Overrides): void {
     const store = clsStore();
-    if (!store) {
+    if (!store && !this.outside) {
       throw new GlobalFilterError(
         'NO_CONTEXT',
         'There is no request or block to switch filters for. ' +
@@ -58,6 +60,10 @@ export class ScopeStore {
     }
     const scope = this.current();
     const changed = { ...scope, own: { ...scope.own, overrides: update(scope.own.overrides) } };
+    if (!store) {
+      this.outside = changed;
+      return;
+    }
     const carried = this.carried.getStore();
     store[this.keyIn(store, carried)] = changed;
     if (carried?.store === store) {

@@ -1,6 +1,6 @@
 import type { FilterContext, FilterDefinition } from '../definition/define-filter.js';
 import type { TenantId } from '../definition/filter-names.js';
-import type { Lifetime } from './lifetime.js';
+import { Lifetime } from './lifetime.js';
 import { Overrides } from './overrides.js';
 
 export type Level = 'application' | 'route' | 'request' | 'block' | 'query';
@@ -100,7 +100,13 @@ export function prolong(scope: Scope): (lifetime: Lifetime) => Scope {
   const layers = [...scope.inherited, scope.own].map((layer) => {
     const owner = layer.lifetime ?? scope.lifetime;
     const hasEnded = !!owner?.hasEnded;
-    return { layer: lend({ ...layer, lifetime: owner }, { isVoid: () => !!owner?.hasEnded }), hasEnded };
+    return {
+      layer: lend(
+        { ...layer, lifetime: owner },
+        { isVoid: () => owner === Lifetime.endless || !!owner?.hasEnded },
+      ),
+      hasEnded,
+    };
   });
   return (lifetime) => ({
     unit: scope.unit,
@@ -110,11 +116,16 @@ export function prolong(scope: Scope): (lifetime: Lifetime) => Scope {
   });
 }
 
-/** For a listener on the end of a response, which nothing waits for: the request's settings never end. */
-export function withoutEnd(scope: Scope, endless: Lifetime): Scope {
-  const keep = (layer: Layer): Layer =>
-    layer.lifetime?.hasEnded && !layer.overrides.hasBypass ? { ...layer, lifetime: undefined } : layer;
-  return { ...scope, lifetime: endless, inherited: scope.inherited.map(keep), own: keep(scope.own) };
+/** For a listener on the end of a request, which nothing waits for: its settings never end, and its bypasses are lent. */
+export function withoutEnd(scope: Scope, loan: Loan): Scope {
+  const keep = (layer: Layer): Layer => ({ ...lend(layer, loan), lifetime: undefined });
+  const inherited = [...scope.inherited, scope.own].map(keep);
+  return {
+    ...scope,
+    lifetime: Lifetime.endless,
+    inherited,
+    own: { level: scope.own.level, overrides: Overrides.none },
+  };
 }
 
 export function hasBypass({ inherited, own }: Scope): boolean {

@@ -5,6 +5,7 @@ import type { ForeignKey } from '../orm/model/relations.js';
 import { textOf } from '../orm/predicate/sql-text.js';
 import type { Row, Session } from '../orm/write/session.js';
 import { notFound, unsafeWrite } from '../orm/write/write.js';
+import { deferLink } from './deferred-links.js';
 import type { LinkChecker, Target } from './link-checker.js';
 import { type Ownership, SHARED } from './ownership.js';
 import { tenantText } from './tenant-column.js';
@@ -91,24 +92,45 @@ export class RowCheck {
     except: readonly ForeignKey[] = [],
   ): Promise<(string | undefined)[]> {
     const named = rows.map((checked) => this.namedTenant(checked));
-    const targets = rows.map((checked) =>
-      this.targetsOf(
-        checked,
-        this.ownership.shapeOf(checked.entry).links.filter((key) => !except.includes(key)),
-      ),
+    const links = rows.map((checked) =>
+      this.ownership.shapeOf(checked.entry).links.flatMap((key) => {
+        const target = except.includes(key) ? undefined : this.targetOf(checked, key);
+        return typeof target === 'object' ? [{ key, target }] : [];
+      }),
     );
-    await this.links.find(this.session, targets.flat());
-    return rows.map(({ entry }, index) => {
+    const { ownership, session } = this;
+    await this.links.find(
+      session,
+      links.flat().map(({ target }) => target),
+    );
+    return rows.map(({ entry, partial }, index) => {
       // A row that all tenants share may point anywhere, but a link must not join two tenants.
-      const tied = entry.filters.has(this.ownership.filter) || !!entry.meta.pivotTable;
-      return targets[index].reduce((tenant, target) => {
-        const other = this.links.tenantOf(this.session, target);
+      const tied = entry.filters.has(ownership.filter) || !!entry.meta.pivotTable;
+      return links[index].reduce((tenant, { key, target }) => {
+        const other = this.links.tenantOf(session, target);
+        // With the filter off, only a new row that names its tenant says whose the target will have to be.
+        const mayWait =
+          other === undefined && (ownership.isOn(session.view) || !tied || (!partial && !!named[index]));
+        if (mayWait && deferLink(ownership, this.links, session, { entry, key, target, tenant })) {
+          return tenant;
+        }
         if (other === undefined || (tenant !== undefined && other !== SHARED && other !== tenant)) {
-          throw notFound(target.meta.className, this.ownership.filter.name);
+          throw notFound(target.meta.className, ownership.filter.name);
         }
         return tied && other !== SHARED ? other : tenant;
       }, named[index]);
     });
+  }
+
+  /** Whether the row would lose the key that gives it its tenant. */
+  emptiesParent(checked: CheckedRow): boolean {
+    const { entry, row, partial } = checked;
+    const { parents } = this.ownership.shapeOf(entry);
+    return (
+      parents.length > 0 &&
+      (!partial || parents[0].columns.some((name) => row[name] !== undefined)) &&
+      parents.every((key) => this.targetOf(checked, key) === undefined)
+    );
   }
 
   /** Refuses a wrong or missing tenant. With the filter off, gives the one that the row names. */
@@ -118,13 +140,8 @@ export class RowCheck {
     const { parents } = ownership.shapeOf(entry);
     const column = this.columnOf(checked);
     const on = ownership.isOn(session.view);
-    if (parents.length > 0 && (!partial || parents[0].columns.some((name) => row[name] !== undefined))) {
-      if (parents.every((key) => this.targetOf(checked, key) === undefined)) {
-        throw this.withoutTenant(
-          entry,
-          `its '${parents[0].property.name}' gives it its tenant, and is empty`,
-        );
-      }
+    if (this.emptiesParent(checked)) {
+      throw this.withoutTenant(entry, `its '${parents[0].property.name}' gives it its tenant, and is empty`);
     }
     const value = column && unwrap(row[column.fieldNames[0]]);
     if (

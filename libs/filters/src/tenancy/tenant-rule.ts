@@ -147,7 +147,9 @@ export class TenantRule implements WriteRule {
 
   private async update(write: Write, next: Next): Promise<Outcome> {
     const check = this.rowCheck(write);
-    const rows = write.rows.map((row) => ({ entry: write.entry, row, partial: true }));
+    const given = write.rows.map((row) => ({ entry: write.entry, row, partial: true }));
+    const isSuspect = write.session.operation.flush && given.some((checked) => check.emptiesParent(checked));
+    const rows = isSuspect ? await this.withoutGoneRows(write, given) : given;
     const tenants = await check.check(rows);
     const opaque = rows.flatMap((checked) => check.opaqueKeys(checked));
     this.refuseOpaqueWhileOff(write, opaque);
@@ -158,6 +160,29 @@ export class TenantRule implements WriteRule {
       }
     }
     return opaque.length > 0 ? checkAfterwards(write, check, opaque, next) : next();
+  }
+
+  /**
+   * Deleting a parent empties the key of its loaded children, which the database's cascade has deleted too.
+   * An update that finds no row needs no check.
+   */
+  private async withoutGoneRows(write: Write, rows: readonly CheckedRow[]): Promise<readonly CheckedRow[]> {
+    const { entry, session, table, builder, keys = [] } = write;
+    const { text } = this.engine;
+    const columns = keyColumns(entry.meta);
+    if (builder) {
+      const isThere = (await builder.select(columns, '', { limit: 1 })).length > 0;
+      builder.narrow(isThere ? '' : 'false');
+      return isThere ? rows : [{ ...rows[0], row: {} }];
+    }
+    const names = columns.map((_, index) => `key${index}`);
+    const { rows: found = [] } = await session.query(
+      `select given.position from unnest(${text.list(table, entry.meta, columns, keys)}) with ordinality ` +
+        `as given(${names.join(', ')}, position) join ${text.tableName(entry.meta, table.schema)} ` +
+        `on ${text.tuple(table, columns)} = ${text.tuple({ alias: 'given' }, names)}`,
+    );
+    const there = new Set(found.map(({ position }) => Number(position) - 1));
+    return rows.map((checked, index) => (there.has(index) ? checked : { ...checked, row: {} }));
   }
 
   /** With the filter off: the index of an assignment that would tie a row to a tenant other than its own. */

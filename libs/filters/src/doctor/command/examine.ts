@@ -1,5 +1,5 @@
 import { MikroORM } from '@mikro-orm/postgresql';
-import { attachGlobalFilters } from '../../attach-global-filters.js';
+import { Attachment } from '../../attach-global-filters.js';
 import { diagnose } from '../diagnose.js';
 import type { Finding } from '../finding.js';
 import { attempt } from './failure.js';
@@ -21,7 +21,7 @@ export async function examine({ config, filters }: Setup): Promise<Finding[]> {
     // Either would write on connecting. They are set here, where no environment variable overrides them.
     orm.config.set('ensureDatabase', false);
     orm.config.set('ensureIndexes', false);
-    const service = attachGlobalFilters(orm, { filters, onBypass: () => undefined });
+    const { service } = Attachment.of(orm, { filters, onBypass: () => undefined });
     await attempt('Cannot connect to the database', () => orm.driver.getConnection().execute('select 1'));
     return await attempt('Cannot read the database', () => diagnose(service));
   } finally {

@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import type { Options } from '@mikro-orm/postgresql';
+import { configHasFilters } from '../../attach-global-filters.js';
 import type { FilterDefinition } from '../../definition/define-filter.js';
 import { attempt } from './failure.js';
 import { type Exports, isTypeScript, ModuleLoader } from './module-loader.js';
@@ -13,7 +14,8 @@ export interface Flags {
 
 export interface Setup {
   readonly config: Options;
-  readonly filters: readonly FilterDefinition[];
+  /** Undefined where the config has them. */
+  readonly filters: readonly FilterDefinition[] | undefined;
 }
 
 /** Finds the ORM's config as MikroORM's CLI does, and the filters beside it. */
@@ -26,16 +28,19 @@ export async function loadSetup(flags: Flags): Promise<Setup> {
 
   const exports = await loader.load(path);
   const config = await attempt(`Cannot use ${path}`, async () => pickContext(await exports.default, context));
+  const loading = { preferTs: isTypeScript(path), dynamicImportProvider: loader.import };
+  if (!flags.filters && configHasFilters(config)) {
+    return { config: { ...loading, ...config }, filters: undefined };
+  }
   const filters = filtersOf(
     flags.filters ? await loader.load(existing(flags.filters, 'filter list')) : exports,
   );
   if (!filters) {
     throw new Error(
       `${flags.filters ?? path} has no export \`filters\` that is an array. ` +
-        'Export the filter definitions there, or name their module with --filters.',
+        'Wrap the config in withGlobalFilters, export the filter definitions there, or name their module with --filters.',
     );
   }
-  const loading = { preferTs: isTypeScript(path), dynamicImportProvider: loader.import };
   return { config: { ...loading, ...config }, filters };
 }
 

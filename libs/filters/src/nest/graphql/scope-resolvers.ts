@@ -34,7 +34,9 @@ function scopeField(units: Units, scopes: FieldScopes, field: Field, resolve: Re
       const value = (source as Record<string, unknown> | null | undefined)?.[info.fieldName];
       const method: Resolve = () =>
         (value as (...given: unknown[]) => unknown).call(source, args, context, info);
-      return typeof value === 'function' ? call(method)(source, args, context, info) : value;
+      // A promise is the handler's work still, which GraphQL waits for.
+      const own = typeof value === 'function' ? method : types.isPromise(value) && ((): unknown => value);
+      return own ? call(own)(source, args, context, info) : value;
     };
   if (field.subscribe) {
     field.subscribe = subscribing(units, withPublicErrors(inScope(field.subscribe)));

@@ -5,10 +5,11 @@ import { intercept } from '../../orm/internals.js';
 import { contained, saveContext } from '../../scope/async-context.js';
 import { Lifetime } from '../../scope/lifetime.js';
 import { withoutEnd } from '../../scope/scope.js';
+import { placeOf } from '../route-overrides.js';
 import { noteUpgrade } from '../transport-request.js';
-import { runningUnit, type Units } from '../units.js';
+import { loanTo, runningUnit, type Units } from '../units.js';
 
-type Next = () => void;
+type Next = (...args: unknown[]) => void;
 type Middleware = (request: IncomingMessage, response: ServerResponse, next: Next) => unknown;
 type Mount = (path: string, middleware: Middleware) => unknown;
 type Emit = (...event: unknown[]) => boolean;
@@ -48,13 +49,32 @@ export function watchAdapter(units: Units, adapter: AbstractHttpAdapter): void {
   // Whether Fastify runs its hooks or Nest's middleware first depends on how the application was made.
   adapter.use(first);
 
+  // A middleware may call `next` inside a block, and what follows must not inherit that block's bypass.
+  const takeOver: Middleware = (request, _response, next) => {
+    const arrival = units.httpArrivals.get(request);
+    return arrival && runningUnit() === arrival && units.isInBlock()
+      ? units.proceed(arrival, 'a middleware', next)
+      : next();
+  };
+  intercept(adapter as { use(...args: unknown[]): unknown }, 'use', (use, ...args) => {
+    // One with four parameters handles errors.
+    const isMiddleware = (arg: unknown): boolean => typeof arg === 'function' && arg.length < 4;
+    if (adapter.getType() === 'express') {
+      return use(...args.flatMap((arg) => ([arg].flat().some(isMiddleware) ? [arg, takeOver] : [arg])));
+    }
+    const result = use(...args);
+    use(takeOver);
+    return result;
+  });
+
   const scoping =
     (mount: Mount): Mount =>
     (path, middleware) =>
       mount(path, (request, response, next) => {
         const arrival = units.httpArrivals.get(request);
-        const run = (): unknown => middleware(request, response, next);
-        return arrival ? units.proceed(arrival, `a middleware on ${JSON.stringify(path)}`, run) : run();
+        const goOn: Next = (...args) => void takeOver(request, response, () => next(...args));
+        const run = (): unknown => middleware(request, response, goOn);
+        return arrival ? units.proceed(arrival, 'a middleware', run) : run();
       });
   const factory = adapter as { createMiddlewareFactory(method: unknown): Mount | Promise<Mount> };
   intercept(factory, 'createMiddlewareFactory', (create, method) => {
@@ -78,7 +98,10 @@ function arrive(units: Units, request: IncomingMessage, response: ServerResponse
     return runningUnit() === latest.unit ? work() : latest.inContext(work);
   };
   const [emitOnRequest, emitOnResponse] = [request, response].map((one) => one.emit.bind(one) as Emit);
-  request.emit = (...event: unknown[]) => inOwnContext(() => emitOnRequest(...event));
+  request.emit = (...event: unknown[]) => {
+    const isHeard = (event[0] === 'close' || event[0] === 'aborted') && request.listenerCount(event[0]) > 0;
+    return (isHeard ? afterResponse : inOwnContext)(() => emitOnRequest(...event));
+  };
   response.emit = (...event: unknown[]) => {
     const [name, source] = event;
     if (name === 'pipe') {
@@ -104,7 +127,8 @@ function arrive(units: Units, request: IncomingMessage, response: ServerResponse
   function afterResponse(emit: () => boolean): boolean {
     const { unit, inContext } = arrival.latest ?? latest;
     return (unit.stage !== 'handler' && runningUnit() === unit ? contained : inContext)(() => {
-      units.branch((scope) => withoutEnd(scope, Lifetime.endless));
+      const place = unit.executionContext ? placeOf(unit.executionContext) : 'a middleware';
+      units.branch((scope, scopes) => withoutEnd(scope, loanTo(`a listener on the end of ${place}`, scopes)));
       return emit();
     });
   }

@@ -2,10 +2,12 @@ import { Collection } from '@mikro-orm/core';
 import type { Entity, Property } from '../internals.js';
 import { slot } from '../slot.js';
 import { isStored } from './hidden-relations.js';
-import type { Stamp } from './ledger.js';
+import { Stamp } from './ledger.js';
 
 export type Items = Collection<Entity, Entity>;
 
+/** Stands for contents that no filtered query has vouched for. */
+const GIVEN = new Stamp('');
 const contents = slot<Items, Stamp>();
 /** `loadCount` keeps its answer, also in a collection that is not loaded. */
 export const countStamps = slot<Items, Stamp>();
@@ -23,6 +25,20 @@ export function stampContents(collection: Items, stamp: Stamp): void {
 /** Loaded, but not under these conditions. */
 export function isStale(collection: Items, stamp: Stamp): boolean {
   return contents.get(collection) !== stamp && collection.isInitialized() && isStored(collection.owner);
+}
+
+/** The caller filled it, as with `em.map` and perhaps in part, so no query can give the same contents again. */
+export function noteGiven(collection: Items): void {
+  contents.set(collection, GIVEN);
+}
+
+export function isGiven(collection: Items): boolean {
+  return contents.get(collection) === GIVEN;
+}
+
+/** A query loaded it under other conditions, so it may lack rows. */
+export function needsReload(collection: Items, stamp: Stamp): boolean {
+  return isStale(collection, stamp) && !isGiven(collection);
 }
 
 /** Call before a reload. The function that it gives puts the unflushed changes back afterwards. */

@@ -14,7 +14,7 @@ import {
 import { holdsForeignKey, isToMany, isToOne } from '../model/relations.js';
 import type { Operation } from '../operation.js';
 import { refuseCreating, setRemoved } from '../write/removed.js';
-import { collectionOf, setChangesAside, stampContents } from './collections.js';
+import { collectionOf, noteGiven, setChangesAside, stampContents } from './collections.js';
 import {
   hideJustRead,
   hidingsOf,
@@ -97,7 +97,8 @@ export function factoryHooks(engine: Engine, guard: RelationGuard): Factory {
     }
     const em = this[OWNER];
     const operation = engine.operations.current();
-    if (!options?.newEntity && !operation?.reading?.trusted && entry.filters.size > 0) {
+    const isUnchecked = !options?.newEntity && !operation?.reading?.trusted;
+    if (isUnchecked && entry.filters.size > 0) {
       engine.ledgerOf(em).noteUnchecked();
     }
     const hidings = hidingsOf(entity);
@@ -119,6 +120,11 @@ export function factoryHooks(engine: Engine, guard: RelationGuard): Factory {
     }
     for (const relation of entry.filteredRelations) {
       guard.value(entity[relation.name]);
+      const given = isUnchecked && Array.isArray(data[relation.name]) && collectionOf(entity, relation);
+      if (given) {
+        noteGiven(given);
+        engine.ledgerOf(em).noteUnchecked();
+      }
     }
     return entity;
   };

@@ -2,7 +2,14 @@ import { Collection as OrmCollection, helper, Reference as OrmReference } from '
 import type { Engine } from '../engine.js';
 import type { CallOptions, Em, Entity, Property } from '../internals.js';
 import { type Operation, startReading } from '../operation.js';
-import { countStamps, isStale, type Items, setChangesAside, stampContents } from './collections.js';
+import {
+  countStamps,
+  isStale,
+  type Items,
+  needsReload,
+  setChangesAside,
+  stampContents,
+} from './collections.js';
 import { isStored, originalOf } from './hidden-relations.js';
 import type { Stamp } from './ledger.js';
 import { isHidden, sweep, verify } from './sweep.js';
@@ -49,7 +56,12 @@ export function lazyRelationGuard(engine: Engine): RelationGuard {
     if (!em || em.getDriver() !== engine.orm.driver) {
       return unmanaged();
     }
-    const operation = { ...engine.begin(em, options?.filters, startReading()), em, relations: true, links };
+    const operation = {
+      ...engine.begin(em, options?.filters, startReading(), options?.ctx),
+      em,
+      relations: true,
+      links,
+    };
     return engine.start(operation, () => work(operation));
   }
 
@@ -60,7 +72,7 @@ export function lazyRelationGuard(engine: Engine): RelationGuard {
   /** Loading a row adds it to its parent's loaded collection, which may belong to a narrower scope. */
   function isFromAnotherView(collection: Items): boolean {
     const { em, view, reading } = engine.operations.current() ?? {};
-    return !!em && !!view && !!reading && isStale(collection, stampOf(collection, { em, view }));
+    return !!em && !!view && !!reading && needsReload(collection, stampOf(collection, { em, view }));
   }
 
   class Collection extends (OrmCollection as unknown as new () => CollectionMethods) {
@@ -68,8 +80,10 @@ export function lazyRelationGuard(engine: Engine): RelationGuard {
       const self = this as unknown as Items;
       const load = (): Promise<unknown> => super.load(options);
       const work = async (operation: RelationOperation): Promise<unknown> => {
-        await (isStale(self, stampOf(self, operation)) ? this.init({ refresh: false, ...options }) : load());
-        await sweep(engine, operation.em, operation.view, [self.owner]);
+        await (needsReload(self, stampOf(self, operation))
+          ? this.init({ refresh: false, ...options })
+          : load());
+        await sweep(engine, operation, [self.owner]);
         return self.owner[self.property.name];
       };
       return loading(self.owner, options, work, load);
@@ -134,9 +148,10 @@ export function lazyRelationGuard(engine: Engine): RelationGuard {
     override async load(options: CallOptions = {}): Promise<Entity | null> {
       const target = originalOf(this.unwrap());
       const load = (): Promise<Entity | null> => super.load(options);
-      const work = async ({ em, view }: RelationOperation): Promise<Entity | null> => {
+      const work = async (operation: RelationOperation): Promise<Entity | null> => {
+        const { em, view } = operation;
         if (helper(target).__initialized && isStored(target)) {
-          await verify(engine, em, view, [target]);
+          await verify(engine, operation, [target]);
           if (isHidden(engine, em, view, target)) {
             return null;
           }
@@ -147,7 +162,7 @@ export function lazyRelationGuard(engine: Engine): RelationGuard {
         if (!loaded || !helper(loaded).__initialized || isHidden(engine, em, view, loaded)) {
           return null;
         }
-        await sweep(engine, em, view, [loaded]);
+        await sweep(engine, operation, [loaded]);
         return loaded;
       };
       return loading(target, options, work, load);

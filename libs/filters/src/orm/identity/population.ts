@@ -11,7 +11,7 @@ import {
 } from '../internals.js';
 import { holdsForeignKey, isToMany, isToOne } from '../model/relations.js';
 import type { View } from '../predicate/view.js';
-import { collectionOf, isStale, setChangesAside, stampContents } from './collections.js';
+import { collectionOf, needsReload, setChangesAside, stampContents } from './collections.js';
 import { hide, hidingsOf, isStored, restoreStandIn, reveal, targetOf } from './hidden-relations.js';
 import type { RelationGuard } from './lazy-relations.js';
 import { verify } from './sweep.js';
@@ -98,7 +98,9 @@ export function loaderHooks(engine: Engine, guard: RelationGuard): Loader {
   function hasStaleCollection(em: Em, view: View, owner: Entity, name: string): boolean {
     const relation = helper(owner).__meta.properties[name] as Property;
     const collection = collectionOf(owner, relation);
-    return !!collection && isStale(collection, engine.ledgerOf(em).stampOfRelation(view, owner, relation));
+    return (
+      !!collection && needsReload(collection, engine.ledgerOf(em).stampOfRelation(view, owner, relation))
+    );
   }
 
   async function populateToMany(
@@ -149,8 +151,7 @@ export function loaderHooks(engine: Engine, guard: RelationGuard): Loader {
       .filter((target) => isStored(target) && !ledger.hasSeen(view, target));
     await verify(
       engine,
-      em,
-      view,
+      { em, view, transaction: engine.operations.current()?.transaction },
       doubtful.filter((target) => helper(target).__initialized || !askedForAll),
     );
     for (const owner of owners) {

@@ -4,14 +4,18 @@ import { driverOf, type Em, type Entity, type Property } from '../internals.js';
 import { holdsForeignKey, isToMany, isToOne } from '../model/relations.js';
 import { newOperation, type Operation } from '../operation.js';
 import type { View } from '../predicate/view.js';
-import { collectionOf, isStale, prune } from './collections.js';
+import { collectionOf, isGiven, isStale, prune, stampContents } from './collections.js';
 import { hide, isStored, originalOf, targetOf, unload } from './hidden-relations.js';
+import type { Ledger } from './ledger.js';
 
 interface Link {
   readonly owner: Entity;
   readonly relation: Property;
   readonly targets: readonly Entity[];
 }
+
+/** An operation that reads into an EntityManager. */
+export type Reader = Pick<Operation, 'view' | 'transaction'> & { readonly em: Em };
 
 const KEYS_PER_QUERY = 5000;
 
@@ -21,7 +25,8 @@ export function isHidden(engine: Engine, em: Em, view: View, entity: Entity): bo
 }
 
 /** Asks the database which of these entities the view shows, and notes the answer in the ledger. */
-export async function verify(engine: Engine, em: Em, view: View, entities: readonly Entity[]): Promise<void> {
+export async function verify(engine: Engine, reader: Reader, entities: readonly Entity[]): Promise<void> {
+  const { em, view, transaction = em.getTransactionContext<unknown>() } = reader;
   const ledger = engine.ledgerOf(em);
   const doubtful = [...new Set(entities)].filter((entity) => isHidden(engine, em, view, entity));
   const groups = Map.groupBy(doubtful, (entity) => `${helper(entity).__meta._id}:${helper(entity).__schema}`);
@@ -39,7 +44,7 @@ export async function verify(engine: Engine, em: Em, view: View, entities: reado
         driverOf(engine.orm).find(
           meta.class,
           { [Utils.getPrimaryKeyHash(meta.primaryKeys)]: { $in: keys } },
-          { fields: meta.primaryKeys, schema, ctx: em.getTransactionContext(), em },
+          { fields: meta.primaryKeys, schema, ctx: transaction, em },
         ),
       );
       const hash = (row: Entity): string => Utils.getCompositeKeyHash(row, meta, false, undefined, true);
@@ -52,31 +57,75 @@ export async function verify(engine: Engine, em: Em, view: View, entities: reado
 }
 
 /** Sweeps from all that the operation has read so far. */
-export function settle(engine: Engine, { em, view, reading }: Operation): Promise<void> | undefined {
-  return em && reading && sweep(engine, em, view, reading.touched.splice(0));
+export function settle(engine: Engine, operation: Operation): Promise<void> | undefined {
+  const { em, reading } = operation;
+  return em && reading && sweep(engine, { ...operation, em }, reading.touched.splice(0));
 }
 
 /**
  * Results lead, through the identity map, to entities that were loaded in other scopes. This takes the hidden
  * ones out of their reach. There is nothing to wait for while an EntityManager has known only one view.
  */
-export function sweep(engine: Engine, em: Em, view: View, results: Entity[]): Promise<void> | undefined {
-  const ledger = engine.ledgerOf(em);
-  ledger.compare(view);
-  return ledger.epoch === 0 ? undefined : walk(engine, em, view, results);
+export function sweep(engine: Engine, reader: Reader, results: Entity[]): Promise<void> | undefined {
+  const ledger = engine.ledgerOf(reader.em);
+  ledger.compare(reader.view);
+  return ledger.epoch === 0 ? undefined : walk(engine, reader, results);
 }
 
-async function walk(engine: Engine, em: Em, view: View, results: Entity[]): Promise<void> {
+/**
+ * A stream's cursor holds its connection, so a sweep between two rows must send no query. This asks beforehand about
+ * all that the rows can lead to, and gives the function that sweeps from the rows that have come since its last call.
+ */
+export async function sweepForStream(
+  engine: Engine,
+  reader: Reader,
+  touched: Entity[],
+): Promise<() => Promise<void>> {
+  const { em, view } = reader;
+  const ledger = engine.ledgerOf(em);
+  ledger.compare(view);
+  const known = em.getUnitOfWork(false).getIdentityMap().values() as Entity[];
+  const loaded = new Set(known.filter((entity) => helper(entity).__initialized));
+  const exposed =
+    ledger.epoch === 0
+      ? []
+      : [...loaded, ...known.flatMap(loadedLinks).flatMap((link) => exposedBy(ledger, view, link))];
+  await verify(engine, reader, exposed);
+  const hidden = new Set(exposed.filter((entity) => isHidden(engine, em, view, entity)));
+  const references = new Set(known.filter((entity) => !loaded.has(entity)));
+  // A write between two rows makes the ledger forget. What another scope loads meanwhile counts as hidden.
+  const wasVisible = (entity: Entity): boolean =>
+    !hidden.has(entity) && (helper(entity).__initialized ? loaded.has(entity) : references.has(entity));
+  return async () => {
+    const results = touched.splice(0);
+    results.forEach((entity) => ledger.hasSeen(view, entity) && (loaded.add(entity), hidden.delete(entity)));
+    ledger.compare(view);
+    if (ledger.epoch > 0) {
+      await walk(engine, reader, results, wasVisible);
+    }
+  };
+}
+
+/** With `wasVisible` it asks that, and not the database. */
+async function walk(
+  engine: Engine,
+  reader: Reader,
+  results: Entity[],
+  wasVisible?: (entity: Entity) => boolean,
+): Promise<void> {
+  const { em, view } = reader;
   const ledger = engine.ledgerOf(em);
   const { epoch } = ledger;
-  const hides = (entity: Entity): boolean => isHidden(engine, em, view, entity);
+  const hides = (entity: Entity): boolean => isHidden(engine, em, view, entity) && !wasVisible?.(entity);
   const visited = new Set<Entity>();
   let frontier = [...new Set(results)];
   while (frontier.length > 0) {
     frontier.forEach((entity) => visited.add(entity));
     const links = frontier.flatMap(loadedLinks);
-    const exposed = links.map((link) => exposedBy(link));
-    await verify(engine, em, view, exposed.flat());
+    const exposed = links.map((link) => exposedBy(ledger, view, link));
+    if (!wasVisible) {
+      await verify(engine, reader, exposed.flat());
+    }
     links.forEach((link, index) => cut(link, exposed[index].filter(hides)));
     frontier = [...new Set(links.flatMap(({ targets }) => targets))].filter(
       (target) =>
@@ -88,27 +137,32 @@ async function walk(engine: Engine, em: Em, view: View, results: Entity[]): Prom
   }
   visited.forEach((entity) => ledger.swept.set(entity, epoch));
 
-  /** An unloaded target gives away only its key, which is no secret where the owner's own row holds it. */
-  function exposedBy({ owner, relation, targets }: Link): readonly Entity[] {
-    const collection = collectionOf(owner, relation);
-    const keysAreSafe = collection
-      ? !isStale(collection, ledger.stampOfRelation(view, owner, relation))
-      : holdsForeignKey(relation);
-    return keysAreSafe ? targets.filter((target) => helper(target).__initialized) : targets.map(originalOf);
-  }
-
   function cut({ owner, relation }: Link, hidden: readonly Entity[]): void {
     const collection = collectionOf(owner, relation);
     if (hidden.length === 0) {
       return;
     } else if (collection) {
+      const wasGiven = isGiven(collection);
       prune(collection, hidden);
+      // This view keeps what the caller gave, less the hidden rows. Only a query can bring those back for another.
+      if (wasGiven) {
+        stampContents(collection, ledger.stampOfRelation(view, owner, relation));
+      }
     } else if (!holdsForeignKey(relation)) {
       hide(em, owner, relation, ledger.stampOfRelation(view, owner, relation), view);
     } else {
       unload(em, owner, relation);
     }
   }
+}
+
+/** An unloaded target gives away only its key, which is no secret where the owner's own row holds it. */
+function exposedBy(ledger: Ledger, view: View, { owner, relation, targets }: Link): readonly Entity[] {
+  const collection = collectionOf(owner, relation);
+  const keysAreSafe = collection
+    ? !isStale(collection, ledger.stampOfRelation(view, owner, relation))
+    : holdsForeignKey(relation);
+  return keysAreSafe ? targets.filter((target) => helper(target).__initialized) : targets.map(originalOf);
 }
 
 function loadedLinks(owner: Entity): Link[] {

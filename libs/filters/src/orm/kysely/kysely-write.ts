@@ -82,7 +82,10 @@ export class KyselyWrite implements StatementWrite {
     if (!this.columns.includes(name)) {
       this.columns.push(name);
     }
-    (this.cells as Node[][])[index][this.columns.indexOf(name)] = parameter(stored);
+    // Not a parameter, of which a statement may have only 65,535.
+    (this.cells as Node[][])[index][this.columns.indexOf(name)] = text(
+      this.session.engine.text.literal(stored),
+    );
     this.rows[index][name] = stored;
   }
 

@@ -66,8 +66,12 @@ export function stream(
   return scopedStream(engine, () => begin(engine, route), rows());
 }
 
-function begin(engine: Engine, { em }: Route): Operation {
-  return { view: engine.view(), em: em.getContext(false) };
+function begin(engine: Engine, { em, executor, pinned, transaction }: Route): Operation {
+  return {
+    view: engine.view(),
+    em: em.getContext(false),
+    transaction: pinned ? clientOf(executor) : transaction,
+  };
 }
 
 function needsScope({ engine, compiled, ruled }: Plan): boolean {

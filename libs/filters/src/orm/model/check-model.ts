@@ -22,7 +22,10 @@ interface Model {
 
 /** The mistakes that only show across entities. */
 export function checkModel(model: Model): void {
-  model.registry.all().forEach((filter) => checkListedEntities(model, filter));
+  // Some commands of MikroORM's CLI start the ORM without its entities.
+  if (model.entries.length > 0) {
+    model.registry.all().forEach((filter) => checkListedEntities(model, filter));
+  }
   for (const { meta, bindings } of model.entries) {
     bindings.forEach((binding) => checkThrough(model, binding, []));
     checkRelationOptions(model, meta);

@@ -51,7 +51,11 @@ export class View {
   /** Fills in a statement's placeholders. */
   bind(sql: string, escape?: (predicate: string) => string, ctes?: readonly string[]): string {
     return this.tools.placeholders.fill(sql, (site, overrides) => {
-      const predicate = this.forQuery(overrides).at(site, ctes?.length ? ctes : site.ctes);
+      const view = this.forQuery(overrides);
+      const selected = site.protectedOnly
+        ? view.only((filter) => !!filter.protected && this.selects(filter))
+        : view;
+      const predicate = selected.at(site, ctes?.length ? ctes : site.ctes);
       return escape ? escape(predicate) : predicate;
     });
   }

@@ -7,7 +7,7 @@ import { type Builder, countAliasesOn, type Entity, type Native } from '../inter
 import { newOperation, type Operation, type Reading, startReading } from '../operation.js';
 import { isWritingSchema } from '../schema-sql.js';
 import { executeWrite, isWrite, refuseOutsideExecute } from '../write/builder-writes.js';
-import { keepLockedJoinsInner, leadsToFilteredRow } from './join-types.js';
+import { keepLockedJoinsInner, leadsToFilteredRow } from './required-joins.js';
 import { carryOverrides, markJoins, markMainTable } from './marking.js';
 import { checkPortable, escapeQuestionMarks } from './placeholder.js';
 import { scopedStream } from './scoped-stream.js';
@@ -193,7 +193,13 @@ function guardedSubclass(engine: Engine, Base: new () => GuardedBuilder, guard: 
 
   function begin(builder: GuardedBuilder, reading: Reading | undefined): Operation {
     const outer = operations.current();
-    return newOperation(viewOf(builder), builder.em?.getContext(false) ?? outer?.em, reading, outer);
+    return newOperation(
+      viewOf(builder),
+      builder.em?.getContext(false) ?? outer?.em,
+      reading,
+      outer,
+      builder.context,
+    );
   }
 
   return QueryBuilder.prototype;

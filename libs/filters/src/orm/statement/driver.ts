@@ -17,7 +17,9 @@ export function guardDriver(engine: Engine, guard: BuilderGuard, adopt: (em: Em)
   intercept(
     driver.connection,
     'begin',
-    (begin, options) => engine.whenSettled()?.then(() => begin(options)) ?? begin(options),
+    (begin, options) =>
+      engine.whenSettled(!!(options as CallOptions | undefined)?.ctx)?.then(() => begin(options)) ??
+      begin(options),
   );
 
   intercept(driver, 'createQueryBuilder', (create, ...args) => {

@@ -16,6 +16,8 @@ export interface Site {
   readonly ends?: readonly number[];
   /** The names of the CTEs that hide tables at this place. */
   readonly ctes?: readonly string[];
+  /** The table is read only to decide on another row, and under the protected filters alone. */
+  readonly protectedOnly?: boolean;
   /** Marks a write that may only be sent by its own builder. */
   readonly refused?: boolean;
 }
@@ -36,7 +38,7 @@ export class Placeholders {
   private readonly read = new Map<string, { site: Site; overrides: Overrides }>();
 
   write(site: Site): string {
-    if (site.ends || site.ctes || site.refused) {
+    if (site.ends || site.ctes || site.refused || site.protectedOnly) {
       return this.prefix + encodeSite(site);
     }
     const written = (this.writtenByEntity[site.entity] ??= []);

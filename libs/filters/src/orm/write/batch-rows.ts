@@ -41,7 +41,11 @@ function split(engine: Engine, property: Property, value: unknown, convertCustom
     return fieldNames.map(() => value);
   }
   if (fieldNames.length > 1) {
-    return (value instanceof PolymorphicRef ? value.toTuple() : [value]).flat(Infinity);
+    const parts = value instanceof PolymorphicRef ? value.toTuple() : [value].flat();
+    // Keys that share leading columns repeat them in each nested part, whose own column is its last.
+    return parts.length === fieldNames.length
+      ? parts.map((part) => [part].flat(Infinity).at(-1))
+      : parts.flat(Infinity);
   }
   const context = { key: property.name, mode: 'query-data' } as const;
   return [

@@ -68,7 +68,7 @@ async function refuseHiddenInMemory(
     const entity = key && em.getUnitOfWork(false).getById(meta.class, key as never, schema);
     return entity && helper(entity).__initialized ? [entity as Entity] : [];
   });
-  await verify(engine, em, operation.view, loaded);
+  await verify(engine, { ...operation, em }, loaded);
   if (loaded.some((entity) => isHidden(engine, em, operation.view, entity))) {
     throw collision({ entry });
   }

@@ -3,7 +3,8 @@ import type { Engine } from '../engine.js';
 import { type CallOptions, driverOf, type Entity, intercept, type Meta } from '../internals.js';
 import type { Entry } from '../model/catalogue.js';
 import { toColumns } from './batch-rows.js';
-import { type Outcome, Session } from './session.js';
+import { missesOnlyGoneRows } from './gone-rows.js';
+import { keyValues, type Outcome, Session } from './session.js';
 import { notFound, runRules, type Write } from './write.js';
 
 /** Guards the writes that MikroORM's driver makes without a builder, and counts the rows that a flush hits. */
@@ -111,21 +112,19 @@ export function guardWrites(engine: Engine): void {
       session,
       table: session.table(meta.tableName),
       rows,
-      keys: where.map((key) =>
-        Utils.flatten(Utils.getOrderedPrimaryKeys(key as Entity, meta) as unknown[][], true),
-      ),
+      keys: where.map((key) => keyValues(meta, key)),
       assign: () => undefined,
       send: () => update(entity, where, data, options, narrow),
     });
     engine.noteWrite(meta, [...new Set(rows.flatMap((row) => Object.keys(row)))]);
-    expectRows(entry, where, outcome);
+    await expectRows(entry, where, outcome, options);
     return outcome;
   });
 
   intercept(driver, 'nativeUpdate', async (update, entity, where, data, options = {}) => {
     const outcome = await withLinks(entity, [data], options, (within) => update(entity, where, data, within));
     if (Utils.hasObjectKeys(data)) {
-      expectRows(catalogue.get(entity), [where], outcome);
+      await expectRows(catalogue.get(entity), [where], outcome, options);
     }
     return outcome;
   });
@@ -142,14 +141,19 @@ export function guardWrites(engine: Engine): void {
     );
     // An earlier delete of this flush may have taken these rows with it, by a cascade in the database.
     if (!operation.flush.hasDestroyed) {
-      expectRows(entry, keys, outcome);
+      await expectRows(entry, keys, outcome, options);
     }
     operation.flush.hasDestroyed ||= !engine.keepsRow(entry);
     return outcome;
   });
 
   /** A flush that misses a row has aimed at one that a protected filter hides, or that is gone. */
-  function expectRows(entry: Entry, keys: readonly unknown[], { affectedRows }: Outcome): void {
+  async function expectRows(
+    entry: Entry,
+    keys: readonly unknown[],
+    { affectedRows }: Outcome,
+    options: CallOptions = {},
+  ): Promise<void> {
     const { flush, links, view } = operations.current() ?? {};
     if (!flush || links || affectedRows >= keys.length || !view?.signature(entry, true)) {
       return;
@@ -157,7 +161,11 @@ export function guardWrites(engine: Engine): void {
     const { versionProperty, concurrencyCheckKeys } = entry.meta;
     const locks = [versionProperty, ...concurrencyCheckKeys];
     // MikroORM reports a miss under an optimistic lock itself.
-    if (!Utils.isPlainObject(keys[0]) || !locks.some((name) => name && name in (keys[0] as object))) {
+    if (Utils.isPlainObject(keys[0]) && locks.some((name) => name && name in (keys[0] as object))) {
+      return;
+    }
+    const values = keys.map((key) => keyValues(entry.meta, key));
+    if (!(await missesOnlyGoneRows(sessionFor(entry.meta, options), entry, values))) {
       throw notFound(entry.meta.className);
     }
   }

@@ -4,12 +4,13 @@ type Step = () => void;
 interface Journal {
   readonly steps: Step[];
   readonly start: number;
+  readonly outermost: object;
 }
 
 const journals = new WeakMap<object, Journal>();
 
 function journalOf(transaction: object): Journal {
-  const journal = journals.get(transaction) ?? { steps: [], start: 0 };
+  const journal = journals.get(transaction) ?? { steps: [], start: 0, outermost: transaction };
   journals.set(transaction, journal);
   return journal;
 }
@@ -22,8 +23,13 @@ export function onRollback(transaction: unknown, step: Step): void {
 }
 
 export function noteSavepoint(transaction: object, savepoint: object): void {
-  const { steps } = journalOf(transaction);
-  journals.set(savepoint, { steps, start: steps.length });
+  const { steps, outermost } = journalOf(transaction);
+  journals.set(savepoint, { steps, start: steps.length, outermost });
+}
+
+/** The transaction that a savepoint is in, or the given one itself. */
+export function outermostOf(transaction: object): object {
+  return journals.get(transaction)?.outermost ?? transaction;
 }
 
 /** For a transaction or savepoint that was rolled back. */

@@ -1,4 +1,4 @@
-import { helper, type QueryResult, type Transaction } from '@mikro-orm/core';
+import { helper, type QueryResult, type Transaction, Utils } from '@mikro-orm/core';
 import type { Engine } from '../engine.js';
 import type { Em, Entity, Meta } from '../internals.js';
 import { keyColumns } from '../model/relations.js';
@@ -136,10 +136,35 @@ export class Session {
 }
 
 export function keyOf(entity: Entity): unknown[] {
-  const key: unknown = helper(entity).getPrimaryKey(true);
-  const flatten = (value: unknown): unknown[] =>
-    Array.isArray(value) || Object.getPrototypeOf(value ?? 0) === Object.prototype
-      ? Object.values(value as object).flatMap(flatten)
-      : [value];
-  return flatten(key);
+  return keyValues(helper(entity).__meta, helper(entity).getPrimaryKey(true));
+}
+
+/** One value for each of `keyColumns(meta)`, from a primary key in any of MikroORM's forms. */
+export function keyValues(meta: Meta, key: unknown): unknown[] {
+  const properties = meta.getPrimaryProps();
+  const isByName = Utils.isPlainObject(key) && properties.every(({ name }) => name in (key as object));
+  const parts = isByName
+    ? properties.map(({ name }) => (key as Entity)[name])
+    : properties.length === 1
+      ? [key]
+      : key;
+  if (!Array.isArray(parts) || parts.length !== properties.length) {
+    return flatten(key);
+  }
+  return properties.flatMap(({ targetMeta, fieldNames, referencedColumnNames }, index) => {
+    if (!targetMeta || fieldNames.length === 1) {
+      return flatten(parts[index]);
+    }
+    // The target's key repeats the columns that its parts share, and the foreign key has each once.
+    const [columns, values] = [keyColumns(targetMeta), keyValues(targetMeta, parts[index])];
+    return values.length > fieldNames.length
+      ? referencedColumnNames.map((name) => values[columns.indexOf(name)])
+      : values;
+  });
+}
+
+function flatten(value: unknown): unknown[] {
+  return Array.isArray(value) || Object.getPrototypeOf(value ?? 0) === Object.prototype
+    ? Object.values(value as object).flatMap(flatten)
+    : [value];
 }
