@@ -23,6 +23,7 @@ const APPLICATION_PACKAGES = [
   '@types/node',
   'typescript',
 ];
+const JEST_PACKAGES = ['@nestjs/testing', '@types/jest', 'jest', 'ts-jest'];
 
 const run = (command, args, options) => execFileSync(command, args, { stdio: 'inherit', ...options });
 
@@ -62,11 +63,19 @@ async function checkApplication(type, source) {
       ['MISSING_TENANT_INDEX'],
     );
 
-    install([...APPLICATION_PACKAGES, ...OPTIONAL_PEERS]);
+    install([...APPLICATION_PACKAGES, ...OPTIONAL_PEERS, ...(type === 'commonjs' ? JEST_PACKAGES : [])]);
     const load = type === 'module' ? 'await import' : 'require';
     const script = ENTRY_POINTS.map((name) => `${load}('${name}');`).join('');
     run(process.execPath, [`--input-type=${type}`, '--eval', script], { cwd });
     runProgram('optional-peers');
+    if (type === 'commonjs') {
+      // As docs/testing.md says.
+      run(
+        process.execPath,
+        ['--experimental-vm-modules', 'node_modules/jest/bin/jest.js', '-c', 'jest/jest.config.json'],
+        { cwd },
+      );
+    }
   } finally {
     await database.drop();
   }

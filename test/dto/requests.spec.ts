@@ -18,6 +18,7 @@ import { CreateDto, ResponseDto, UpdateDto } from 'nestjs-mikro-orm-filters/dto'
 import request from 'supertest';
 import { createDatabase } from '../support/database.js';
 import { Book, entities, Memo, seed, Shelf } from './model.js';
+import { IS_NEST_12 } from '../support/nest-version.js';
 
 class CreateBook extends CreateDto(Book) {}
 class UpdateBook extends UpdateDto(Book) {}
@@ -168,7 +169,8 @@ describe.each<ValidationPipeOptions>([{}, { whitelist: true }, { transform: true
         }
       }
       expect((await post('/books')).body.message).toHaveLength(3);
-      await patch([{ tenantId: 'globex' }]).expect(400);
+      // Nest 11's pipe lets an array through, which then sets nothing.
+      await patch([{ tenantId: 'globex' }]).expect(IS_NEST_12 || options.forbidNonWhitelisted ? 400 : 200);
     });
 
     it("takes an own id for a relation, and not another tenant's", async () => {

@@ -101,8 +101,8 @@ it('without `strict`, such work runs, and each place is logged once with its cur
     expect([await afterBlock(asAcme, read), await afterBlock(asAcme, elsewhere)]).toEqual([ACME, 1]);
   }
   expect(hazards).toEqual([
-    expect.stringMatching(/notes\.ts:\d+.*filters\.bind.*strict: true/),
-    expect.stringMatching(/ended-scopes\.spec\.ts:\d+/),
+    expect.stringMatching(/notes\.[jt]s:\d+.*filters\.bind.*strict: true/),
+    expect.stringMatching(/ended-scopes\.spec\.[jt]s:\d+/),
   ]);
 });
 

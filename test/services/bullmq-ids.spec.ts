@@ -121,7 +121,7 @@ describe('without `ids`, an id given under a tenant', () => {
     for (const org of ['acme', 'globex']) await booted.request(org, () => givingIds.jobId(booted, org));
 
     expect((await booted.finished(1))[0].job.id).toBe('export');
-    expect(hazards).toEqual([expect.stringMatching(/bullmq-ids\.spec\.ts/)]);
+    expect(hazards).toEqual([expect.stringMatching(/bullmq-ids\.spec\.[jt]s/)]);
   });
 });
 

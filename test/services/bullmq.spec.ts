@@ -2,7 +2,7 @@ import { getEntityManagerToken } from '@mikro-orm/nestjs';
 import type { EntityManager } from '@mikro-orm/postgresql';
 import { getQueueToken } from '@nestjs/bullmq';
 import { Scope } from '@nestjs/common';
-import type { Queue } from 'bullmq';
+import { type Queue, Worker } from 'bullmq';
 import {
   fromHeader,
   getGlobalFiltersToken,
@@ -201,9 +201,11 @@ describe('the processor', () => {
     expect(loaded.size).toBe(3);
   });
 
-  it('still gets its abort signal', async () => {
-    const { queue, finished } = await boot({ handle: async (_job, _em, signal) => signal?.aborted });
-    await queue.add('a', {});
-    expect(resultsOf(await finished(1))).toEqual([false]);
-  });
+  // BullMQ 5.58 has no such signal.
+  if ('cancelJob' in Worker.prototype)
+    it('still gets its abort signal', async () => {
+      const { queue, finished } = await boot({ handle: async (_job, _em, signal) => signal?.aborted });
+      await queue.add('a', {});
+      expect(resultsOf(await finished(1))).toEqual([false]);
+    });
 });

@@ -6,6 +6,7 @@ import { SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
 import { io } from 'socket.io-client';
 import { WebSocket } from 'ws';
 import { useNotesDatabase } from '../nest/support/notes.js';
+import { IS_NEST_12 } from '../support/nest-version.js';
 import { authentication, handlers, Meeting } from './support/handlers.js';
 import { filtered, itKeepsUnitsApart, notes, noTenant } from './support/shared-assertions.js';
 import { afterTest, type Answer, createApp, headersOf, listen, type Transport } from './support/transport.js';
@@ -70,23 +71,29 @@ function answering(name: string): MethodDecorator {
   };
 }
 
+// Before Nest 12, global guards and interceptors do not run for gateways, a gateway cannot be request-scoped, and
+// a `ws` client is not told of a guard's refusal.
 function gateway(kind: 'websocket' | 'polling' | 'ws', holderOf: (client: any) => object): Transport {
   const adapter = (app: INestApplication) => (kind === 'ws' ? new WsAdapter(app) : new IoAdapter(app));
   return {
     orgOf,
     error: (body) => ({ status: 'error', ...body }),
-    mountings: ['guard', 'interceptor'],
+    mountings: IS_NEST_12 ? ['guard', 'interceptor'] : [],
     hasHeaders: true,
+    lacks: IS_NEST_12 ? [] : kind === 'ws' ? ['request scope', 'refusals'] : ['request scope'],
     async start(metadata) {
       const Gateway = handlers(kind === 'ws' ? answering : SubscribeMessage, WebSocketGateway());
+      const signIn = authentication((context) => ({
+        holder: holderOf(clientOf(context)),
+        org: orgOf(context),
+      }));
+      if (!IS_NEST_12) UseGuards(signIn)(Gateway);
       Object.assign(Gateway.prototype, {
         handleConnection: (client: object, request: unknown) => upgradeRequests.set(client, request),
       });
       const app = await createApp([metadata, { providers: [Gateway] }]);
       app.useWebSocketAdapter(adapter(app));
-      app.useGlobalGuards(
-        authentication((context) => ({ holder: holderOf(clientOf(context)), org: orgOf(context) })),
-      );
+      app.useGlobalGuards(signIn);
       const url = await listen(app);
       return { app, connect: (org) => (kind === 'ws' ? ws(url, org) : socketIo(url, org, kind)) };
     },

@@ -81,7 +81,11 @@ function translateLookups(queue: Queue, ids: JobIds, find: Finders): void {
       );
     }
   }
-  // `getJobs` goes through `getJob`, and so lists the tenant's own too.
+  intercept(queue, 'getJobs', async (list, ...args) => {
+    const caller = await ids.caller();
+    const jobs = await list(...args);
+    return caller.hasOwnIds ? jobs.filter((job) => caller.owns(job?.opts)) : jobs;
+  });
   intercept(queue, 'getJobSchedulers', async (list, ...args) => {
     const caller = await ids.caller();
     const schedulers = await list(...args);

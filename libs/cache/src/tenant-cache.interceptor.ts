@@ -5,6 +5,7 @@ import { Reflector } from '@nestjs/core';
 import type { Attachment } from '../../filters/src/attach-global-filters.js';
 import { GlobalFilterError } from '../../filters/src/definition/global-filter.error.js';
 import { runningUnit } from '../../filters/src/nest/units.js';
+import { isThenable } from '../../filters/src/scope/lifetime.js';
 import { Overrides } from '../../filters/src/scope/overrides.js';
 
 /**
@@ -17,10 +18,10 @@ export class TenantCacheInterceptor extends CacheInterceptor {
     super(cacheManager, reflector);
     let trackBy = (context: ExecutionContext): unknown =>
       (Object.getPrototypeOf(this) as this).trackBy.call(this, context);
-    const scoped = async (context: ExecutionContext): Promise<string | undefined> => {
-      const key = (await trackBy(context)) as string | null | undefined;
-      const scope = key && describeScope();
-      return scope ? `${key}|${scope}` : undefined;
+    // Not async, since older versions of CacheInterceptor would take the promise for the key.
+    const scoped = (context: ExecutionContext): unknown => {
+      const key = trackBy(context);
+      return isThenable(key) ? key.then(withScope) : withScope(key);
     };
     // On the instance, so that it goes around a subclass's `trackBy`, be that a method or assigned later.
     Object.defineProperty(this, 'trackBy', {
@@ -29,6 +30,11 @@ export class TenantCacheInterceptor extends CacheInterceptor {
       set: (own: typeof trackBy) => (trackBy = own.bind(this)),
     });
   }
+}
+
+function withScope(key: unknown): string | undefined {
+  const scope = key ? describeScope() : undefined;
+  return scope && `${String(key)}|${scope}`;
 }
 
 function describeScope(): string | undefined {

@@ -8,7 +8,6 @@ import {
   ScalarReference,
   Utils,
 } from '@mikro-orm/core';
-import { DECORATORS } from '@nestjs/swagger';
 import { Derivation, derivationOf } from './derivation.js';
 import type { DtoOptions, Key, NestedDtos, NoNestedDtos, ResponseBody } from './dto-types.js';
 import { type DtoClass, type Field, isInverse, isRelation, isToMany } from './fields.js';
@@ -93,7 +92,7 @@ function map(dto: DtoClass, entity: Row): object {
 
 /** The entity's columns that a subclass documents itself, as it must for JSON. They are copied as they are. */
 function redeclaredIn(dto: DtoClass, { fields, meta }: Derivation): string[] {
-  const keys = Reflect.getMetadata(DECORATORS.API_MODEL_PROPERTIES_ARRAY, dto.prototype as object) as
+  const keys = Reflect.getMetadata('swagger/apiModelPropertiesArray', dto.prototype as object) as
     string[] | undefined;
   return (keys ?? [])
     .map((key) => key.slice(1))

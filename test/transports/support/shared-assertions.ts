@@ -81,24 +81,25 @@ export function itKeepsUnitsApart(transport: Transport, databaseUrl: () => strin
     await expectOverridesToEnd(await start());
   });
 
-  it('keeps request-scoped handlers apart, and makes their providers outside any other call', async () => {
-    const seenByProviders: unknown[] = [];
-    const dependency = {
-      provide: DEPENDENCY,
-      scope: Scope.REQUEST,
-      inject: [EntityManager],
-      useFactory: async (em: EntityManager) => seenByProviders.push(await outcomeOf(titles(em.fork()))),
-    };
-    const started = await start(undefined, [], { dependency, strict: true });
+  if (!transport.lacks?.includes('request scope'))
+    it('keeps request-scoped handlers apart, and makes their providers outside any other call', async () => {
+      const seenByProviders: unknown[] = [];
+      const dependency = {
+        provide: DEPENDENCY,
+        scope: Scope.REQUEST,
+        inject: [EntityManager],
+        useFactory: async (em: EntityManager) => seenByProviders.push(await outcomeOf(titles(em.fork()))),
+      };
+      const started = await start(undefined, [], { dependency, strict: true });
 
-    await expectOverridesToEnd(started);
-    // They are made before the guards, so they have a tenant only where the connection has kept its user.
-    expect(seenByProviders[0]).toBe('MISSING_TENANT');
-    expect(
-      seenByProviders.flat().filter((seen) => seen !== 'MISSING_TENANT' && seen !== 'acme live'),
-    ).toEqual([]);
-    await expectConcurrentCallsApart(started);
-  });
+      await expectOverridesToEnd(started);
+      // They are made before the guards, so they have a tenant only where the connection has kept its user.
+      expect(seenByProviders[0]).toBe('MISSING_TENANT');
+      expect(
+        seenByProviders.flat().filter((seen) => seen !== 'MISSING_TENANT' && seen !== 'acme live'),
+      ).toEqual([]);
+      await expectConcurrentCallsApart(started);
+    });
 
   it('keeps a bypass from the call that follows it at once', async () => {
     const { acme, meeting } = await start();
@@ -156,13 +157,14 @@ export function itKeepsUnitsApart(transport: Transport, databaseUrl: () => strin
     expect(JSON.stringify(answers)).not.toMatch(/softDeleet|runAsTenant/);
   });
 
-  it('keeps a protected filter on, and reports no bypass, for a caller whom a guard refuses', async () => {
-    const { acme, bypasses } = await start();
-    RefusingGuard.saw = undefined;
+  if (!transport.lacks?.includes('refusals'))
+    it('keeps a protected filter on, and reports no bypass, for a caller whom a guard refuses', async () => {
+      const { acme, bypasses } = await start();
+      RefusingGuard.saw = undefined;
 
-    expect(await acme.call('refused')).toHaveProperty('error');
-    expect([RefusingGuard.saw, bypasses]).toEqual([['acme live'], []]);
-  });
+      expect(await acme.call('refused')).toHaveProperty('error');
+      expect([RefusingGuard.saw, bypasses]).toEqual([['acme live'], []]);
+    });
 
   it('verifies the tenant anew for each call', async () => {
     const members = new Set<unknown>(['acme', 'globex']);

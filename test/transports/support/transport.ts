@@ -31,6 +31,8 @@ export interface Transport {
   /** The ways in which nestjs-cls can be mounted on it. */
   mountings: readonly ('middleware' | 'guard' | 'interceptor')[];
   hasHeaders: boolean;
+  /** What this version of Nest cannot do on it. */
+  lacks?: readonly ('request scope' | 'refusals')[];
 }
 
 export const quiet = { logger: false, abortOnError: false } as const;
