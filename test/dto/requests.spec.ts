@@ -169,8 +169,8 @@ describe.each<ValidationPipeOptions>([{}, { whitelist: true }, { transform: true
         }
       }
       expect((await post('/books')).body.message).toHaveLength(3);
-      // Nest 11's pipe lets an array through, which then sets nothing.
-      await patch([{ tenantId: 'globex' }]).expect(IS_NEST_12 || options.forbidNonWhitelisted ? 400 : 200);
+      // With `whitelist`, the pipe of Nest 11 lets an array through.
+      await patch([{ tenantId: 'globex' }]).expect(IS_NEST_12 || !options.whitelist ? 400 : 200);
     });
 
     it("takes an own id for a relation, and not another tenant's", async () => {

@@ -17,11 +17,14 @@ import type {
   AbstractSqlDriver,
   JoinOptions,
   JoinType,
-  NativeQueryBuilder,
   QBState,
   QueryType,
   SqlEntityManager,
 } from '@mikro-orm/postgresql';
+import * as orm from '@mikro-orm/postgresql';
+
+// MikroORM 6 lacks these. Imported by name, they would fail to link before the check of the version could say why.
+export const { isRaw, NativeQueryBuilder, PolymorphicRef } = orm;
 
 export type Entity = Dictionary<unknown>;
 export type Meta = EntityMetadata<Entity>;
@@ -74,7 +77,7 @@ export interface NativeOptions {
   returning?: unknown[];
 }
 
-export type Native = Omit<NativeQueryBuilder, 'compile'> & {
+export type Native = Omit<orm.NativeQueryBuilder, 'compile'> & {
   options: NativeOptions;
   compile(): Sql;
 };

@@ -1,7 +1,6 @@
-import { isRaw, NativeQueryBuilder } from '@mikro-orm/postgresql';
 import { isRefusal } from '../../definition/global-filter.error.js';
 import type { Engine } from '../engine.js';
-import { driverOf, intercept } from '../internals.js';
+import { driverOf, intercept, isRaw, NativeQueryBuilder } from '../internals.js';
 import { escapeQuestionMarks } from './placeholder.js';
 import { ctesIn } from './unsafe-query.js';
 

@@ -1,6 +1,6 @@
-import { isRaw, QueryBuilder } from '@mikro-orm/postgresql';
+import { QueryBuilder } from '@mikro-orm/postgresql';
 import type { Engine } from '../engine.js';
-import type { Em, Meta } from '../internals.js';
+import { type Em, type Meta, isRaw } from '../internals.js';
 import { exemptViews } from '../schema-sql.js';
 import { whileEmbedding } from './builder.js';
 import { unsafeQuery } from './unsafe-query.js';

@@ -1,6 +1,6 @@
-import { isRaw, PolymorphicRef, ReferenceKind, Utils } from '@mikro-orm/core';
+import { ReferenceKind, Utils } from '@mikro-orm/core';
 import type { Engine } from '../engine.js';
-import type { Entity, Meta, Property } from '../internals.js';
+import { type Entity, type Meta, type Property, isRaw, PolymorphicRef } from '../internals.js';
 import { textOf } from '../predicate/sql-text.js';
 import type { Row } from './session.js';
 import { unsafeWrite } from './write.js';

@@ -1,6 +1,13 @@
-import { isRaw, raw } from '@mikro-orm/core';
+import { raw } from '@mikro-orm/core';
 import { QueryType } from '@mikro-orm/postgresql';
-import type { Builder, Native, NativeOptions, Property, Sql } from '../internals.js';
+import {
+  type Builder,
+  type Native,
+  type NativeOptions,
+  type Property,
+  type Sql,
+  isRaw,
+} from '../internals.js';
 import type { Entry } from '../model/catalogue.js';
 import type { Table } from '../predicate/sql-text.js';
 import type { Outcome, Row, Session } from './session.js';
