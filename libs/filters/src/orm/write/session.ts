@@ -142,7 +142,7 @@ export function keyOf(entity: Entity): unknown[] {
 /** One value for each of `keyColumns(meta)`, from a primary key in any of MikroORM's forms. */
 export function keyValues(meta: Meta, key: unknown): unknown[] {
   const properties = meta.getPrimaryProps();
-  const isByName = Utils.isPlainObject(key) && properties.every(({ name }) => name in (key as object));
+  const isByName = Utils.isPlainObject(key) && properties.every(({ name }) => name in key);
   const parts = isByName
     ? properties.map(({ name }) => (key as Entity)[name])
     : properties.length === 1
@@ -156,7 +156,8 @@ export function keyValues(meta: Meta, key: unknown): unknown[] {
       return flatten(parts[index]);
     }
     // The target's key repeats the columns that its parts share, and the foreign key has each once.
-    const [columns, values] = [keyColumns(targetMeta), keyValues(targetMeta, parts[index])];
+    const target = targetMeta as Meta;
+    const [columns, values] = [keyColumns(target), keyValues(target, parts[index])];
     return values.length > fieldNames.length
       ? referencedColumnNames.map((name) => values[columns.indexOf(name)])
       : values;
