@@ -2,7 +2,8 @@ import { createParamDecorator, type ExecutionContext } from '@nestjs/common';
 import { isRecord } from '../../../filters/src/definition/is-record.js';
 import { addBootCheck } from '../../../filters/src/nest/boot-checks.js';
 import { QueryError } from '../query.error.js';
-import { modelOf, type QueryDefinition } from '../request/define-query.js';
+import { modelOf } from '../request/define-query.js';
+import type { QueryDefinition } from '../request/options.js';
 import { describeToSwagger } from './swagger.js';
 
 /** What the requests of Express and Fastify share. */

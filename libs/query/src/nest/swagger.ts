@@ -1,8 +1,9 @@
 import { RequestMethod } from '@nestjs/common';
-import { modelOf, type QueryDefinition } from '../request/define-query.js';
+import { modelOf } from '../request/define-query.js';
 import { builtInParameters, type Model } from '../request/model.js';
 import type { Names } from '../request/names.js';
 import { operatorsOf } from '../request/operators.js';
+import type { QueryDefinition } from '../request/options.js';
 
 // Where @ApiQuery() and @ApiBody() keep their options. Writing there needs no import of the optional package.
 const API_PARAMETERS = 'swagger/apiParameters';

@@ -4,7 +4,7 @@ import { QueryError } from '../query.error.js';
 import { toCondition } from '../specification/to-condition.js';
 import type { Budget } from './budget.js';
 import { Day } from './dates.js';
-import type { Field } from './fields.js';
+import type { Field } from './field.js';
 import { type Place, quote } from './names.js';
 import { findOperator, ORDERINGS } from './operators.js';
 import { checkRegex } from './regex.js';

@@ -1,19 +1,9 @@
 import { type EntityMetadata, type EntityName, EntitySchema, Utils } from '@mikro-orm/core';
 import { GlobalFilterError } from '../../../filters/src/definition/global-filter.error.js';
-import { type Specification, specificationOf } from '../specification/specification.js';
+import { specificationOf } from '../specification/specification.js';
 import { buildModel, type Model } from './model.js';
-import type { CheckedFields, CheckedPaths, Fields, QueryOptions } from './options.js';
+import type { CheckedFields, CheckedPaths, Fields, QueryDefinition, QueryOptions } from './options.js';
 import { parsePlan } from './plan.js';
-
-/** What clients may ask of one entity. */
-export interface QueryDefinition<T extends object> {
-  readonly options: QueryOptions<object>;
-  /**
-   * Reads query strings, objects of parameters and JSON trees, all of which apply. The ORM must have
-   * discovered the entity. Throws a QueryError for what the definition does not allow.
-   */
-  parse(...inputs: (object | string | undefined)[]): Specification<T>;
-}
 
 const models = new WeakMap<object, () => Model>();
 

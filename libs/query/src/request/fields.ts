@@ -1,23 +1,12 @@
 import type { EntityMetadata } from '@mikro-orm/core';
 import type { Direction, Path, Sort } from '../condition.js';
 import { misuse } from '../specification/misuse.js';
+import type { Field } from './field.js';
 import { misconfigured, Names } from './names.js';
 import { operatorsFor } from './operators.js';
 import type { FieldOptions, Fields } from './options.js';
-import { isCollection, propertiesAlong, type Target, targetOf } from './target.js';
+import { isCollection, propertiesAlong, targetOf } from './target.js';
 import type { ValueType } from './value-type.js';
-
-export interface Field {
-  readonly name: string;
-  /** None for a custom filter or sort that stands for no property. */
-  readonly targets: readonly Target[];
-  readonly type: ValueType;
-  /** The built-in operators that it takes. */
-  readonly operators: readonly string[];
-  readonly custom: ReadonlyMap<string, (values: readonly unknown[]) => object>;
-  readonly convert?: (text: string) => unknown;
-  readonly sort?: (direction: Direction) => Sort[];
-}
 
 /** The names that a client may use on an entity, or on the items of one of its collections. */
 export interface Scope {

@@ -1,7 +1,8 @@
 import type { EntityMetadata } from '@mikro-orm/core';
 import type { Sort } from '../condition.js';
 import { type Zone, zoneOf } from './dates.js';
-import { type Field, listFields, type Scope, scopeOf } from './fields.js';
+import type { Field } from './field.js';
+import { listFields, type Scope, scopeOf } from './fields.js';
 import { fold, misconfigured, Names } from './names.js';
 import { findOperator } from './operators.js';
 import type { BoundParameter, Limits, QueryOptions } from './options.js';

@@ -1,5 +1,5 @@
 import { QueryError } from '../query.error.js';
-import type { Field } from './fields.js';
+import type { Field } from './field.js';
 import { fold, nearest, type Place, quote } from './names.js';
 import type { Target } from './target.js';
 import { isOrdered } from './value-type.js';

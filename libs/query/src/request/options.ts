@@ -1,6 +1,16 @@
 import type { ExpandProperty, FilterQuery, QueryOrderMap } from '@mikro-orm/core';
 import type { Direction } from '../condition.js';
-import type { QueryDefinition } from './define-query.js';
+import type { Specification } from '../specification/specification.js';
+
+/** What clients may ask of one entity. */
+export interface QueryDefinition<T extends object> {
+  readonly options: QueryOptions<object>;
+  /**
+   * Reads query strings, objects of parameters and JSON trees, all of which apply. The ORM must have
+   * discovered the entity. Throws a QueryError for what the definition does not allow.
+   */
+  parse(...inputs: (object | string | undefined)[]): Specification<T>;
+}
 
 /** Gets the client's values, checked and converted, and gives the condition that they stand for. */
 export type CustomCondition<T> = (values: readonly unknown[]) => FilterQuery<T>;

@@ -2,7 +2,7 @@ import { isRecord } from '../../../filters/src/definition/is-record.js';
 import type { Direction, Sort } from '../condition.js';
 import { QueryError } from '../query.error.js';
 import type { Budget } from './budget.js';
-import type { Field } from './fields.js';
+import type { Field } from './field.js';
 import { fold, type Names, type Place, quote } from './names.js';
 import { split } from './sieve.js';
 import { TREE_KEYS } from './tree.js';
