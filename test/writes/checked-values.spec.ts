@@ -1,8 +1,8 @@
 import { raw } from '@mikro-orm/core';
 import { Entity, ManyToOne, PrimaryKey } from '@mikro-orm/decorators/legacy';
 import { softDeleteFilter, tenantFilter } from 'nestjs-mikro-orm-filters';
-import { Comment, Owned, ownAndForeign, Project, Tag, Task } from '../writes/tracker.js';
-import { useWrites, type Work } from '../writes/use-writes.js';
+import { Comment, Owned, ownAndForeign, Project, Tag, Task } from './tracker.js';
+import { useWrites, type Work } from './use-writes.js';
 
 /** Shared by all tenants. */
 @Entity()

@@ -1,7 +1,7 @@
 import { setTimeout as pause } from 'node:timers/promises';
 import type { EntityManager } from '@mikro-orm/postgresql';
 import { useModel } from '../models/use-model.js';
-import { entities, Note, Owner, Project, seed } from './model.js';
+import { entities, Note, Owner, Project, seed } from '../support/mixed-model.js';
 
 describe('a flush that waits for another', () => {
   const model = useModel({ entities, seed });

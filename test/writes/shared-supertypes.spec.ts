@@ -1,8 +1,8 @@
 import { type EntityName, type Opt, raw, type Rel } from '@mikro-orm/core';
 import { Entity, ManyToOne, PrimaryKey, Property } from '@mikro-orm/decorators/legacy';
 import { GlobalFilter, tenantFilter } from 'nestjs-mikro-orm-filters';
-import { Owned, ownAndForeign } from '../writes/tracker.js';
-import { useWrites, type Work } from '../writes/use-writes.js';
+import { Owned, ownAndForeign } from './tracker.js';
+import { useWrites, type Work } from './use-writes.js';
 
 @Entity()
 class Label extends Owned {}
