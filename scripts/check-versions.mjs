@@ -2,7 +2,8 @@
 // Installs the packed library outside the checkout, with the oldest and with the newest versions in its peer ranges,
 // and runs the isolation and transport tests against it on the oldest supported Node. BullMQ's need redis-server.
 import assert from 'node:assert/strict';
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawn } from 'node:child_process';
+import { once } from 'node:events';
 import { cpSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -65,9 +66,17 @@ for (const set of chosen ? [chosen] : Object.keys(SETS)) {
     '--test-force-exit',
     '--test-reporter=dot',
   ];
-  run(join(cwd, 'node_modules/.bin/node'), [...flags, ...specs.map((path) => `test/${path}.spec.js`)], {
-    cwd,
-    env: { ...process.env, TEST_SERVER_URL: postgres.url },
-  });
+  // Not synchronous: this process reads the server's log, and the server stops when that pipe is full.
+  const tests = spawn(
+    join(cwd, 'node_modules/.bin/node'),
+    [...flags, ...specs.map((path) => `test/${path}.spec.js`)],
+    {
+      cwd,
+      env: { ...process.env, TEST_SERVER_URL: postgres.url },
+      stdio: 'inherit',
+    },
+  );
+  const [code] = await once(tests, 'exit');
+  if (code !== 0) process.exitCode = 1;
 }
 await postgres.stop();
