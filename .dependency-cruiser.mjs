@@ -5,11 +5,52 @@ const packages = (...names) => `(^|/)node_modules/(${names.join('|')})/`;
 const peers = Object.keys(manifest.peerDependencies);
 const requiredPeers = peers.filter((name) => !manifest.peerDependenciesMeta[name]?.optional);
 
+/** The core's folders and top-level files. Each may import only from the lines above its own, types included. */
+const ORDER = [
+  ['definition/'],
+  ['support/'],
+  ['scope/'],
+  ['model/'],
+  ['predicate/'],
+  ['writes/'],
+  ['identity/'],
+  ['tenancy/', 'soft-delete/'],
+  ['mikro-orm/(internal-types|parts|install)\\.ts'],
+  ['mikro-orm/entities/'],
+  ['mikro-orm/query-builder/'],
+  ['mikro-orm/driver/'],
+  ['mikro-orm/unit-of-work/', 'mikro-orm/entity-manager/'],
+  ['mikro-orm/(?!internal-types|parts|install)[^/]+\\.ts'],
+  ['kysely/', 'postgres/'],
+  ['(?!index)[^/]+\\.ts'],
+  ['nest/'],
+  ['index\\.ts'],
+];
+
 const rules = [
+  ...ORDER.flatMap((line, index) =>
+    line.map((place) => ({
+      name: `${place}-imports-only-what-is-above-it`,
+      from: { path: core + place },
+      to: { path: core, pathNot: [place, ...ORDER.slice(0, index).flat()].map((above) => core + above) },
+    })),
+  ),
   {
-    name: 'definition-and-scope-know-no-sql-or-http',
+    name: 'every-folder-of-the-core-has-its-place',
+    from: {},
+    to: { path: core, pathNot: ORDER.flat().map((place) => core + place) },
+  },
+  {
+    name: 'definition-and-scope-know-no-sql',
     from: { path: `${core}(definition|scope)/` },
-    to: { path: [`${core}(orm|postgres|nest)/`, packages('@mikro-orm/(sql|postgresql|nestjs)')] },
+    to: { path: packages('@mikro-orm/(sql|postgresql|nestjs)') },
+  },
+  {
+    name: 'hooks-on-mikro-orm-come-from-the-table',
+    from: {
+      path: `${core}(definition|scope|model|predicate|writes|identity|tenancy|soft-delete|mikro-orm)/`,
+    },
+    to: { path: `${core}support/intercept` },
   },
   {
     name: 'definition-and-scope-take-only-types-from-nest',
@@ -17,26 +58,29 @@ const rules = [
     to: { path: packages('@nestjs'), dependencyTypesNot: ['type-only'] },
   },
   {
-    name: 'orm-knows-no-nest-and-no-built-in-filter',
-    from: { path: `${core}orm/` },
-    to: {
-      path: [
-        `${core}(nest|tenancy|soft-delete|postgres)/`,
-        packages('@nestjs', '@mikro-orm/nestjs', 'nestjs-cls'),
-      ],
-    },
+    name: 'the-sql-side-knows-no-nest',
+    from: { path: `${core}(model|predicate|writes|identity|mikro-orm|kysely)/` },
+    to: { path: packages('@nestjs', '@mikro-orm/nestjs', 'nestjs-cls') },
   },
   {
-    name: 'core-imports-only-required-peers',
-    from: { path: core },
-    to: {
-      pathNot: [core, packages(...requiredPeers)],
-      dependencyTypesNot: ['core'],
-    },
+    name: 'hooks-know-no-built-in-filter',
+    from: { path: `${core}(mikro-orm|kysely)/` },
+    to: { path: `${core}(tenancy|soft-delete)/` },
+  },
+  {
+    // The main entry point exports the doctor too.
+    name: 'core-and-doctor-import-only-required-peers',
+    from: { path: `^libs/(filters|doctor)/` },
+    to: { pathNot: ['^libs/(filters|doctor)/', packages(...requiredPeers)], dependencyTypesNot: ['core'] },
+  },
+  {
+    name: 'core-does-not-use-the-doctor',
+    from: { path: core, pathNot: `${core}index` },
+    to: { path: '^libs/doctor/' },
   },
   {
     name: 'entry-points-import-only-the-core-and-peers',
-    from: { path: '^libs/([^/]+)/' },
+    from: { path: '^libs/([^/]+)/', pathNot: core },
     to: { pathNot: ['^libs/$1/', core, packages(...peers)], dependencyTypesNot: ['core'] },
   },
   {
@@ -47,12 +91,8 @@ const rules = [
   {
     name: 'no-cycles',
     from: {},
-    // Entities that relate to each other have to import each other. A cycle through a type alone loads nothing.
-    to: {
-      circular: true,
-      via: { pathNot: '\\.entity\\.ts$' },
-      viaOnly: { dependencyTypesNot: ['type-only'] },
-    },
+    // Entities that relate to each other have to import each other.
+    to: { circular: true, via: { pathNot: '\\.entity\\.ts$' } },
   },
   { name: 'no-unresolved-imports', from: {}, to: { couldNotResolve: true } },
 ];

@@ -21,6 +21,17 @@ export default defineConfig(
     },
   },
   {
+    // These folders can be audited without MikroORM's source. What they need of it comes through interfaces.
+    files: ['libs/filters/src/{definition,scope,model,predicate,writes,identity,tenancy,soft-delete}/**'],
+    rules: {
+      'no-restricted-imports': ['error', { name: '@mikro-orm/core', importNames: ['helper', 'wrap'] }],
+      'no-restricted-syntax': [
+        'error',
+        { selector: 'Identifier[name=/^__/]', message: "MikroORM's private members belong in mikro-orm/." },
+      ],
+    },
+  },
+  {
     // Tests read untyped responses and pass wrong values on purpose. The rules on promises stay,
     // since a forgotten await lets a test pass without checking anything.
     files: ['test/**/*.ts'],

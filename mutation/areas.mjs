@@ -5,7 +5,8 @@ const specs = (...patterns) => patterns.map((pattern) => `test/${pattern}.spec.t
 export const AREAS = {
   writes: {
     sources: sources(
-      'orm/write/!(unit-of-work|flush|flush-queue|journal|removed|replaced-collections)',
+      'writes/!(journal|flush-visibility)',
+      'mikro-orm/{driver/{writes,batch-rows},query-builder/{builder-write,run-under-rules},entity-manager/row-writes}',
       'tenancy/{tenant-rule,row-check,link-checker,entity-stamps,ownership,check-afterwards,tenant-column}',
     ),
     specs: specs(
@@ -25,7 +26,10 @@ export const AREAS = {
     ),
   },
   flush: {
-    sources: sources('orm/write/{unit-of-work,flush,flush-queue,journal,removed,replaced-collections}'),
+    sources: sources(
+      'writes/{journal,flush-visibility}',
+      'mikro-orm/{unit-of-work/*,entities/removed,driver/replaced-collections}',
+    ),
     specs: specs(
       'writes/{flush-checks,other-writers,queued-flushes,refused-upserts,subtype-columns,upsert-options}',
       'soft-delete/{free-keys,loaded-cascades,loaded-parents}',
@@ -47,7 +51,10 @@ export const AREAS = {
     ),
   },
   predicate: {
-    sources: sources('orm/predicate/*'),
+    sources: sources(
+      'predicate/{visibility,condition-sql,sql-text,subtypes}',
+      'mikro-orm/query-builder/conditions',
+    ),
     specs: specs(
       'models/*',
       'writes/{binary-keys,checked-values,flush-checks,inserts,other-writers,refusals}',

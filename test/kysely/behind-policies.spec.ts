@@ -1,10 +1,10 @@
-import { useWall } from '../row-level-security/use-wall.js';
+import { usePolicies } from '../row-level-security/use-policies.js';
 import { refusedWrites } from './refused-writes.js';
 import { READ_PATHS } from './read-paths.js';
 import { type Db, kyselyOf, listed, namesFor } from './use-kysely.js';
 import { writePaths } from './write-paths.js';
 
-const wall = useWall();
+const policies = usePolicies();
 const n = namesFor({});
 type Work = (db: Db) => Promise<unknown>;
 
@@ -13,7 +13,7 @@ describe.each<[string, (db: Db, work: Work) => Promise<unknown>]>([
   ['in a transaction', (db, work) => db.transaction().execute(work)],
   ['on a single connection', (db, work) => db.connection().execute(work)],
 ])('Kysely behind row-level security, %s', (_, within) => {
-  const asAcme = (work: Work) => wall.as('acme', () => within(kyselyOf(wall.orm.em), work));
+  const asAcme = (work: Work) => policies.as('acme', () => within(kyselyOf(policies.orm.em), work));
 
   it.each(READ_PATHS)('filters %s', async (_name, run, expected) => {
     await asAcme(async (db) => expect(listed(await run(db, n))).toEqual(expected.toSorted()));
@@ -21,7 +21,7 @@ describe.each<[string, (db: Db, work: Work) => Promise<unknown>]>([
 
   it.each(writePaths(n))('keeps %s to its own rows', async (_name, run, query, expected) => {
     await asAcme((db) => run(db).execute());
-    expect(await wall.inspect(query)).toEqual(expected);
+    expect(await policies.inspect(query)).toEqual(expected);
   });
 
   it.each(refusedWrites(n))('refuses %s', async (_name, run, code) => {

@@ -13,7 +13,7 @@ import pg from 'pg';
 import { entities } from '../isolation/model.js';
 import { SEED } from '../isolation/seed.js';
 import { asRestrictedOwner, createDatabase } from '../support/database.js';
-import { TENANTS, tenantsIn } from './use-wall.js';
+import { TENANTS, tenantsIn } from './use-policies.js';
 
 const filters = [tenantFilter(), softDeleteFilter()];
 const ROLE = 'filters_test_boot';

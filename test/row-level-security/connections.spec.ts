@@ -1,11 +1,11 @@
 import { IsolationLevel } from '@mikro-orm/postgresql';
 import pg from 'pg';
 import { Task } from '../isolation/model.js';
-import { TENANTS, tenantsIn, useWall } from './use-wall.js';
+import { TENANTS, tenantsIn, usePolicies } from './use-policies.js';
 
-const wall = useWall();
-const { as, seen } = wall;
-const nativePool = () => wall.orm.em.getConnection().getNativeClient();
+const policies = usePolicies();
+const { as, seen } = policies;
+const nativePool = () => policies.orm.em.getConnection().getNativeClient();
 
 /** Reads the pool's one connection past the library's hook. */
 async function leftOnConnection() {
@@ -26,20 +26,20 @@ async function leftOnConnection() {
 describe('inside a transaction', () => {
   it('follows each change of scope', () =>
     as('acme', () =>
-      wall.orm.em.transactional(async () => {
+      policies.orm.em.transactional(async () => {
         expect(await seen()).toEqual(['acme']);
         expect(await as('globex', seen)).toEqual(['globex']);
-        expect(await wall.filters.runAcrossTenants('test', seen)).toEqual(['acme', 'globex']);
+        expect(await policies.filters.runAcrossTenants('test', seen)).toEqual(['acme', 'globex']);
         expect(await seen()).toEqual(['acme']);
       }),
     ));
 
   it('is right after a rollback to a savepoint that another scope made', () =>
     as('acme', () =>
-      wall.orm.em.transactional(async (em) => {
-        await wall.filters.runAcrossTenants('test', async () => {
+      policies.orm.em.transactional(async (em) => {
+        await policies.filters.runAcrossTenants('test', async () => {
           await seen();
-          await wall.orm.em.execute('savepoint wide');
+          await policies.orm.em.execute('savepoint wide');
         });
         await expect(em.execute('select 1 / 0')).rejects.toThrow('division by zero');
         await em.execute('rollback to savepoint wide');
@@ -50,7 +50,7 @@ describe('inside a transaction', () => {
   it('keeps the isolation level and the access mode', async () => {
     const options = { isolationLevel: IsolationLevel.SERIALIZABLE, readOnly: true };
     const result = await as('acme', () =>
-      wall.orm.em.transactional(
+      policies.orm.em.transactional(
         async (em) => [await em.execute('show transaction_isolation'), await seen()],
         options,
       ),
@@ -65,45 +65,48 @@ describe('nothing stays on the connection', () => {
   it.each<[string, () => Promise<unknown>]>([
     ['a query', seen],
     ['a query object', async () => (await nativePool()).query({ text: TENANTS })],
-    ['a transaction', () => wall.orm.em.transactional(seen)],
-    ['an error', () => fails(wall.orm.em.execute('select 1 / 0 from task'))],
+    ['a transaction', () => policies.orm.em.transactional(seen)],
+    ['an error', () => fails(policies.orm.em.execute('select 1 / 0 from task'))],
     ['an error with bound parameters', async () => fails((await nativePool()).query('select 1 / $1', [0]))],
-    ['an error in a transaction', () => fails(wall.orm.em.transactional((em) => em.execute('select 1 / 0')))],
+    [
+      'an error in a transaction',
+      () => fails(policies.orm.em.transactional((em) => em.execute('select 1 / 0'))),
+    ],
     [
       'a cancelled query',
-      () => fails(wall.orm.em.execute('select pg_cancel_backend(pg_backend_pid()), pg_sleep(5)')),
+      () => fails(policies.orm.em.execute('select pg_cancel_backend(pg_backend_pid()), pg_sleep(5)')),
     ],
     [
       'a stream that is left early',
       async () => {
-        for await (const task of wall.orm.em.stream(Task, { chunkSize: 1 })) return task;
+        for await (const task of policies.orm.em.stream(Task, { chunkSize: 1 })) return task;
       },
     ],
     [
       'a stream that fails',
-      () => fails(wall.orm.em.getConnection().stream('select missing from task').next()),
+      () => fails(policies.orm.em.getConnection().stream('select missing from task').next()),
     ],
   ])('after %s', async (_name, work) => {
     await as('acme', work);
     expect(await leftOnConnection()).toBe('');
-    await wall.filters.runAcrossTenants('test', work);
+    await policies.filters.runAcrossTenants('test', work);
     expect(await leftOnConnection()).toBe('');
     expect(await as('globex', seen)).toEqual(['globex']);
   });
 });
 
 it('ignores a value that was set for the whole session', async () => {
-  await wall.orm.em.execute(`set global_filters.tenant_mode = 'off'`);
+  await policies.orm.em.execute(`set global_filters.tenant_mode = 'off'`);
   try {
     expect(await seen()).toEqual([]);
     expect(await as('acme', seen)).toEqual(['acme']);
   } finally {
-    await wall.orm.em.execute('reset all');
+    await policies.orm.em.execute('reset all');
   }
 });
 
 it.each<[string, () => Promise<unknown>]>([
-  ['the ORM', () => wall.orm.em.find(Task, {})],
+  ['the ORM', () => policies.orm.em.find(Task, {})],
   ['hand-written SQL', seen],
   ['bound parameters', async () => (await nativePool()).query('select * from task where id = $1', ['first'])],
 ])('takes one round trip for %s', async (_name, read) => {
@@ -138,7 +141,7 @@ it.each([
   'create index concurrently extra on task (points);',
   '-- tidy\nreindex (concurrently) table task',
 ])('still runs %s, which allows no transaction', (text) =>
-  expect(as('acme', () => wall.orm.em.execute(text))).resolves.toEqual([]),
+  expect(as('acme', () => policies.orm.em.execute(text))).resolves.toEqual([]),
 );
 
 it('gives each result of a script', async () => {

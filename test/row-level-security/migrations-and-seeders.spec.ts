@@ -13,7 +13,7 @@ import {
 import { Draft, entities } from '../isolation/model.js';
 import { SEED } from '../isolation/seed.js';
 import { asRestrictedOwner, createDatabase } from '../support/database.js';
-import { TENANTS, tenantsIn } from './use-wall.js';
+import { TENANTS, tenantsIn } from './use-policies.js';
 
 const definitions = [tenantFilter(), softDeleteFilter()];
 

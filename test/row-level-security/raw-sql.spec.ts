@@ -1,10 +1,10 @@
 import { raw, RowLevelSecurityViolationException, sql } from '@mikro-orm/postgresql';
 import { sql as kyselySql } from 'kysely';
 import { Category } from '../isolation/model.js';
-import { TENANTS, tenantsIn, useWall } from './use-wall.js';
+import { TENANTS, tenantsIn, usePolicies } from './use-policies.js';
 
-const wall = useWall();
-const { as, seen, inspect } = wall;
+const policies = usePolicies();
+const { as, seen, inspect } = policies;
 
 async function collect(rows: AsyncIterable<unknown>) {
   const all = [];
@@ -12,31 +12,31 @@ async function collect(rows: AsyncIterable<unknown>) {
   return all;
 }
 
-const nativePool = () => wall.orm.em.getConnection().getNativeClient();
+const nativePool = () => policies.orm.em.getConnection().getNativeClient();
 const WITH_PARAMETER = 'select distinct tenant_id from task where points > $1 order by 1';
 
 describe.each<[string, () => Promise<unknown>]>([
-  ['em.execute', () => wall.orm.em.execute(TENANTS)],
-  ['em.execute with parameters', () => wall.orm.em.execute(WITH_PARAMETER.replace('$1', '?'), [0])],
+  ['em.execute', () => policies.orm.em.execute(TENANTS)],
+  ['em.execute with parameters', () => policies.orm.em.execute(WITH_PARAMETER.replace('$1', '?'), [0])],
   [
     'SQL that names a tenant',
-    () => wall.orm.em.execute(TENANTS.replace('order', "where tenant_id = 'globex' or true order")),
+    () => policies.orm.em.execute(TENANTS.replace('order', "where tenant_id = 'globex' or true order")),
   ],
-  ['SQL after a comment', () => wall.orm.em.execute(`/* begin */ -- commit\n${TENANTS};`)],
-  ['the connection', () => wall.orm.em.getConnection().execute(TENANTS)],
-  ['a stream', () => collect(wall.orm.em.getConnection().stream(TENANTS, [], undefined, undefined, 1))],
-  ['a transaction', () => wall.orm.em.transactional((em) => em.execute(TENANTS))],
+  ['SQL after a comment', () => policies.orm.em.execute(`/* begin */ -- commit\n${TENANTS};`)],
+  ['the connection', () => policies.orm.em.getConnection().execute(TENANTS)],
+  ['a stream', () => collect(policies.orm.em.getConnection().stream(TENANTS, [], undefined, undefined, 1))],
+  ['a transaction', () => policies.orm.em.transactional((em) => em.execute(TENANTS))],
   [
     'a stream in a transaction',
     () =>
-      wall.orm.em.transactional((em) =>
+      policies.orm.em.transactional((em) =>
         collect(em.getConnection().stream(TENANTS, [], em.getTransactionContext())),
       ),
   ],
   [
     'a raw fragment',
     () =>
-      wall.orm.em
+      policies.orm.em
         .qb(Category)
         .select(raw('unnest(array(select distinct tenant_id from task order by 1)) as tenant_id'))
         .where({ id: 'bug' })
@@ -47,7 +47,7 @@ describe.each<[string, () => Promise<unknown>]>([
     async () =>
       (
         await kyselySql`select distinct tenant_id from task where points > ${0} order by 1`.execute(
-          wall.orm.em.getKysely(),
+          policies.orm.em.getKysely(),
         )
       ).rows,
   ],
@@ -73,15 +73,15 @@ describe.each<[string, () => Promise<unknown>]>([
   });
 
   it('sees all with the filter off', async () => {
-    expect(tenantsIn(await wall.filters.runAcrossTenants('test', read))).toEqual(['acme', 'globex']);
-    const disabled = () => wall.filters.run({ disable: ['tenant'] }, read);
+    expect(tenantsIn(await policies.filters.runAcrossTenants('test', read))).toEqual(['acme', 'globex']);
+    const disabled = () => policies.filters.run({ disable: ['tenant'] }, read);
     expect(tenantsIn(await as('acme', disabled))).toEqual(['acme', 'globex']);
   });
 });
 
 it('guards `through` entities and pivot tables', async () => {
   const ids = async (text: string) =>
-    (await wall.orm.em.execute<{ id: string }[]>(`${text} order by 1`)).map(({ id }) => id);
+    (await policies.orm.em.execute<{ id: string }[]>(`${text} order by 1`)).map(({ id }) => id);
   const links =
     "select task_id || ' ' || tag_id as id from task_tags where task_id in ('first', 'foreignAtHome')";
   expect(await as('acme', () => ids('select id from comment'))).toEqual(['deleted', 'own', 'toDeleted']);
@@ -93,7 +93,7 @@ it('guards `through` entities and pivot tables', async () => {
 
 it('keeps the filter on under a blanket switch', async () => {
   const tenants = await as('acme', () => {
-    wall.filters.disableAll();
+    policies.filters.disableAll();
     return seen();
   });
   expect(tenants).toEqual(['acme']);
@@ -102,18 +102,18 @@ it('keeps the filter on under a blanket switch', async () => {
 it("turns the filter off for one query's SQL only", () =>
   as('acme', async () => {
     const where = { [sql`(select count(distinct tenant_id) from task)`]: 2 };
-    expect(await wall.orm.em.count(Category, where, { filters: { tenant: false } })).toBe(3);
-    expect(await wall.orm.em.count(Category, where)).toBe(0);
+    expect(await policies.orm.em.count(Category, where, { filters: { tenant: false } })).toBe(3);
+    expect(await policies.orm.em.count(Category, where)).toBe(0);
   }));
 
 it.each(["x'; set local global_filters.tenant_mode = 'off", 'back\\slash', "quote\\'", '$1 ?', 'ünï 株'])(
   'takes the tenant id %s as text',
   async (tenant) => {
     await as(tenant, () =>
-      wall.orm.em.execute(`insert into draft (id, tenant_id) values ('odd', ?)`, [tenant]),
+      policies.orm.em.execute(`insert into draft (id, tenant_id) values ('odd', ?)`, [tenant]),
     );
     const read = 'select tenant_id from draft';
-    expect(tenantsIn(await as(tenant, () => wall.orm.em.execute(read)))).toEqual([tenant]);
+    expect(tenantsIn(await as(tenant, () => policies.orm.em.execute(read)))).toEqual([tenant]);
     const bound = async () => (await (await nativePool()).query(`${read} where $1`, [true])).rows;
     expect(tenantsIn(await as(tenant, bound))).toEqual([tenant]);
   },
@@ -122,14 +122,14 @@ it.each(["x'; set local global_filters.tenant_mode = 'off", 'back\\slash', "quot
 it("does not cut a tenant id down to the column's length", async () => {
   const longest = 'a'.repeat(255);
   await as(longest, () =>
-    wall.orm.em.execute(`insert into draft (id, tenant_id) values ('long', ?)`, [longest]),
+    policies.orm.em.execute(`insert into draft (id, tenant_id) values ('long', ?)`, [longest]),
   );
-  expect(await as(longest, () => wall.orm.em.execute('select id from draft'))).toEqual([{ id: 'long' }]);
-  expect(await as(`${longest}b`, () => wall.orm.em.execute('select id from draft'))).toEqual([]);
+  expect(await as(longest, () => policies.orm.em.execute('select id from draft'))).toEqual([{ id: 'long' }]);
+  expect(await as(`${longest}b`, () => policies.orm.em.execute('select id from draft'))).toEqual([]);
 });
 
 describe('hand-written writes', () => {
-  const run = (text: string) => as('acme', () => wall.orm.em.execute(text, [], 'run'));
+  const run = (text: string) => as('acme', () => policies.orm.em.execute(text, [], 'run'));
 
   it('change own rows only', async () => {
     expect(await run(`update draft set name = 'changed'`)).toMatchObject({ affectedRows: 2 });

@@ -6,6 +6,7 @@ import {
   SoftDeletes,
   tenantFilter,
   withGlobalFilters,
+  withRowLevelSecurity,
 } from 'nestjs-mikro-orm-filters';
 import { assertTenantIsolation } from 'nestjs-mikro-orm-filters/testing';
 
@@ -59,6 +60,17 @@ describe('on PGlite', () => {
     const link = (em: any) => em.transactional((inner: any) => inner.insert(Task, { id: 5, project: 1 }));
 
     await expect(as('acme', link)).rejects.toMatchObject({ code: 'NOT_FOUND' });
+  });
+
+  it('row-level security is refused at the start, since it could not hold', async () => {
+    const { MikroORM } = await import(driver);
+    const config = withRowLevelSecurity({ dbName: 'memory://', entities }, [tenantFilter({ entities })]);
+
+    await expect(MikroORM.init(config)).rejects.toThrow('this driver has none');
+  });
+
+  it('a stream fails', async () => {
+    await expect(as('acme', (em) => em.stream(Task).next())).rejects.toThrow(/stream/i);
   });
 
   it('a delete cascades, and a restore undoes it', async () => {

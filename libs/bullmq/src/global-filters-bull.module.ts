@@ -4,7 +4,7 @@ import { DiscoveryModule, DiscoveryService } from '@nestjs/core';
 import { FlowProducer, Queue } from 'bullmq';
 import { GlobalFilterError } from '../../filters/src/definition/global-filter.error.js';
 import { RequestScopes, RequestScopesModule } from '../../filters/src/nest/request-scopes.module.js';
-import { intercept } from '../../filters/src/orm/internals.js';
+import { intercept } from '../../filters/src/support/intercept.js';
 import { type IdMode, JobIds } from './job-ids.js';
 import { scopeFlows, scopeQueue } from './producers.js';
 import { scopeWorkers } from './workers.js';
@@ -31,8 +31,8 @@ class QueueScopesModule implements OnModuleInit {
     // The registrar starts the workers, in a hook that may precede ours or when the application asks it to.
     if (registrar) {
       intercept(registrar, 'register', (register) => {
-        requests.units.withoutScope(register);
-        scopeWorkers(requests.units, this.instances());
+        requests.dispatches.withoutScope(register);
+        scopeWorkers(requests.dispatches, this.instances());
       });
     }
   }

@@ -37,7 +37,7 @@ export class JobIds {
     const tenants = tenantsOf(scope);
     if (place && tenants) {
       this.attachments.forEach(
-        ({ engine }) => engine.registry.tenant() && engine.scopes.hazards.report(sharedId(), place),
+        ({ parts }) => parts.registry.tenant() && parts.scopes.hazards.report(sharedId(), place),
       );
     }
     const hasOwnIds = this.mode === 'per-tenant' && !!tenants;

@@ -1,9 +1,8 @@
 import { type Job, UnrecoverableError } from 'bullmq';
-import { isRecord } from '../../filters/src/definition/is-record.js';
 import type { Attachment } from '../../filters/src/attach-global-filters.js';
 import { GlobalFilterError } from '../../filters/src/definition/global-filter.error.js';
+import { isRecord } from '../../filters/src/definition/is-record.js';
 import { type CapturedScope, malformed, restore } from '../../filters/src/scope/captured-scope.js';
-import { FilterStates } from '../../filters/src/scope/filter-states.js';
 
 /**
  * A stored format, which later releases must open: the JSON text of `{ [contextName]: CapturedScope }`.
@@ -54,8 +53,8 @@ export function tenantsOf(options: Partial<ScopeOption> | undefined): string | u
   }
 }
 
-async function captureOne({ engine, service }: Attachment): Promise<CapturedScope> {
-  const waiting = FilterStates.now(engine.scopes).whenSettled(engine.registry.isolating);
+async function captureOne({ parts, service }: Attachment): Promise<CapturedScope> {
+  const waiting = parts.operations.untilTenantKnown();
   // Otherwise no await, so that a switch made right after `add` does not reach the job.
   if (waiting) {
     await waiting;
@@ -65,7 +64,7 @@ async function captureOne({ engine, service }: Attachment): Promise<CapturedScop
   } catch (error) {
     // A public route on a tenant's host may add jobs, though `verify` refuses its anonymous caller.
     const isRefusal = error instanceof GlobalFilterError && error.code === 'FORBIDDEN_TENANT';
-    if (isRefusal && !engine.scopes.current().unit?.request?.user) {
+    if (isRefusal && !parts.scopes.current().dispatch?.request?.user) {
       return NO_SCOPE;
     }
     throw error;
@@ -78,7 +77,7 @@ function readScopes(attachments: readonly Attachment[], job: Job): unknown[] {
     const stored = parse(globalFilters);
     return attachments.map((attachment) => {
       const scope = Object.hasOwn(stored, nameOf(attachment)) ? stored[nameOf(attachment)] : NO_SCOPE;
-      restore(scope, attachment.engine.registry);
+      restore(scope, attachment.parts.registry);
       return scope;
     });
   } catch (error) {
@@ -100,6 +99,6 @@ function parse(text: string): Record<string, unknown> {
   return stored;
 }
 
-function nameOf({ engine }: Attachment): string {
-  return engine.orm.em.name;
+function nameOf({ parts }: Attachment): string {
+  return parts.orm.em.name;
 }

@@ -1,5 +1,5 @@
 import type { FlowJob, FlowProducer, JobsOptions, Queue } from 'bullmq';
-import { intercept } from '../../filters/src/orm/internals.js';
+import { intercept } from '../../filters/src/support/intercept.js';
 import type { Caller, FindOptions, JobIds } from './job-ids.js';
 
 type Options = Pick<JobsOptions, 'jobId' | 'deduplication'>;

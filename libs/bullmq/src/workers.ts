@@ -1,8 +1,8 @@
 import type { EventEmitter } from 'node:events';
 import { QueueEventsHost, WorkerHost } from '@nestjs/bullmq';
 import { Job } from 'bullmq';
-import type { Units } from '../../filters/src/nest/units.js';
-import { intercept } from '../../filters/src/orm/internals.js';
+import type { DispatchScopes } from '../../filters/src/nest/dispatch-scopes.js';
+import { intercept } from '../../filters/src/support/intercept.js';
 import { hasValidScope, runInJobScope } from './job-scope.js';
 
 interface Worker extends EventEmitter {
@@ -12,7 +12,7 @@ interface Worker extends EventEmitter {
 const scoped = new WeakSet<object>();
 
 /** A worker's loop runs in the context of whoever started or resumed it, so jobs and events take nothing from there. */
-export function scopeWorkers(units: Units, providers: Iterable<unknown>): void {
+export function scopeWorkers(dispatches: DispatchScopes, providers: Iterable<unknown>): void {
   for (const host of providers) {
     // The public getters throw for a host that Nest has not registered.
     const { _worker: worker, _queueEvents: events } = (
@@ -23,23 +23,25 @@ export function scopeWorkers(units: Units, providers: Iterable<unknown>): void {
       continue;
     }
     scoped.add(emitter);
-    scopeEvents(units, emitter);
+    scopeEvents(dispatches, emitter);
     if (worker) {
       intercept(worker, 'callProcessJob', (process, job, ...rest) =>
-        units.withoutScope(() => runInJobScope(units.attachments, job, () => process(job, ...rest))),
+        dispatches.withoutScope(() =>
+          runInJobScope(dispatches.attachments, job, () => process(job, ...rest)),
+        ),
       );
     }
   }
 }
 
 /** Each listener runs in the scope of the event's job, with an identity map of its own. Other events have no tenant. */
-function scopeEvents(units: Units, emitter: EventEmitter): void {
-  const { attachments } = units;
+function scopeEvents(dispatches: DispatchScopes, emitter: EventEmitter): void {
+  const { attachments } = dispatches;
   const emit = emitter.emit.bind(emitter) as (...event: unknown[]) => boolean;
   emitter.emit = (name: string, ...args: unknown[]): boolean => {
     const [job] = args;
     if (!(job instanceof Job) || !hasValidScope(attachments, job as Job)) {
-      return units.withoutScope(() => emit(name, ...args));
+      return dispatches.withoutScope(() => emit(name, ...args));
     }
     const listeners = emitter.rawListeners(name) as ((...given: unknown[]) => unknown)[];
     for (const listener of listeners) {
@@ -51,7 +53,7 @@ function scopeEvents(units: Units, emitter: EventEmitter): void {
           return emitter.emit('error', error);
         }
       };
-      void units.withoutScope(() => runInJobScope(attachments, job as Job, call));
+      void dispatches.withoutScope(() => runInJobScope(attachments, job as Job, call));
     }
     return listeners.length > 0;
   };

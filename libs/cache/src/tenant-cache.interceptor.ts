@@ -4,7 +4,7 @@ import { type ExecutionContext, Inject, Injectable } from '@nestjs/common';
 import { Reflector } from '@nestjs/core';
 import type { Attachment } from '../../filters/src/attach-global-filters.js';
 import { GlobalFilterError } from '../../filters/src/definition/global-filter.error.js';
-import { runningUnit } from '../../filters/src/nest/units.js';
+import { runningDispatch } from '../../filters/src/nest/dispatch-scopes.js';
 import { isThenable } from '../../filters/src/scope/lifetime.js';
 import { Overrides } from '../../filters/src/scope/overrides.js';
 
@@ -38,7 +38,7 @@ function withScope(key: unknown): string | undefined {
 }
 
 function describeScope(): string | undefined {
-  const attachments = runningUnit()?.units.attachments;
+  const attachments = runningDispatch()?.dispatches.attachments;
   if (!attachments?.length) {
     throw new GlobalFilterError(
       'INVALID_CONFIGURATION',
@@ -51,10 +51,10 @@ function describeScope(): string | undefined {
     : createHash('sha256').update(JSON.stringify(parts)).digest('base64url');
 }
 
-function describeOrm({ engine }: Attachment): unknown[] | undefined {
-  const { registry, orm } = engine;
-  const view = engine.scopeView();
-  const { states } = view;
+function describeOrm({ parts }: Attachment): unknown[] | undefined {
+  const { registry, orm } = parts;
+  const visibility = parts.operations.scopeVisibility();
+  const { states } = visibility;
   // The handler may yet set a tenant, which the key would then not name.
   if (
     registry.isolating.some(
@@ -66,8 +66,8 @@ function describeOrm({ engine }: Attachment): unknown[] | undefined {
   return [
     registry.isolating.map((filter) => String(states.tenantIfAny(filter))),
     orm.em.getContext(false).schema,
-    view.fingerprint(),
+    visibility.fingerprint(),
     // The handler may turn on a filter that is off now.
-    view.forQuery(Overrides.none.toggle(registry.all(), true)).fingerprint(),
+    visibility.forQuery(Overrides.none.toggle(registry.all(), true)).fingerprint(),
   ];
 }

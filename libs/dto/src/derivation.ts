@@ -4,7 +4,7 @@ import {
   type KnownEntity,
   knownEntity,
   onEntitiesKnown,
-} from '../../filters/src/orm/model/known-entities.js';
+} from '../../filters/src/model/known-entities.js';
 import type { Exclusions } from './dto-types.js';
 import {
   deriveFields,

@@ -4,19 +4,22 @@ import type { FilterDefinition } from './definition/define-filter.js';
 import { FilterRegistry } from './definition/filter-registry.js';
 import { GlobalFilterError } from './definition/global-filter.error.js';
 import { GlobalFilters } from './global-filters.service.js';
-import { attach, redefine } from './orm/attach.js';
-import { Engine } from './orm/engine.js';
-import { intercept, type Orm } from './orm/internals.js';
-import type { WriteRule } from './orm/write/write.js';
+import { attachKysely } from './kysely/attach-kysely.js';
+import { attach, checkAttached, createParts, redefine } from './mikro-orm/attach.js';
+import type { Orm } from './mikro-orm/internal-types.js';
+import { onStarted } from './mikro-orm/listeners.js';
+import type { Parts } from './mikro-orm/parts.js';
 import { releaseDeadConnections } from './postgres/dead-connections.js';
-import { attachWall } from './postgres/row-level-security.js';
+import { attachPolicies } from './postgres/row-level-security.js';
 import type { Bypass } from './scope/bypass.js';
 import { Hazards } from './scope/hazards.js';
 import { ScopeStore } from './scope/scope-store.js';
 import { SoftDeleteRule } from './soft-delete/soft-delete-rule.js';
-import { checkMikroOrmVersion } from './supported-versions.js';
+import { checkMikroOrmVersion } from './support/supported-versions.js';
 import { resolveTenants } from './tenancy/resolve-tenants.js';
 import { TenantRule } from './tenancy/tenant-rule.js';
+import { upsertRule } from './writes/upsert-rule.js';
+import type { WriteRule } from './writes/write-rules.js';
 
 export interface GlobalFiltersOptions {
   readonly filters: readonly FilterDefinition[];
@@ -29,7 +32,6 @@ export interface GlobalFiltersOptions {
 /** Any MikroORM instance, whatever its entity types. */
 export type AnyOrm = Pick<MikroORM, 'getMetadata' | 'close'>;
 
-const RULES = { tenant: TenantRule, softDelete: SoftDeleteRule };
 // Registered, because the doctor may load a config with another copy of this library.
 const FROM_CONFIG = Symbol.for('nestjs-mikro-orm-filters/config');
 
@@ -49,12 +51,7 @@ export function withGlobalFilters<Config extends object>(
   checkMikroOrmVersion();
   // Mistakes in the list show here, and not only when an ORM starts.
   FilterRegistry.of(options?.filters);
-  const register = (orm: Orm): void =>
-    // MikroORM's last step, after the discovery.
-    intercept(orm, 'createEntityManager', (create) => {
-      create();
-      new Attachment(orm, options, true);
-    });
+  const register = (orm: Orm): void => onStarted(orm, () => void new Attachment(orm, options, true));
   const { extensions = [] } = ormConfig as { extensions?: object[] };
   return { ...ormConfig, extensions: [...extensions, { register, [FROM_CONFIG]: true }] };
 }
@@ -82,7 +79,7 @@ export function configHasFilters({ extensions = [] }: { extensions?: readonly ob
  * @internal
  */
 export class Attachment {
-  readonly engine: Engine;
+  readonly parts: Parts;
   readonly service: GlobalFilters;
   /** The filtered ORMs of the same Nest application, with this one. */
   siblings: readonly Attachment[] = [this];
@@ -108,8 +105,10 @@ export class Attachment {
       );
     }
     const hazards = new Hazards(strictOf(options), (message) => new Logger('GlobalFilters').warn(message));
-    this.engine = new Engine(orm, FilterRegistry.of(options.filters), new ScopeStore(hazards), this.onBypass);
-    attach(this.engine, () => this.createRules());
+    this.parts = createParts(orm, FilterRegistry.of(options.filters), new ScopeStore(hazards), this.onBypass);
+    attach(this.parts, () => this.createRules());
+    attachKysely(this.parts, orm.driver);
+    checkAttached(this.parts);
     releaseDeadConnections(orm);
     this.service = new GlobalFilters(this);
     attachments.set(orm.driver, this);
@@ -132,21 +131,25 @@ export class Attachment {
     const isSame = filters === this.options.filters;
     this.options = { filters, onBypass, strict };
     this.isFromConfig = false;
-    this.engine.scopes.hazards.strict = strictOf(this.options);
+    this.parts.scopes.hazards.strict = strictOf(this.options);
     if (!isSame) {
-      redefine(this.engine, filters, () => this.createRules());
+      redefine(this.parts, filters, () => this.createRules());
     }
     return this;
   }
 
+  /** Also connects the tenant filters to their resolvers and policies. */
   private createRules(): WriteRule[] {
-    const { engine } = this;
-    resolveTenants(engine);
-    attachWall(engine);
-    return engine.registry.all().flatMap((filter) => {
-      const Rule = filter.role && RULES[filter.role];
-      return Rule ? [new Rule(engine, filter)] : [];
+    const { parts } = this;
+    resolveTenants(parts.catalogue, parts.scopes, parts.operations);
+    parts.hasPolicies = attachPolicies(parts);
+    const rules = parts.registry.all().flatMap((filter): WriteRule[] => {
+      if (filter.role === 'tenant') {
+        return [new TenantRule(parts, filter, parts.rules)];
+      }
+      return filter.role === 'softDelete' ? [new SoftDeleteRule(parts, filter)] : [];
     });
+    return [...rules, upsertRule(parts.catalogue)];
   }
 }
 

@@ -1,8 +1,8 @@
 import type { EntityName } from '@mikro-orm/core';
 import type { EntityType } from './definition/define-filter.js';
 import { GlobalFilterError } from './definition/global-filter.error.js';
-import type { Engine } from './orm/engine.js';
-import { allOf } from './orm/predicate/sql-text.js';
+import type { Parts } from './mikro-orm/parts.js';
+import { allOf } from './predicate/sql-text.js';
 
 export interface FilterExplanation {
   readonly name: string;
@@ -21,15 +21,18 @@ export interface Explanation {
   readonly filters: readonly FilterExplanation[];
 }
 
-export function explain(engine: Engine, entity: EntityType): Explanation {
-  const entry = engine.catalogue.get(entity as EntityName);
-  const view = engine.scopeView();
-  const table = { alias: entry.meta.tableName, schema: engine.orm.em.schema };
-  const filters = [...entry.filters].map((filter): FilterExplanation => {
-    const state = { name: filter.name, ...view.states.decide(filter) } as FilterExplanation;
+export function explain(
+  { orm, catalogue, operations }: Pick<Parts, 'orm' | 'catalogue' | 'operations'>,
+  entity: EntityType,
+): Explanation {
+  const info = catalogue.get(entity as EntityName);
+  const visibility = operations.scopeVisibility();
+  const table = { alias: info.meta.tableName, schema: orm.em.schema };
+  const filters = [...info.filters].map((filter): FilterExplanation => {
+    const state = { name: filter.name, ...visibility.states.decide(filter) } as FilterExplanation;
     try {
-      const sql = view.filterPredicate(filter, entry, table);
-      return state.enabled ? { ...state, params: view.states.params(filter), sql } : state;
+      const sql = visibility.filterPredicate(filter, info, table);
+      return state.enabled ? { ...state, params: visibility.states.params(filter), sql } : state;
     } catch (error) {
       if (error instanceof GlobalFilterError) {
         return { ...state, error: error.message };
@@ -38,5 +41,5 @@ export function explain(engine: Engine, entity: EntityType): Explanation {
     }
   });
   const sql = filters.some(({ error }) => error) ? 'false' : allOf(filters.map((filter) => filter.sql ?? ''));
-  return { entity: entry.meta.className, sql, filters };
+  return { entity: info.meta.className, sql, filters };
 }

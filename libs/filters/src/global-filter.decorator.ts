@@ -7,8 +7,9 @@ import {
 } from './definition/define-filter.js';
 import type { FilterName } from './definition/filter-names.js';
 import { GlobalFilterError } from './definition/global-filter.error.js';
-import { refuseUntilAttached } from './orm/refuse-until-attached.js';
-import { checkMikroOrmVersion } from './supported-versions.js';
+import { refuseKyselyUntilAttached } from './kysely/attach-kysely.js';
+import { refuseUntilAttached } from './mikro-orm/refuse-until-attached.js';
+import { checkMikroOrmVersion } from './support/supported-versions.js';
 
 /** Works as a legacy and as a standard class decorator. */
 type EntityDecorator = (entityClass: { readonly prototype: object }, context?: ClassDecoratorContext) => void;
@@ -26,7 +27,7 @@ export function GlobalFilter(...args: unknown[]): EntityDecorator {
   return (entityClass) => {
     declare(entityClass, declarations);
     checkMikroOrmVersion();
-    refuseUntilAttached();
+    refuseUntilAttached(refuseKyselyUntilAttached);
   };
 }
 

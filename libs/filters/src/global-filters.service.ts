@@ -3,8 +3,8 @@ import type { EntityType, FilterDefinition } from './definition/define-filter.js
 import type { FilterName, ParamsOf, SettableParams, TenantId } from './definition/filter-names.js';
 import { GlobalFilterError } from './definition/global-filter.error.js';
 import { explain, type Explanation } from './explain.js';
-import type { Engine } from './orm/engine.js';
-import { enterNewEntityManager, withOwnEntityManager } from './orm/own-entity-manager.js';
+import { enterNewEntityManager, withOwnEntityManager } from './mikro-orm/entity-manager/request-context.js';
+import type { Parts } from './mikro-orm/parts.js';
 import { bindToScopes } from './scope/bound.js';
 import { type BypassListener, reportBypass } from './scope/bypass.js';
 import { capture, type CapturedScope, restore } from './scope/captured-scope.js';
@@ -23,30 +23,30 @@ export interface BlockOptions {
 
 /** @internal */
 interface Attached {
-  readonly engine: Engine;
+  readonly parts: Parts;
   readonly onBypass: BypassListener;
   readonly siblings: readonly Attached[];
 }
 
-const engines = new WeakMap<GlobalFilters, Engine>();
+const allParts = new WeakMap<GlobalFilters, Parts>();
 
 /** @internal */
-export function engineOf(filters: GlobalFilters): Engine {
-  return engines.get(filters) as Engine;
+export function partsOf(filters: GlobalFilters): Parts {
+  return allParts.get(filters) as Parts;
 }
 
 /** Switches and inspects the filters of one ORM. Its own switches last for the current request or block. */
 export class GlobalFilters extends FilterSwitches {
   /** The same switches for the whole application. */
   readonly defaults: FilterSwitches;
-  readonly #engine: Engine;
+  readonly #parts: Parts;
   readonly #onBypass: BypassListener;
   readonly #attached: Attached;
 
   /** @internal */
   constructor(attached: Attached) {
-    const { engine, onBypass } = attached;
-    const { registry, scopes } = engine;
+    const { parts, onBypass } = attached;
+    const { registry, scopes } = parts;
     super({ registry, onBypass, label: 'filters', change: (update) => scopes.change(update) });
     this.defaults = new FilterSwitches({
       registry,
@@ -54,22 +54,22 @@ export class GlobalFilters extends FilterSwitches {
       label: 'filters.defaults',
       change: (update) => (scopes.defaults = update(scopes.defaults)),
     });
-    engines.set(this, engine);
-    this.#engine = engine;
+    allParts.set(this, parts);
+    this.#parts = parts;
     this.#onBypass = onBypass;
     this.#attached = attached;
   }
 
   /** Undefined where there is none, and inside `runAcrossTenants`. */
   get tenantId(): TenantId | undefined {
-    const filter = this.#engine.registry.tenant();
+    const filter = this.#parts.registry.tenant();
     try {
       return filter && (this.#states().params(filter).tenantId as TenantId);
     } catch (error) {
       const isMissing =
         error instanceof GlobalFilterError && error.code === 'MISSING_TENANT' && !(error instanceof Pending);
       // A middleware that only logs the tenant must not fail a request that has yet to be authenticated.
-      if (isMissing || this.#engine.scopes.current().unit?.stage === 'arrived') {
+      if (isMissing || this.#parts.scopes.current().dispatch?.stage === 'arrived') {
         return undefined;
       }
       throw error;
@@ -77,22 +77,22 @@ export class GlobalFilters extends FilterSwitches {
   }
 
   isEnabled(name: FilterName): boolean {
-    return this.#states().decide(this.#engine.registry.get(name)).enabled;
+    return this.#states().decide(this.#parts.registry.get(name)).enabled;
   }
 
   /** The values that a query would use now. */
   params<Name extends FilterName>(name: Name): Readonly<ParamsOf<Name>> {
-    return this.#states().params(this.#engine.registry.get(name)) as ParamsOf<Name>;
+    return this.#states().params(this.#parts.registry.get(name)) as ParamsOf<Name>;
   }
 
   /** Which filters hold for an entity now, why, with which values and which SQL. */
   explain(entity: EntityType): Explanation {
-    return explain(this.#engine, entity);
+    return explain(this.#parts, entity);
   }
 
   /** Changes filters for this block only. */
   async run<Result>(options: BlockOptions, work: () => Result): Promise<Awaited<Result>> {
-    const { registry, scopes, operations } = this.#engine;
+    const { registry, scopes, operations } = this.#parts;
     const { disable = [], enable = [], params = {}, ...unknown } = options;
     const contradicted = disable.find((name) => enable.includes(name));
     if (contradicted !== undefined || Object.keys(unknown).length > 0) {
@@ -143,9 +143,9 @@ export class GlobalFilters extends FilterSwitches {
    * rejects an id that a resolver, an enclosing `runAsTenant` or an earlier call contradicts.
    */
   async setTenant(tenantId: TenantId): Promise<void> {
-    const { scopes } = this.#engine;
-    const [filter, states, { unit }] = [this.#tenantFilter(), this.#states(), scopes.current()];
-    if (!unit) {
+    const { scopes } = this.#parts;
+    const [filter, states, { dispatch }] = [this.#tenantFilter(), this.#states(), scopes.current()];
+    if (!dispatch) {
       throw new GlobalFilterError(
         'NO_CONTEXT',
         'There is no request or message to set the tenant for. Use filters.runAsTenant(...).',
@@ -153,7 +153,7 @@ export class GlobalFilters extends FilterSwitches {
     }
     states.isOnForQuery(filter);
     const resolution = scopes.tenantSources.get(filter) as TenantResolution;
-    await resolution.choose(unit, tenantId, states.tenantIfAny(filter));
+    await resolution.choose(dispatch, tenantId, states.tenantIfAny(filter));
   }
 
   /**
@@ -167,14 +167,14 @@ export class GlobalFilters extends FilterSwitches {
     if (typeof work !== 'function') {
       throw new GlobalFilterError('INVALID_PARAMETER', 'filters.bind() takes a function.');
     }
-    const engines = this.#attached.siblings.map(({ engine }) => engine);
+    const allParts = this.#attached.siblings.map(({ parts }) => parts);
     const prepare = (): void =>
-      engines.forEach(({ orm, operations }) => {
+      allParts.forEach(({ orm, operations }) => {
         operations.leave();
         enterNewEntityManager(orm.em, true);
       });
     return bindToScopes(
-      engines.map(({ scopes }) => scopes),
+      allParts.map(({ scopes }) => scopes),
       prepare,
       work,
     );
@@ -182,7 +182,7 @@ export class GlobalFilters extends FilterSwitches {
 
   /** The tenant and the ordinary switches as plain JSON. It holds no bypass and no parameters. */
   capture(): CapturedScope {
-    const { scopes, registry } = this.#engine;
+    const { scopes, registry } = this.#parts;
     const [filter, states] = [registry.tenant(), this.#states()];
     if (filter && states.hasEnded) {
       states.isOnForQuery(filter);
@@ -192,7 +192,7 @@ export class GlobalFilters extends FilterSwitches {
 
   /** Runs the block in a captured scope and nothing else, with an identity map of its own. */
   async resume<Result>(captured: unknown, work: () => Result): Promise<Awaited<Result>> {
-    const { scopes, registry, orm, operations } = this.#engine;
+    const { scopes, registry, orm, operations } = this.#parts;
     const overrides = restore(captured, registry);
     return operations.outside(() => scopes.runClean(overrides, () => withOwnEntityManager(orm.em, work)));
   }
@@ -216,16 +216,16 @@ export class GlobalFilters extends FilterSwitches {
   }
 
   #runApart<Result>(overrides: Overrides, work: () => Result): Promise<Awaited<Result>> {
-    const { scopes, orm, operations } = this.#engine;
+    const { scopes, orm, operations } = this.#parts;
     return operations.outside(() => scopes.runBlock(overrides, () => withOwnEntityManager(orm.em, work)));
   }
 
   #states(): FilterStates {
-    return FilterStates.now(this.#engine.scopes);
+    return FilterStates.now(this.#parts.scopes);
   }
 
   #tenantFilter(): FilterDefinition {
-    const filter = this.#engine.registry.tenant();
+    const filter = this.#parts.registry.tenant();
     if (!filter) {
       throw new GlobalFilterError(
         'UNKNOWN_FILTER',

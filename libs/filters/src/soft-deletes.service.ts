@@ -1,17 +1,17 @@
 import type { EntityManager, EntityName, FilterQuery } from '@mikro-orm/core';
 import { GlobalFilterError } from './definition/global-filter.error.js';
-import { engineOf, type GlobalFilters } from './global-filters.service.js';
-import type { Engine } from './orm/engine.js';
-import type { Em } from './orm/internals.js';
-import { keyColumns } from './orm/model/relations.js';
-import { allOf } from './orm/predicate/sql-text.js';
-import { Session } from './orm/write/session.js';
-import { conflict, sqlState } from './orm/write/write.js';
+import { type GlobalFilters, partsOf } from './global-filters.service.js';
+import type { Parts } from './mikro-orm/parts.js';
+import { keyColumns } from './model/relations.js';
+import type { Em } from './model/types.js';
+import { allOf } from './predicate/sql-text.js';
 import type { Mark } from './soft-delete/mark.js';
 import type { Changed, Marker } from './soft-delete/marker.js';
 import { destroy } from './soft-delete/purge.js';
 import { type Rows, TIME } from './soft-delete/reach.js';
 import { SoftDeleteRule } from './soft-delete/soft-delete-rule.js';
+import { conflict, sqlState } from './writes/refusals.js';
+import { WriteContext } from './writes/write-context.js';
 
 export interface SoftDeleteOptions {
   /** A fork of your own, for its transaction and identity map. Default: the request's EntityManager. */
@@ -25,10 +25,10 @@ const FOREIGN_KEY_VIOLATIONS = ['23503', '23001'];
 
 /** Brings deleted rows back, or destroys them. Every other enabled filter limits which rows it finds. */
 export class SoftDeletes {
-  readonly #engine: Engine;
+  readonly #parts: Parts;
 
   constructor(filters: GlobalFilters) {
-    this.#engine = engineOf(filters);
+    this.#parts = partsOf(filters);
   }
 
   /** Restores the deleted rows that match, with the rows that their delete took along. Gives how many matched. */
@@ -37,17 +37,17 @@ export class SoftDeletes {
     where: FilterQuery<NoInfer<Entity>>,
     options: SoftDeleteOptions = {},
   ): Promise<number> {
-    return this.#onDeleted(entity, where, options, async (session, marker, groups) => {
+    return this.#onDeleted(entity, where, options, async (context, marker, groups) => {
       try {
         const restored: Changed[] = [];
         for (const deleted of groups) {
           const change = { time: null, precision: deleted.mark.precision };
-          const start = await marker.apply(session, deleted.mark, deleted, undefined, change);
-          restored.push(...(await marker.cascade(session, [start], change)));
+          const start = await marker.apply(context, deleted.mark, deleted, undefined, change);
+          restored.push(...(await marker.cascade(context, [start], change)));
         }
-        restored.forEach((changed) => marker.noteChanged(session, changed, null));
+        restored.forEach((changed) => marker.noteChanged(context, changed, null));
       } catch (error) {
-        const name = groups[0].mark.entry.meta.className;
+        const name = groups[0].mark.info.meta.className;
         const { constraint } = error as { constraint?: string };
         throw sqlState(error) === UNIQUE_VIOLATION
           ? conflict(
@@ -66,11 +66,11 @@ export class SoftDeletes {
     where: FilterQuery<NoInfer<Entity>>,
     options: SoftDeleteOptions = {},
   ): Promise<number> {
-    return this.#onDeleted(entity, where, options, async (session, marker, groups) => {
+    return this.#onDeleted(entity, where, options, async (context, marker, groups) => {
       try {
-        await destroy(session, marker, groups);
+        await destroy(context, marker, groups);
       } catch (error) {
-        const name = groups[0].mark.entry.meta.className;
+        const name = groups[0].mark.info.meta.className;
         const { constraint } = error as { constraint?: string };
         throw FOREIGN_KEY_VIOLATIONS.includes(sqlState(error) as string)
           ? conflict(
@@ -87,13 +87,13 @@ export class SoftDeletes {
     entity: EntityName,
     where: unknown,
     options: SoftDeleteOptions,
-    work: (session: Session, marker: Marker, groups: Deleted[]) => Promise<void>,
+    work: (context: WriteContext, marker: Marker, groups: Deleted[]) => Promise<void>,
   ): Promise<number> {
-    const engine = this.#engine;
-    const { text } = engine;
-    const entry = engine.catalogue.get(entity);
-    const { className } = entry.meta;
-    const marker = engine.rulesFor(entry).find((rule) => rule instanceof SoftDeleteRule)?.marker;
+    const parts = this.#parts;
+    const { text } = parts;
+    const info = parts.catalogue.get(entity);
+    const { className } = info.meta;
+    const marker = parts.rules.of(info).find((rule) => rule instanceof SoftDeleteRule)?.marker;
     if (!marker || where === undefined || where === null) {
       throw new GlobalFilterError(
         marker ? 'INVALID_CONDITION' : 'INVALID_CONFIGURATION',
@@ -103,25 +103,28 @@ export class SoftDeletes {
         { entity: className },
       );
     }
-    const em = (options.em ?? engine.orm.em).getContext(false) as Em;
+    const em = (options.em ?? parts.orm.em).getContext(false) as Em;
     if (!em.global) {
       await em.tryFlush(entity, {});
     }
-    const operation = { em, view: engine.scopeView().only((filter) => filter !== marker.filter) };
-    const session = new Session(engine, operation, { ctx: em.getTransactionContext<unknown>() });
+    const operation = {
+      em,
+      visibility: parts.operations.scopeVisibility().only((filter) => filter !== marker.filter),
+    };
+    const context = new WriteContext(parts, operation, { ctx: em.getTransactionContext<unknown>() });
     // A builder would take a bare string for SQL.
-    const condition = typeof where === 'string' ? { [entry.meta.primaryKeys[0]]: where } : where;
-    return engine.start(operation, () => {
+    const condition = typeof where === 'string' ? { [info.meta.primaryKeys[0]]: where } : where;
+    return parts.operations.start(operation, () => {
       const { sql, params } = em
         .createQueryBuilder(entity)
-        .select(entry.meta.primaryKeys)
+        .select(info.meta.primaryKeys)
         .where(condition as never)
         .toQuery();
-      const matching = operation.view.bind(engine.platform.formatQuery(sql, params));
-      return session.atomically(async () => {
+      const matching = operation.visibility.fill(text.platform.formatQuery(sql, params));
+      return context.atomically(async () => {
         const groups: Deleted[] = [];
-        for (const mark of marker.marksOf(entry)) {
-          const table = session.table('deleted');
+        for (const mark of marker.marksOf(info)) {
+          const table = context.table('deleted');
           const columns = keyColumns(mark.holder);
           const selected = [
             ...columns.map((name) => text.column(table, name)),
@@ -132,13 +135,13 @@ export class SoftDeletes {
             mark.appliesTo(mark.holder, table),
             mark.isDeleted(table),
           ];
-          const { rows = [] } = await session.query(
+          const { rows = [] } = await context.query(
             `select ${selected.join(', ')} from ${text.tableName(mark.holder, table.schema)} as deleted ` +
               `where ${allOf(conditions)} for update of deleted`,
           );
           groups.push(...(rows.length > 0 ? [{ meta: mark.holder, mark, rows }] : []));
         }
-        await work(session, marker, groups);
+        await work(context, marker, groups);
         return groups.reduce((count, { rows }) => count + rows.length, 0);
       });
     });

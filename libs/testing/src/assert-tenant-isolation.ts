@@ -2,10 +2,10 @@ import { AssertionError } from 'node:assert';
 import type { EntityType, FilterDefinition } from '../../filters/src/definition/define-filter.js';
 import type { FilterName, TenantId } from '../../filters/src/definition/filter-names.js';
 import { GlobalFilterError } from '../../filters/src/definition/global-filter.error.js';
-import { engineOf, type GlobalFilters } from '../../filters/src/global-filters.service.js';
-import type { Engine } from '../../filters/src/orm/engine.js';
-import type { Entry } from '../../filters/src/orm/model/catalogue.js';
-import { isGeneratedPivot, keyColumns } from '../../filters/src/orm/model/relations.js';
+import { type GlobalFilters, partsOf } from '../../filters/src/global-filters.service.js';
+import type { Parts } from '../../filters/src/mikro-orm/parts.js';
+import type { EntityInfo } from '../../filters/src/model/entity-info.js';
+import { isGeneratedPivot, keyColumns } from '../../filters/src/model/relations.js';
 import { storedTenant, tenantText } from '../../filters/src/tenancy/tenant-column.js';
 import { GroundTruth } from './ground-truth.js';
 import { Probes } from './probes.js';
@@ -32,22 +32,22 @@ export async function assertTenantIsolation(
   filters: GlobalFilters,
   options: IsolationOptions = {},
 ): Promise<IsolationReport> {
-  const engine = engineOf(filters) as Engine | undefined;
-  const filter = engine?.registry.tenant();
-  if (!engine || !filter) {
+  const parts = partsOf(filters) as Parts | undefined;
+  const filter = parts?.registry.tenant();
+  if (!parts || !filter) {
     throw new GlobalFilterError(
       'INVALID_CONFIGURATION',
       'assertTenantIsolation() takes the GlobalFilters service of an application with a tenantFilter().',
     );
   }
-  const truth = new GroundTruth(engine, filter, options.shared ?? [], engine.orm.em.schema);
+  const truth = new GroundTruth(parts, filter, options.shared ?? [], parts.orm.em.schema);
   // Another filter could hide the rows that the tenant filter lets through.
-  const disable = engine.registry
+  const disable = parts.registry
     .all()
     .flatMap((other) => (other === filter ? [] : (other.name as FilterName)));
-  const { leaks, judged, unjudged } = await inSandbox(engine.orm.em, (undone) => {
+  const { leaks, judged, unjudged } = await inSandbox(parts.orm.em, (undone) => {
     // So could row-level security.
-    const unguarded: Undone = (work) => undone((em) => engine.probe(() => work(em)));
+    const unguarded: Undone = (work) => undone((em) => parts.operations.probe(() => work(em)));
     return filters.run({ disable }, () => new Trial(filters, filter, truth, unguarded).run(options.tenants));
   });
   if (leaks.length > 0 || judged.length === 0) {
@@ -68,7 +68,7 @@ class Trial {
   readonly leaks: string[] = [];
   readonly judged: string[] = [];
   readonly unjudged: { entity: string; reason: string }[] = [];
-  private readonly engine: Engine;
+  private readonly parts: Parts;
 
   constructor(
     private readonly filters: GlobalFilters,
@@ -76,36 +76,36 @@ class Trial {
     private readonly truth: GroundTruth,
     private readonly undone: Undone,
   ) {
-    this.engine = engineOf(filters);
+    this.parts = partsOf(filters);
   }
 
   async run(tenants: readonly TenantId[] | undefined): Promise<this> {
-    const entries = this.engine.catalogue.entries
+    const entities = this.parts.catalogue.entities
       .filter(({ meta }) => !isGeneratedPivot(meta) && !(meta.abstract && !meta.root.inheritanceType))
-      .filter((entry) => this.truth.hasTenants(entry))
+      .filter((info) => this.truth.hasTenants(info))
       .sort((a, b) => a.meta.className.localeCompare(b.meta.className));
-    const owners = new Map<Entry, string[]>();
-    for (const entry of entries) {
-      await this.attempt(entry, async () => void owners.set(entry, await this.ownersOf(entry)));
+    const owners = new Map<EntityInfo, string[]>();
+    for (const info of entities) {
+      await this.attempt(info, async () => void owners.set(info, await this.ownersOf(info)));
     }
     const actors = this.actors(tenants, [...owners.values()].flat());
-    for (const [entry, found] of owners) {
-      await this.attempt(entry, () => this.judge(entry, found, actors));
+    for (const [info, found] of owners) {
+      await this.attempt(info, () => this.judge(info, found, actors));
     }
     return this;
   }
 
-  private async attempt({ meta }: Entry, step: () => Promise<void>): Promise<void> {
+  private async attempt({ meta }: EntityInfo, step: () => Promise<void>): Promise<void> {
     await step().catch((error: unknown) => {
       this.unjudged.push({ entity: meta.className, reason: (error as Error).message });
     });
   }
 
-  private async ownersOf(entry: Entry): Promise<string[]> {
-    if (entry.meta.virtual || keyColumns(entry.meta).length === 0) {
+  private async ownersOf(info: EntityInfo): Promise<string[]> {
+    if (info.meta.virtual || keyColumns(info.meta).length === 0) {
       throw new Error('It has no table or no primary key.');
     }
-    const sql = `${this.truth.select(entry, 'distinct o.tenant')} order by 1`;
+    const sql = `${this.truth.select(info, 'distinct o.tenant')} order by 1`;
     const rows = await this.undone((em) => em.execute<{ tenant: string }[]>(sql));
     if (rows.length === 0) {
       throw new Error('It has no rows that belong to a tenant.');
@@ -114,7 +114,7 @@ class Trial {
   }
 
   private actors(given: readonly TenantId[] | undefined, found: readonly string[]): Actors {
-    const { platform } = this.engine;
+    const { platform } = this.parts.text;
     const column = this.truth.columns.at(0);
     return new Map(
       given?.map((id) => [
@@ -124,19 +124,19 @@ class Trial {
     );
   }
 
-  private async judge(entry: Entry, owners: readonly string[], actors: Actors): Promise<void> {
-    const entity = entry.meta.className;
+  private async judge(info: EntityInfo, owners: readonly string[], actors: Actors): Promise<void> {
+    const entity = info.meta.className;
     let metForeign = false;
     let sawOwn = false;
     for (const [stored, tenantId] of actors) {
-      const probes = new Probes(this.engine, this.truth, entry, stored);
+      const probes = new Probes(this.parts, this.truth, info, stored);
       sawOwn ||= await this.as(tenantId, (em) => probes.readsOwn(em));
       if (owners.some((owner) => owner !== stored)) {
         metForeign = true;
         const reached = await this.reachedBy(tenantId, probes);
         if (reached.length > 0) {
           const leak = `${entity}: tenant ${JSON.stringify(stored)} can ${reached.join(', ')} another tenant's rows.`;
-          this.leaks.push(`${leak} ${this.adviceFor(entry)}`);
+          this.leaks.push(`${leak} ${this.adviceFor(info)}`);
           return;
         }
       }
@@ -168,7 +168,7 @@ class Trial {
     return this.filters.run({ params: { [this.filter.name]: { tenantId } } }, () => this.undone(probe));
   }
 
-  private adviceFor({ bindings }: Entry): string {
+  private adviceFor({ bindings }: EntityInfo): string {
     const { name } = this.filter;
     return bindings.has(this.filter)
       ? `Look for what turns the filter '${name}' off: its \`when\` or \`enabled\`, a default, or a subclass.`

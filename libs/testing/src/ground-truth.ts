@@ -1,11 +1,10 @@
 import type { EntityType, FilterDefinition } from '../../filters/src/definition/define-filter.js';
-import type { Engine } from '../../filters/src/orm/engine.js';
-import type { Property } from '../../filters/src/orm/internals.js';
-import { isColumn, isListed } from '../../filters/src/orm/model/bindings.js';
-import type { Entry } from '../../filters/src/orm/model/catalogue.js';
-import { foreignKeysOf, holdsForeignKey, tableHolding } from '../../filters/src/orm/model/relations.js';
-import { allOf, type Table } from '../../filters/src/orm/predicate/sql-text.js';
-import { isA } from '../../filters/src/orm/predicate/subtypes.js';
+import { isColumn, isListed } from '../../filters/src/model/bindings.js';
+import type { EntityInfo } from '../../filters/src/model/entity-info.js';
+import { foreignKeysOf, holdsForeignKey, tableHolding } from '../../filters/src/model/relations.js';
+import type { Property } from '../../filters/src/model/types.js';
+import { allOf, type SqlModel, type Table } from '../../filters/src/predicate/sql-text.js';
+import { isA } from '../../filters/src/predicate/subtypes.js';
 import { valueAt, valueInPart } from '../../filters/src/tenancy/row-values.js';
 import { tenantColumnsOf } from '../../filters/src/tenancy/tenant-column.js';
 
@@ -17,40 +16,40 @@ export class GroundTruth {
   readonly columns: readonly Property[];
 
   constructor(
-    private readonly engine: Engine,
+    private readonly model: SqlModel,
     private readonly filter: FilterDefinition,
     private readonly shared: readonly EntityType[],
     private readonly schema: string | undefined,
   ) {
-    this.columns = tenantColumnsOf(engine.catalogue, filter);
+    this.columns = tenantColumnsOf(model.catalogue, filter);
   }
 
-  hasTenants(entry: Entry): boolean {
-    return this.ownerOf(entry, { alias: 't', schema: this.schema }, []) !== undefined;
+  hasTenants(info: EntityInfo): boolean {
+    return this.ownerOf(info, { alias: 't', schema: this.schema }, []) !== undefined;
   }
 
   /** A query for these expressions over the rows `t` that have a tenant, which is `o.tenant`, as text. */
-  select(entry: Entry, expressions: string): string {
-    const { text } = this.engine;
-    const { meta } = entry;
+  select(info: EntityInfo, expressions: string): string {
+    const { text } = this.model;
+    const { meta } = info;
     const table = { alias: 't', schema: this.schema };
     const isSubtype = meta.root.inheritanceType === 'sti' && meta.root.class !== meta.class;
     return (
       `select ${expressions} from ${text.tableName(meta, this.schema)} as t, ` +
-      `lateral (select ${this.ownerOf(entry, table, [])} as tenant) as o ` +
-      `where ${allOf(["o.tenant <> ''", isSubtype ? isA(text, meta, table, entry) : ''])}`
+      `lateral (select ${this.ownerOf(info, table, [])} as tenant) as o ` +
+      `where ${allOf(["o.tenant <> ''", isSubtype ? isA(text, meta, table, info) : ''])}`
     );
   }
 
-  private ownerOf(entry: Entry, table: Table, trail: readonly Entry[]): Sql {
-    if (trail.includes(entry)) {
+  private ownerOf(info: EntityInfo, table: Table, trail: readonly EntityInfo[]): Sql {
+    if (trail.includes(info)) {
       return undefined;
     }
-    const { text } = this.engine;
-    const { meta, subtypes } = entry;
-    const own = this.ownerOfOwnRows(entry, table, [...trail, entry]);
+    const { text } = this.model;
+    const { meta, subtypes } = info;
+    const own = this.ownerOfOwnRows(info, table, [...trail, info]);
     const owners = subtypes.map((subtype) =>
-      valueInPart(text, meta, table, subtype.meta, (part) => this.ownerOf(subtype, part, [...trail, entry])),
+      valueInPart(text, meta, table, subtype.meta, (part) => this.ownerOf(subtype, part, [...trail, info])),
     );
     if (owners.every((owner) => owner === own)) {
       return own;
@@ -61,11 +60,11 @@ export class GroundTruth {
     return `(case ${cases.join(' ')} else ${own ?? 'null'} end)`;
   }
 
-  private ownerOfOwnRows(entry: Entry, table: Table, trail: readonly Entry[]): Sql {
-    const { text, catalogue } = this.engine;
-    const { column, parents } = this.sourcesOf(entry);
+  private ownerOfOwnRows(info: EntityInfo, table: Table, trail: readonly EntityInfo[]): Sql {
+    const { text, catalogue } = this.model;
+    const { column, parents } = this.sourcesOf(info);
     const at = (property: Property, value: (part: Table) => Sql): Sql =>
-      valueInPart(text, entry.meta, table, tableHolding(entry.meta, property), value);
+      valueInPart(text, info.meta, table, tableHolding(info.meta, property), value);
     if (column) {
       return at(column, (part) => `cast(${text.column(part, column.fieldNames[0])} as text)`);
     }
@@ -80,7 +79,7 @@ export class GroundTruth {
     return owners.length > 0 ? `coalesce(${owners.join(', ')})` : undefined;
   }
 
-  private sourcesOf({ meta, bindings, lineage }: Entry): { column?: Property; parents: Property[] } {
+  private sourcesOf({ meta, bindings, lineage }: EntityInfo): { column?: Property; parents: Property[] } {
     const binding = bindings.get(this.filter);
     if (binding) {
       return { column: binding.property, parents: binding.through ? [binding.through] : [] };

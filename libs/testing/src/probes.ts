@@ -1,11 +1,11 @@
 import { raw, ReferenceKind } from '@mikro-orm/core';
 import { GlobalFilterError } from '../../filters/src/definition/global-filter.error.js';
-import type { Engine } from '../../filters/src/orm/engine.js';
-import type { Em, Property } from '../../filters/src/orm/internals.js';
-import { isColumn } from '../../filters/src/orm/model/bindings.js';
-import type { Entry } from '../../filters/src/orm/model/catalogue.js';
-import { keyColumns, tableHolding } from '../../filters/src/orm/model/relations.js';
-import { sqlState } from '../../filters/src/orm/write/write.js';
+import { isColumn } from '../../filters/src/model/bindings.js';
+import type { EntityInfo } from '../../filters/src/model/entity-info.js';
+import { keyColumns, tableHolding } from '../../filters/src/model/relations.js';
+import type { Em, Property } from '../../filters/src/model/types.js';
+import type { SqlModel } from '../../filters/src/predicate/sql-text.js';
+import { sqlState } from '../../filters/src/writes/refusals.js';
 import type { GroundTruth } from './ground-truth.js';
 
 // MikroORM's own filters and the result cache would only hide a leak. The tenant filter stays as it is.
@@ -15,9 +15,9 @@ const INTEGRITY_VIOLATION = '23';
 /** Goes for the rows of one entity through the ORM, as an application does. `tenant` is the id as stored. */
 export class Probes {
   constructor(
-    private readonly engine: Engine,
+    private readonly model: SqlModel,
     private readonly truth: GroundTruth,
-    private readonly entry: Entry,
+    private readonly info: EntityInfo,
     private readonly tenant: string,
   ) {}
 
@@ -27,7 +27,7 @@ export class Probes {
 
   /** Each tells whether it reached a row of another tenant. */
   onForeignRows(): Record<string, (em: Em) => Promise<boolean>> {
-    const { meta } = this.entry;
+    const { meta } = this.info;
     const read = (em: Em): Promise<boolean> => this.reads(em, '<>');
     const remove = (em: Em): Promise<boolean> =>
       this.changes(em, () => em.nativeDelete(meta.class, this.where('<>', false), OPTIONS));
@@ -42,7 +42,7 @@ export class Probes {
   }
 
   private async reads(em: Em, comparison: '=' | '<>'): Promise<boolean> {
-    const entity = this.entry.meta.class;
+    const entity = this.info.meta.class;
     const found = await em.find(entity, this.where(comparison), { ...OPTIONS, populate: false, limit: 1 });
     return found.length > 0 || (await em.count(entity, this.where(comparison), OPTIONS)) > 0;
   }
@@ -50,7 +50,7 @@ export class Probes {
   private async changes(em: Em, write: () => Promise<number>): Promise<boolean> {
     // Any write moves a row to a new `ctid`, also one that sets the values that it had.
     const places = this.truth.select(
-      this.entry,
+      this.info,
       "md5(string_agg(t.ctid::text, '' order by t.ctid)) as places",
     );
     const fingerprint = async (): Promise<unknown> =>
@@ -69,9 +69,9 @@ export class Probes {
 
   /** An update or delete gives its table no alias. */
   private where(comparison: '=' | '<>', aliased = true): object {
-    const keys = keyColumns(this.entry.meta).map((name) => this.engine.text.quote(name));
+    const keys = keyColumns(this.info.meta).map((name) => this.model.text.quote(name));
     const keysOf = (alias: string): string => keys.map((key) => `${alias}.${key}`).join(', ');
-    const rows = `${this.truth.select(this.entry, keysOf('t'))} and o.tenant ${comparison} ?`;
+    const rows = `${this.truth.select(this.info, keysOf('t'))} and o.tenant ${comparison} ?`;
     return {
       [raw((alias) => `(${aliased ? keysOf(alias) : keys.join(', ')}) in (${rows})`, [this.tenant])]: [],
     };
@@ -79,7 +79,7 @@ export class Probes {
 
   /** One that an update may set to itself. An entity that is all keys has none. */
   private plainProperty(): Property | undefined {
-    const { meta, bindings } = this.entry;
+    const { meta, bindings } = this.info;
     const filtered = [...bindings.values()].map(({ target }) => target.property);
     return (meta.props as Property[])
       .filter((property) => property.kind === ReferenceKind.SCALAR && isColumn(property))

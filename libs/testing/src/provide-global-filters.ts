@@ -30,12 +30,12 @@ export function provideGlobalFilters(options: StandInOptions = {}): FactoryProvi
   function useFactory(): GlobalFilters {
     // It has no entities, and never connects.
     const orm = new MikroORM({ dbName: 'none', entities: [], discovery: { warnWhenNoEntities: false } });
-    const { engine, service } = Attachment.of(orm, { onBypass: () => undefined, ...rest, filters });
-    engine.scopes.outside = {
+    const { parts, service } = Attachment.of(orm, { onBypass: () => undefined, ...rest, filters });
+    parts.scopes.outside = {
       ...blankScope,
-      unit: { request: {}, executionContext: undefined, stage: 'handler', chosenTenants: new Map() },
+      dispatch: { request: {}, executionContext: undefined, stage: 'handler', chosenTenants: new Map() },
     };
-    const tenant = engine.registry.tenant();
+    const tenant = parts.registry.tenant();
     if (tenant && tenantId !== undefined) {
       service.defaults.setParams(tenant.name as 'tenant', { tenantId });
     }

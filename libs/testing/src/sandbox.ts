@@ -1,5 +1,5 @@
 import { IsolationLevel } from '@mikro-orm/core';
-import type { Em } from '../../filters/src/orm/internals.js';
+import type { Em } from '../../filters/src/model/types.js';
 
 /** Runs work on an empty EntityManager, and undoes what it wrote. */
 export type Undone = <Result>(work: (em: Em) => Promise<Result>) => Promise<Result>;

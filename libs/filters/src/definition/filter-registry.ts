@@ -3,7 +3,7 @@ import { GlobalFilterError } from './global-filter.error.js';
 
 /** The filters of one ORM, by name. */
 export class FilterRegistry {
-  /** The filters that also hold for the rows that other filters' conditions reach, and that may be awaited. */
+  /** The tenant filters. They also hold for the rows that other filters' conditions reach, and may be awaited. */
   readonly isolating: FilterDefinition[] = [];
   private readonly byName = new Map<string, FilterDefinition>();
 

@@ -39,12 +39,12 @@ export function checkCacheInterceptor(
     Object.hasOwn(owner, 'constructor') &&
     Object.hasOwn(owner, 'setHeadersWhenHttp') &&
     owner.constructor.name === 'CacheInterceptor';
-  for (const { engine } of isNests ? attachments : []) {
-    if (engine.registry.tenant()) {
+  for (const { parts } of isNests ? attachments : []) {
+    if (parts.registry.tenant()) {
       const message =
         `CacheInterceptor, on ${place}, keeps one response for each URL or key, and gives it to every tenant. Use ` +
         "TenantCacheInterceptor from 'nestjs-mikro-orm-filters/cache', or a subclass with a `trackBy` of your own.";
-      engine.scopes.hazards.report(new GlobalFilterError('INVALID_CONFIGURATION', message), place);
+      parts.scopes.hazards.report(new GlobalFilterError('INVALID_CONFIGURATION', message), place);
     }
   }
 }

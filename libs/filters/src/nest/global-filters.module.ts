@@ -8,10 +8,10 @@ import {
   type OnApplicationBootstrap,
 } from '@nestjs/common';
 import { type AnyOrm, Attachment, type GlobalFiltersOptions } from '../attach-global-filters.js';
-import { engineOf, type GlobalFilters } from '../global-filters.service.js';
-import { checkWall } from '../postgres/wall-faults.js';
+import { partsOf, type GlobalFilters } from '../global-filters.service.js';
+import { requirePolicies } from '../postgres/policy-faults.js';
 import { SoftDeletes } from '../soft-deletes.service.js';
-import { checkNestVersion } from '../supported-versions.js';
+import { checkNestVersion } from '../support/supported-versions.js';
 import { RequestScopes, RequestScopesModule } from './request-scopes.module.js';
 import { getGlobalFiltersToken } from './tokens.js';
 
@@ -62,7 +62,7 @@ export class GlobalFiltersModule {
       provide: Symbol('RowLevelSecurityCheck'),
       inject: [service.provide],
       useFactory: (filters: GlobalFilters) => ({
-        onApplicationBootstrap: () => checkWall(engineOf(filters)),
+        onApplicationBootstrap: () => requirePolicies(partsOf(filters)),
       }),
     };
     // With a `contextName`, the application makes its own from that ORM's GlobalFilters.

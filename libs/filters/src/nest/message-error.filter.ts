@@ -30,7 +30,7 @@ export class MessageErrorFilter implements ExceptionFilter {
 
 const unanswered = new WeakSet<object>();
 
-/** Notes an error that no global exception filter will see. Those of other units are left to the application's. */
+/** Notes an error that no global exception filter will see. Those of other dispatches are left to the application's. */
 export function noteUnanswered(error: unknown): unknown {
   if (error instanceof GlobalFilterError) {
     unanswered.add(error);

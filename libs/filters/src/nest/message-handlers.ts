@@ -8,7 +8,7 @@ import { MessageErrorFilter, UnansweredErrorFilter } from './message-error.filte
 import { type HandlerClass, handlersOf } from './route-overrides.js';
 import { ScopeEnhancer } from './scope.enhancer.js';
 import { scopeGatewayHooks } from './transports/gateways.js';
-import type { Units } from './units.js';
+import type { DispatchScopes } from './dispatch-scopes.js';
 
 // The metadata keys of @WebSocketGateway, and of @MessagePattern and @EventPattern.
 const GATEWAY = 'websockets:is_gateway';
@@ -22,8 +22,8 @@ const unansweredFilter = new UnansweredErrorFilter();
  * global enhancers at all. This binds ours to their classes instead. A class's metadata is shared by all
  * applications of the process, so it names only ScopeEnhancer, and each application gives its own instance.
  */
-export function enhanceMessageHandlers(modules: ModulesContainer, units: Units): void {
-  const standIn = Object.assign(new ScopeEnhancer(), { units, standsIn: true });
+export function enhanceMessageHandlers(modules: ModulesContainer, dispatches: DispatchScopes): void {
+  const standIn = Object.assign(new ScopeEnhancer(), { dispatches, standsIn: true });
   for (const module of modules.values()) {
     for (const { metatype } of module.providers.values()) {
       if (metatype && Reflect.hasMetadata(GATEWAY, metatype)) {

@@ -6,7 +6,7 @@ import { GuardsConsumer } from '@nestjs/core/guards/guards-consumer.js';
 import { InterceptorsConsumer } from '@nestjs/core/interceptors/interceptors-consumer.js';
 import { asHttpException } from './public-error.js';
 import { ScopeEnhancer } from './scope.enhancer.js';
-import { runningUnit } from './units.js';
+import { runningDispatch } from './dispatch-scopes.js';
 
 interface Guards {
   tryActivate: (this: Guards, guards: object[] | undefined, ...rest: unknown[]) => Promise<boolean>;
@@ -54,7 +54,7 @@ function hookGuards(prototype: Guards): void {
   };
 }
 
-/** Only here are the context that the guards have left, and the handler itself, to be had. */
+/** Saves the async context that the guards have left, and wraps the handler. An interceptor can reach neither. */
 function hookInterceptors(prototype: Interceptors): void {
   const { intercept } = prototype;
   prototype.intercept = function (interceptors = [], args, instance, callback, handler, type) {
@@ -82,8 +82,8 @@ function hookExceptionFilters(prototype: ExceptionFilters): void {
       const catchesAll = filter.exceptionMetatypes.length === 0 || filter.exceptionMetatypes.includes(Error);
       const func: ExceptionFilter['func'] = (error, host) => {
         const answer = (): unknown => filter.func(catchesAll ? asHttpException(error) : error, host);
-        const unit = runningUnit();
-        return unit ? unit.lifetime.during(answer) : answer();
+        const dispatch = runningDispatch();
+        return dispatch ? dispatch.lifetime.during(answer) : answer();
       };
       return { ...filter, func };
     });
@@ -91,7 +91,7 @@ function hookExceptionFilters(prototype: ExceptionFilters): void {
 }
 
 function isOurs(enhancer: object): enhancer is ScopeEnhancer {
-  return enhancer instanceof ScopeEnhancer && !!enhancer.units;
+  return enhancer instanceof ScopeEnhancer && !!enhancer.dispatches;
 }
 
 function isOther(enhancer: object): boolean {

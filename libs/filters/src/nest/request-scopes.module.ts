@@ -2,9 +2,10 @@ import { EventEmitter } from 'node:events';
 import { Inject, Injectable, Module, type OnApplicationBootstrap, type OnModuleInit } from '@nestjs/common';
 import { ApplicationConfig, HttpAdapterHost, LazyModuleLoader, ModulesContainer } from '@nestjs/core';
 import type { Attachment } from '../attach-global-filters.js';
-import { intercept } from '../orm/internals.js';
+import { intercept } from '../support/intercept.js';
 import { runBootChecks } from './boot-checks.js';
 import { checkCacheInterceptors } from './cache-hazard.js';
+import { DispatchScopes } from './dispatch-scopes.js';
 import { GlobalFilterErrorFilter } from './global-filter-error.filter.js';
 import { scopeResolvers } from './graphql/scope-resolvers.js';
 import { enhanceMessageHandlers } from './message-handlers.js';
@@ -14,13 +15,12 @@ import { ScopeEnhancer } from './scope.enhancer.js';
 import { watchGateways } from './transports/gateways.js';
 import { watchAdapter, watchServer } from './transports/http.js';
 import { watchMicroservices } from './transports/microservices.js';
-import { Units } from './units.js';
 
 /** Ties all the filtered ORMs of one application to its requests and messages. */
 @Injectable()
 export class RequestScopes implements OnModuleInit, OnApplicationBootstrap {
   readonly attachments: Attachment[] = [];
-  readonly units = new Units(this.attachments);
+  readonly dispatches = new DispatchScopes(this.attachments);
 
   constructor(
     @Inject(ApplicationConfig) private readonly config: ApplicationConfig,
@@ -28,28 +28,28 @@ export class RequestScopes implements OnModuleInit, OnApplicationBootstrap {
     @Inject(ModulesContainer) private readonly modules: ModulesContainer,
     @Inject(LazyModuleLoader) lazyModules: LazyModuleLoader,
   ) {
-    const { units } = this;
-    const enhancer = Object.assign(new ScopeEnhancer(), { units });
+    const { dispatches } = this;
+    const enhancer = Object.assign(new ScopeEnhancer(), { dispatches });
     hookNest();
     config.getGlobalGuards().unshift(enhancer);
     config.getGlobalInterceptors().unshift(enhancer);
     // Of exception filters, the first is the last resort.
     config.getGlobalFilters().unshift(new GlobalFilterErrorFilter(adapterHost));
     // Not in a lifecycle hook: `app.use()` and `connectMicroservice()` come before those.
-    enhanceMessageHandlers(modules, units);
-    watchGateways(units, config);
-    watchMicroservices(units, modules);
+    enhanceMessageHandlers(modules, dispatches);
+    watchGateways(dispatches, config);
+    watchMicroservices(dispatches, modules);
     adapterHost.init$.subscribe(() => {
       if (adapterHost.httpAdapter) {
-        watchAdapter(units, adapterHost.httpAdapter);
+        watchAdapter(dispatches, adapterHost.httpAdapter);
       }
     });
     // Its providers are singletons, which must keep nothing of the tenant that first asked for them.
-    intercept(lazyModules, 'load', (load, ...args) => units.withoutScope(() => load(...args)));
+    intercept(lazyModules, 'load', (load, ...args) => dispatches.withoutScope(() => load(...args)));
   }
 
   onModuleInit(): void {
-    const known = this.attachments.flatMap(({ engine }) => engine.registry.all().map(({ name }) => name));
+    const known = this.attachments.flatMap(({ parts }) => parts.registry.all().map(({ name }) => name));
     for (const { controllers, providers } of this.modules.values()) {
       for (const { metatype } of [...controllers.values(), ...providers.values()]) {
         if (metatype) {
@@ -62,10 +62,10 @@ export class RequestScopes implements OnModuleInit, OnApplicationBootstrap {
   }
 
   onApplicationBootstrap(): void {
-    scopeResolvers(this.modules, this.units);
+    scopeResolvers(this.modules, this.dispatches);
     const server: unknown = this.adapterHost.httpAdapter?.getHttpServer();
     if (server instanceof EventEmitter) {
-      watchServer(this.units, server as EventEmitter);
+      watchServer(this.dispatches, server as EventEmitter);
     }
   }
 }

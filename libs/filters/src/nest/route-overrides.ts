@@ -2,7 +2,7 @@ import type { ExecutionContext } from '@nestjs/common';
 import { MetadataScanner } from '@nestjs/core';
 import type { Attachment } from '../attach-global-filters.js';
 import { unknownFilter } from '../definition/filter-registry.js';
-import { remember } from '../orm/remember.js';
+import { cached } from '../support/cached.js';
 import { reportBypass } from '../scope/bypass.js';
 import { Overrides } from '../scope/overrides.js';
 import { type RouteSwitches, switchesOn } from './route-filters.decorator.js';
@@ -42,28 +42,26 @@ const switchesByRoute = new WeakMap<object, WeakMap<object, RouteSwitches>>();
 
 export function switchesOf(context: ExecutionContext): RouteSwitches {
   const [type, handler] = [context.getClass(), context.getHandler()];
-  const byHandler = remember(switchesByRoute, type, () => new WeakMap());
-  return remember(byHandler, handler, () => new Map([...switchesOn(type), ...switchesOn(handler)]));
+  const byHandler = cached(switchesByRoute, type, () => new WeakMap());
+  return cached(byHandler, handler, () => new Map([...switchesOn(type), ...switchesOn(handler)]));
 }
 
 /** Protected filters stay on for a caller whom the guards have yet to let in. */
-export function overridesBeforeGuards({ engine }: Attachment, switches: RouteSwitches): Overrides {
+export function overridesBeforeGuards({ parts }: Attachment, switches: RouteSwitches): Overrides {
   if (switches.size === 0) {
     return Overrides.none;
   }
-  const allowed = [...switches].filter(
-    ([name, enabled]) => enabled || !engine.registry.find(name)?.protected,
-  );
+  const allowed = [...switches].filter(([name, enabled]) => enabled || !parts.registry.find(name)?.protected);
   return allowed.length > 0 ? new Overrides(new Map(allowed), new Map()) : Overrides.none;
 }
 
 /** Reports the protected filters that the route turns off, and gives their switches. */
 export function overridesAfterGuards(
-  { engine, onBypass }: Attachment,
+  { parts, onBypass }: Attachment,
   context: ExecutionContext,
 ): Overrides | undefined {
   const switches = switchesOf(context);
-  const turnedOff = (switches.size > 0 ? engine.registry.all() : []).filter(
+  const turnedOff = (switches.size > 0 ? parts.registry.all() : []).filter(
     (filter) => filter.protected && switches.get(filter.name) === false,
   );
   if (turnedOff.length === 0) {

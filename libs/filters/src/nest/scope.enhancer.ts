@@ -9,32 +9,32 @@ import { arrivalAt, isNestedField, saveForSubfields } from './graphql/field-cont
 import { noteUnanswered } from './message-error.filter.js';
 import { forEventStream } from './public-error.js';
 import { placeOf, switchesOf } from './route-overrides.js';
-import { type NestUnit, runningUnit, type Units } from './units.js';
+import { type NestDispatch, runningDispatch, type DispatchScopes } from './dispatch-scopes.js';
 
 /** The first guard and the first interceptor of every handler. */
 export class ScopeEnhancer implements CanActivate, NestInterceptor {
   /** Unset where Nest has made the instance, for an application that shares a controller with a filtered one. */
-  units: Units | undefined;
+  dispatches: DispatchScopes | undefined;
   /** It is bound to a controller, whose microservice has none of the application's global enhancers. */
   standsIn = false;
 
   /** It never waits, so the context that it enters holds for the other guards. */
   canActivate(context: ExecutionContext): boolean {
-    if (this.units && isNestedField(context)) {
-      enterField(this.units, context);
-    } else if (this.units) {
-      noteProgress(this.units.open(context, arrivalAt(context)), context);
+    if (this.dispatches && isNestedField(context)) {
+      enterField(this.dispatches, context);
+    } else if (this.dispatches) {
+      noteProgress(this.dispatches.open(context, arrivalAt(context)), context);
     }
     return true;
   }
 
   /** Called as the guards end. What it gives runs in this enhancer's place. */
   startCall(others: readonly object[]): HandlerCall {
-    return new HandlerCall(this, this.units as Units, others);
+    return new HandlerCall(this, this.dispatches as DispatchScopes, others);
   }
 
   intercept(_context: ExecutionContext, next: CallHandler<unknown>): Observable<unknown> {
-    if (this.units) {
+    if (this.dispatches) {
       throw new GlobalFilterError(
         'INVALID_CONFIGURATION',
         'This handler is run by another copy of @nestjs/core than the one that this library has loaded. Install only one.',
@@ -48,80 +48,81 @@ export class ScopeEnhancer implements CanActivate, NestInterceptor {
   };
 }
 
-/** Keeps one call's interceptors and handler in the unit that its guards have let in. */
+/** Keeps one call's interceptors and handler in the dispatch that its guards have let in. */
 class HandlerCall implements NestInterceptor {
   // Nest runs interceptors in the context of whoever subscribes to the result.
   private inOwnContext = saveContext();
-  private unit = runningUnit();
+  private dispatch = runningDispatch();
   private context?: ExecutionContext;
 
   constructor(
     private readonly enhancer: ScopeEnhancer,
-    private readonly units: Units,
+    private readonly dispatches: DispatchScopes,
     private readonly others: readonly object[],
   ) {}
 
   /** Waits for an async tenant, so that pipes and the handler can read it. A refusal shows only where it is needed. */
   intercept(context: ExecutionContext, next: CallHandler<unknown>): Observable<unknown> {
-    const { units, enhancer } = this;
+    const { dispatches, enhancer } = this;
     this.context = context;
-    const unit = this.inOwnContext(() => this.enter(context));
-    // What follows the result keeps a ClsInterceptor's store, but no block or transaction that an interceptor has closed.
-    const note = (): void => this.inUnit(() => noteProgress(unit, context));
+    const dispatch = this.inOwnContext(() => this.enter(context));
+    // Sending the response, or resolving subfields, needs a ClsInterceptor's values. It must not run in a block or
+    // a transaction that another interceptor opened around the handler, and which has ended.
+    const note = (): void => this.inDispatch(() => noteProgress(dispatch, context));
     const results = defer(() => {
-      units.admit(unit, context);
-      noteProgress(unit, context);
-      const waiting = units.resolveTenants();
+      dispatches.admit(dispatch, context);
+      noteProgress(dispatch, context);
+      const waiting = dispatches.resolveTenants();
       return waiting ? from(waiting.then(() => next.handle())).pipe(mergeAll()) : next.handle();
     }).pipe(tap({ next: note, error: note }));
     const fail = enhancer.standsIn ? enhancer.failed : eventStreamFailure(context);
-    return unit.lifetime.observe(fail ? results.pipe(catchError(fail)) : results, this.inOwnContext);
+    return dispatch.lifetime.observe(fail ? results.pipe(catchError(fail)) : results, this.inOwnContext);
   }
 
   runHandler(handler: () => Promise<unknown>): Promise<unknown> {
-    const [unit, context] = [this.unit as NestUnit, this.context as ExecutionContext];
-    return this.inUnit(() => {
-      unit.stage = 'handler';
-      noteProgress(unit, context);
-      return unit.lifetime.during(handler);
+    const [dispatch, context] = [this.dispatch as NestDispatch, this.context as ExecutionContext];
+    return this.inDispatch(() => {
+      dispatch.stage = 'handler';
+      noteProgress(dispatch, context);
+      return dispatch.lifetime.during(handler);
     });
   }
 
   /** An interceptor may have handed the call to a queue, which runs it in another request's context. */
-  private inUnit<Result>(work: () => Result): Result {
-    return runningUnit() === this.unit ? work() : this.inOwnContext(work);
+  private inDispatch<Result>(work: () => Result): Result {
+    return runningDispatch() === this.dispatch ? work() : this.inOwnContext(work);
   }
 
   /** `fieldResolverEnhancers` may list interceptors without guards, so no guard need have run. */
-  private enter(context: ExecutionContext): NestUnit {
-    const { units, unit } = this;
+  private enter(context: ExecutionContext): NestDispatch {
+    const { dispatches, dispatch } = this;
     if (this.enhancer.standsIn) {
-      this.others.forEach((other) => checkCacheInterceptor(units.attachments, other, placeOf(context)));
+      this.others.forEach((other) => checkCacheInterceptor(dispatches.attachments, other, placeOf(context)));
     }
-    if (unit?.arrival && unit.units === units && !isNestedField(context)) {
-      return unit;
+    if (dispatch?.arrival && dispatch.dispatches === dispatches && !isNestedField(context)) {
+      return dispatch;
     }
-    if (unit && isNestedField(context)) {
-      enterField(units, context);
+    if (dispatch && isNestedField(context)) {
+      enterField(dispatches, context);
     } else {
-      this.unit = units.open(context, arrivalAt(context));
+      this.dispatch = dispatches.open(context, arrivalAt(context));
     }
     this.inOwnContext = saveContext();
-    return this.unit as NestUnit;
+    return this.dispatch as NestDispatch;
   }
 }
 
-function enterField(units: Units, context: ExecutionContext): void {
+function enterField(dispatches: DispatchScopes, context: ExecutionContext): void {
   if (switchesOf(context).size > 0) {
-    units.narrow(context);
+    dispatches.narrow(context);
     saveForSubfields(context);
   }
 }
 
 /** Leaves the present context for what follows the handler: a response's events, or a GraphQL field's subfields. */
-function noteProgress(unit: NestUnit, context: ExecutionContext): void {
-  if (context.getType() === 'http' && unit.arrival) {
-    unit.arrival.latest = { unit, inContext: saveContext() };
+function noteProgress(dispatch: NestDispatch, context: ExecutionContext): void {
+  if (context.getType() === 'http' && dispatch.arrival) {
+    dispatch.arrival.latest = { dispatch, inContext: saveContext() };
   } else {
     saveForSubfields(context);
   }

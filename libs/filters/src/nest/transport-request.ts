@@ -23,7 +23,7 @@ export function noteUpgrade(request: IncomingMessage): void {
   upgrades.set(request.socket, request);
 }
 
-/** What resolvers get as `request`. No two units share one, since verdicts are kept by it. */
+/** What resolvers get as `request`. No two dispatches share one, since verdicts are kept by it. */
 export function requestOf(context: ExecutionContext): FilterRequest {
   switch (context.getType<string>()) {
     case 'http':
@@ -69,7 +69,7 @@ export function keepUser(request: FilterRequest | undefined): void {
   }
 }
 
-/** The transport's object that stands for this unit's arrival, if it has one. */
+/** The transport's object that stands for this dispatch's arrival, if it has one. */
 export function sourceOf(context: ExecutionContext): unknown {
   switch (context.getType<string>()) {
     case 'http':

@@ -1,4 +1,6 @@
-import { driverOf, intercept, type Orm } from '../orm/internals.js';
+import type { Orm } from '../mikro-orm/internal-types.js';
+import { onNewPool, onOpenPool } from '../mikro-orm/listeners.js';
+import { intercept } from '../support/intercept.js';
 
 type Release = (discard?: unknown) => void;
 
@@ -21,12 +23,6 @@ interface Pool {
   on(event: 'release', listener: (error: unknown, client: Client) => void): void;
 }
 
-interface PooledConnection {
-  connected: boolean;
-  getNativeClient(): Promise<Pool>;
-  handlePoolErrors(pool: Pool): void;
-}
-
 const watchedPools = new WeakSet<Pool>();
 
 /**
@@ -34,25 +30,8 @@ const watchedPools = new WeakSet<Pool>();
  * connection only after a `commit` or `rollback` that succeeds, and pg-cursor waits for the dead server's answer.
  */
 export function releaseDeadConnections(orm: Orm): void {
-  const driver = driverOf(orm);
-  // Another driver for PostgreSQL may have no pool.
-  const pooled = [driver.connection, ...driver.replicas].filter((each) => 'handlePoolErrors' in each);
-  for (const connection of pooled as unknown as PooledConnection[]) {
-    intercept(connection, 'handlePoolErrors', (handle, pool) => {
-      handle(pool);
-      watchPool(pool);
-    });
-    currentPool(connection).then(watchPool, () => undefined);
-  }
-}
-
-/** Rejects if MikroORM has made no pool. Asking in the usual way would connect. */
-function currentPool(connection: PooledConnection): Promise<Pool> {
-  const { connected } = connection;
-  connection.connected = true;
-  const pool = connection.getNativeClient();
-  connection.connected = connected;
-  return pool;
+  onNewPool(orm, (pool) => watchPool(pool as Pool));
+  onOpenPool(orm, (pool) => watchPool(pool as Pool));
 }
 
 function watchPool(pool: Pool): void {

@@ -1,9 +1,9 @@
 import type { FilterDefinition } from '../definition/define-filter.js';
 import { GlobalFilterError } from '../definition/global-filter.error.js';
-import type { Meta } from '../orm/internals.js';
-import { mistake } from '../orm/model/bindings.js';
-import type { Catalogue } from '../orm/model/catalogue.js';
-import type { SqlText } from '../orm/predicate/sql-text.js';
+import { mistake } from '../model/bindings.js';
+import type { Catalogue } from '../model/catalogue.js';
+import type { Meta } from '../model/types.js';
+import type { SqlText } from '../predicate/sql-text.js';
 import { converterOf, tenantColumnsOf } from '../tenancy/tenant-column.js';
 import { PolicySql } from './policy-sql.js';
 import { identifierOf } from './settings.js';
@@ -31,21 +31,21 @@ export function derivePolicies(
     sql: new PolicySql(catalogue, text, filter, typesByTable),
   }));
   const tables = new Map<Meta, Policy[]>();
-  for (const entry of catalogue.entries.filter(({ meta }) => ownsTable(meta))) {
+  for (const info of catalogue.entities.filter(({ meta }) => ownsTable(meta))) {
     const policies = writers.flatMap(({ filter, sql }): Policy[] => {
-      const using = sql.of(entry);
-      if (using && entry.meta.rowLevelSecurity === false) {
-        throw mistake('INVALID_CONFIGURATION', entry.meta, filter, 'remove its `rowLevelSecurity: false`.');
+      const using = sql.of(info);
+      if (using && info.meta.rowLevelSecurity === false) {
+        throw mistake('INVALID_CONFIGURATION', info.meta, filter, 'remove its `rowLevelSecurity: false`.');
       }
       const name = `global_filters_${identifierOf(filter.name)}_only`;
       return using ? [{ name, type: 'restrictive', using }] : [];
     });
     if (policies.length > 0) {
       // PostgreSQL shows no row without a permissive policy, but a second one would void the user's own.
-      const base: Policy[] = allowsRows(entry.meta)
+      const base: Policy[] = allowsRows(info.meta)
         ? []
         : [{ name: BASE_POLICY, type: 'permissive', using: 'true' }];
-      tables.set(entry.meta, [...base, ...policies]);
+      tables.set(info.meta, [...base, ...policies]);
     }
   }
   return tables;

@@ -1,11 +1,11 @@
 import type { FilterDefinition } from '../definition/define-filter.js';
-import type { Meta, Property } from '../orm/internals.js';
-import { mistake } from '../orm/model/bindings.js';
-import type { Catalogue, Entry } from '../orm/model/catalogue.js';
-import { familyOf } from '../orm/model/family.js';
-import { type ForeignKey, foreignKeysOf, keyColumns, tableHolding } from '../orm/model/relations.js';
-import { allOf, anyOf, type SqlText, type Table } from '../orm/predicate/sql-text.js';
-import { deviatingSubtypes } from '../orm/predicate/subtypes.js';
+import { mistake } from '../model/bindings.js';
+import type { Catalogue } from '../model/catalogue.js';
+import { type EntityInfo, familyOf } from '../model/entity-info.js';
+import { type ForeignKey, foreignKeysOf, keyColumns, tableHolding } from '../model/relations.js';
+import type { Meta, Property } from '../model/types.js';
+import { allOf, anyOf, type SqlText, type Table } from '../predicate/sql-text.js';
+import { deviatingSubtypes } from '../predicate/subtypes.js';
 import { Mode, settingsOf } from './settings.js';
 
 const TYPE_NAMES: readonly (readonly [RegExp, string])[] = [
@@ -51,21 +51,21 @@ export class PolicySql {
   }
 
   /** Empty for a table that all tenants share. */
-  of(entry: Entry): string {
-    const table = { alias: entry.meta.tableName, schema: undefined };
-    if (entry.filters.has(this.filter) && !entry.bindings.get(this.filter)?.implied) {
-      return this.acrossSubtypes(entry, table);
+  of(info: EntityInfo): string {
+    const table = { alias: info.meta.tableName, schema: undefined };
+    if (info.filters.has(this.filter) && !info.bindings.get(this.filter)?.implied) {
+      return this.acrossSubtypes(info, table);
     }
-    const links = entry.linkEnds.filter(({ target }) => this.catalogue.get(target).filters.has(this.filter));
-    const ends = allOf(links.map((end) => this.linkEnd(entry.meta, table, end)));
+    const links = info.linkEnds.filter(({ target }) => this.catalogue.get(target).filters.has(this.filter));
+    const ends = allOf(links.map((end) => this.linkEnd(info.meta, table, end)));
     return ends && anyOf([this.isOff, ends]);
   }
 
-  private acrossSubtypes(entry: Entry, table: Table): string {
-    const { meta } = entry;
-    const [deviant] = deviatingSubtypes(this.filter, entry);
+  private acrossSubtypes(info: EntityInfo, table: Table): string {
+    const { meta } = info;
+    const [deviant] = deviatingSubtypes(this.filter, info);
     if (!deviant) {
-      return this.own(entry, table);
+      return this.own(info, table);
     }
     if (meta.root.inheritanceType === 'tpt') {
       throw this.unfit(
@@ -75,13 +75,13 @@ export class PolicySql {
       );
     }
     const [column] = meta.properties[meta.discriminatorColumn as string].fieldNames;
-    const isA = (type: Entry): string =>
+    const isA = (type: EntityInfo): string =>
       `${this.text.quote(column)} = ${this.text.literal(type.meta.discriminatorValue)}`;
-    const types = familyOf(entry).filter((type) => type.meta.discriminatorValue !== undefined);
+    const types = familyOf(info).filter((type) => type.meta.discriminatorValue !== undefined);
     return anyOf([this.isOff, ...types.map((type) => allOf([isA(type), this.own(type, table)]))]);
   }
 
-  private own({ meta, bindings }: Entry, table: Table): string {
+  private own({ meta, bindings }: EntityInfo, table: Table): string {
     const binding = bindings.get(this.filter);
     const property = binding?.source;
     if (!binding || !property) {

@@ -3,15 +3,16 @@ import type { AbstractSqlDriver, Options } from '@mikro-orm/postgresql';
 import type { FilterDefinition } from '../definition/define-filter.js';
 import { FilterRegistry } from '../definition/filter-registry.js';
 import { GlobalFilterError } from '../definition/global-filter.error.js';
-import type { Engine } from '../orm/engine.js';
-import { intercept, type Orm } from '../orm/internals.js';
-import { Catalogue } from '../orm/model/catalogue.js';
-import { SqlText } from '../orm/predicate/sql-text.js';
-import { checkMikroOrmVersion } from '../supported-versions.js';
+import type { Orm } from '../mikro-orm/internal-types.js';
+import { onDiscovery } from '../mikro-orm/listeners.js';
+import type { Parts } from '../mikro-orm/parts.js';
+import { Catalogue } from '../model/catalogue.js';
+import { SqlText } from '../predicate/sql-text.js';
+import { checkMikroOrmVersion } from '../support/supported-versions.js';
 import { declarePolicies } from './policies.js';
-import { Wall } from './wall.js';
+import { PolicySettings } from './policy-settings.js';
 
-const walls = new WeakMap<object, Wall>();
+const settingsByDriver = new WeakMap<object, PolicySettings>();
 
 /**
  * Gives an ORM config whose tenant tables have PostgreSQL policies, so that hand-written SQL stays inside the
@@ -39,20 +40,17 @@ export function withRowLevelSecurity<Config extends object>(
   }
 
   function register(orm: Orm): void {
-    if (walls.has(orm.driver)) {
+    if (settingsByDriver.has(orm.driver)) {
       throw new GlobalFilterError('INVALID_CONFIGURATION', 'Call withRowLevelSecurity once for one config.');
     }
-    walls.set(
+    settingsByDriver.set(
       orm.driver,
-      new Wall(
+      new PolicySettings(
         orm,
         given.filter(({ role }) => role === 'tenant'),
       ),
     );
-    intercept(orm, 'discoverEntity', (discover, ...args) => {
-      discover(...args);
-      declare(orm.getMetadata(), orm.driver.getPlatform());
-    });
+    onDiscovery(orm, () => declare(orm.getMetadata(), orm.driver.getPlatform()));
   }
 
   return {
@@ -62,6 +60,9 @@ export function withRowLevelSecurity<Config extends object>(
   };
 }
 
-export function attachWall(engine: Engine): void {
-  walls.get(engine.orm.driver)?.attach(engine);
+/** Gives false for an ORM without row-level security. */
+export function attachPolicies(parts: Pick<Parts, 'orm' | 'catalogue' | 'text' | 'operations'>): boolean {
+  const settings = settingsByDriver.get(parts.orm.driver);
+  settings?.attach(parts);
+  return !!settings;
 }

@@ -1,5 +1,5 @@
 import { AsyncResource } from 'node:async_hooks';
-import { intercept } from '../orm/internals.js';
+import { intercept } from '../support/intercept.js';
 import type { Setting } from './settings.js';
 
 type Callback = (error: unknown, result?: unknown) => void;

@@ -5,7 +5,7 @@ import { callerPlace } from './caller-place.js';
 import { isThenable } from './lifetime.js';
 import { Overrides } from './overrides.js';
 import { cls, type ScopeStore } from './scope-store.js';
-import type { Layer, Level, Unit } from './scope.js';
+import type { Layer, Level, Dispatch } from './scope.js';
 import { requireTenantId } from './tenant-id.js';
 
 export interface Decision {
@@ -25,7 +25,10 @@ export class Pending extends GlobalFilterError {
 
 /** The part of a scope that had ended when a query began. */
 interface Ended {
-  /** How many of the layers, from the widest, lie in or around it. */
+  /**
+   * How many layers, counted from the widest, belong to the ended part: the innermost ended one and all outside
+   * it.
+   */
   readonly layers: number;
   /** Where the query was made. */
   readonly place: string;
@@ -43,13 +46,13 @@ export class FilterStates {
   private constructor(
     private readonly scopes: ScopeStore,
     private readonly layers: readonly Layer[],
-    private readonly unit: Unit | undefined,
+    private readonly dispatch: Dispatch | undefined,
     private readonly context: FilterContext,
     private readonly ended: Ended | undefined,
   ) {}
 
   static now(scopes: ScopeStore): FilterStates {
-    const { unit, lifetime, inherited, own } = scopes.current();
+    const { dispatch, lifetime, inherited, own } = scopes.current();
     const layers: Layer[] = [{ level: 'application', overrides: scopes.defaults }];
     let endedLayers = 0;
     for (const layer of [...inherited, own]) {
@@ -60,9 +63,9 @@ export class FilterStates {
         endedLayers = layers.length;
       }
     }
-    const context = { cls, request: unit?.request, executionContext: unit?.executionContext };
+    const context = { cls, request: dispatch?.request, executionContext: dispatch?.executionContext };
     const ended = endedLayers > 0 ? { layers: endedLayers, place: callerPlace() } : undefined;
-    return new FilterStates(scopes, layers, unit, context, ended);
+    return new FilterStates(scopes, layers, dispatch, context, ended);
   }
 
   get hasEnded(): boolean {
@@ -71,7 +74,7 @@ export class FilterStates {
 
   forQuery(overrides: Overrides): FilterStates {
     const layers: Layer[] = [...this.layers, { level: 'query', overrides }];
-    return new FilterStates(this.scopes, layers, this.unit, this.context, this.ended);
+    return new FilterStates(this.scopes, layers, this.dispatch, this.context, this.ended);
   }
 
   decide(filter: FilterDefinition): Decision {
@@ -132,12 +135,13 @@ export class FilterStates {
   }
 
   /**
-   * Gives a promise only where one of these filters has to be waited for. Their errors are left for later.
-   * A caller that holds a connection takes an answer that is there, since a new one may need a second connection.
+   * Gives a promise while one of these filters' parameters is being resolved. Errors show later, when the filter
+   * is used. With `holdsConnection` it reuses the request's last answer, since a new one may need a second
+   * connection.
    */
   whenSettled(filters: readonly FilterDefinition[], holdsConnection = false): Promise<void> | undefined {
     this.waits = !holdsConnection;
-    for (const filter of this.unit ? filters : []) {
+    for (const filter of this.dispatch ? filters : []) {
       try {
         this.params(filter);
       } catch (error) {
@@ -188,11 +192,11 @@ export class FilterStates {
   }
 
   private resolve(filter: FilterDefinition): Params {
-    const { unit, context } = this;
+    const { dispatch, context } = this;
     const params: Record<string, unknown> = { ...filter.params };
     const source = this.scopes.tenantSources.get(filter);
-    if (source?.appliesTo(unit)) {
-      params.tenantId = (): unknown => source.tenantOf(context, unit, this.waits ? this : undefined);
+    if (source?.appliesTo(dispatch)) {
+      params.tenantId = (): unknown => source.tenantOf(context, dispatch, this.waits ? this : undefined);
     }
     for (const { overrides } of this.layers) {
       const given = overrides.params.get(filter.name);

@@ -5,16 +5,16 @@ import { GlobalFilterError } from '../definition/global-filter.error.js';
 import type { Hazards } from './hazards.js';
 import { Lifetime } from './lifetime.js';
 import { Overrides } from './overrides.js';
-import { blankScope, type Scope, type Unit, withBlock } from './scope.js';
+import { blankScope, type Scope, type Dispatch, withBlock } from './scope.js';
 
 export type ClsStore = Record<symbol, Scope | undefined>;
 
 /** Where a tenant filter's id comes from when no block or switch names one. */
 export interface TenantSource {
   /** Whether it has anything to go by. Otherwise the definition's own parameter counts. */
-  appliesTo(unit: Unit | undefined): boolean;
+  appliesTo(dispatch: Dispatch | undefined): boolean;
   /** `waiter` stands for a caller that will wait for an async answer, and ask again. */
-  tenantOf(context: FilterContext, unit: Unit | undefined, waiter?: object): unknown;
+  tenantOf(context: FilterContext, dispatch: Dispatch | undefined, waiter?: object): unknown;
 }
 
 /** The scope that a request or block started with, and where in CLS it keeps its changes. */
@@ -72,8 +72,8 @@ export class ScopeStore {
   }
 
   /**
-   * Makes this the scope from here on, in a store of its own. The store does not name it, because
-   * ClsMiddleware keeps a copy of the store, which ClsInterceptor returns to after the scope has changed.
+   * Starts a scope in a CLS store that nothing else uses. The scope is kept in `carried` and not in the store,
+   * because ClsInterceptor later restores ClsMiddleware's copy of the store, which would bring an old scope back.
    */
   start(store: ClsStore, scope: Scope): void {
     if (this.key in store) {
@@ -84,7 +84,7 @@ export class ScopeStore {
 
   /** Makes this the scope from here on. In a `shared` store, other code that uses the store does not see it. */
   enter(store: ClsStore, scope: Scope, shared: boolean): void {
-    // Without an entry, code that calls `cls.runWith(store)` would keep the scope that it came with.
+    // The store names its scope, so that code which enters it with `cls.runWith(store)` gets that one, not its caller's.
     store[this.key] ??= blankScope;
     this.enterUnder(shared ? Symbol('global filters of one unit') : this.key, store, scope);
   }
@@ -122,8 +122,9 @@ export class ScopeStore {
     overrides: Overrides,
     work: () => Result,
   ): Promise<Awaited<Result>> {
-    // A middleware or an interceptor calls `next` in its block and need not wait for it. Its bypass stops, though.
-    const mayWrapRequest = outer.unit && outer.unit.stage !== 'handler' && !overrides.hasBypass;
+    // A middleware or an interceptor may call `next` in a block and return at once. The block's settings then last
+    // as long as the request, but its bypass ends here.
+    const mayWrapRequest = outer.dispatch && outer.dispatch.stage !== 'handler' && !overrides.hasBypass;
     const request = mayWrapRequest ? outer.lifetime : undefined;
     const lifetime = new Lifetime(request && (() => !request.hasEnded));
     const scope = withBlock(outer, overrides, lifetime);

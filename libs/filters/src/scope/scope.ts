@@ -9,7 +9,7 @@ export type Level = 'application' | 'route' | 'request' | 'block' | 'query';
 export interface Layer {
   readonly level: Level;
   readonly overrides: Overrides;
-  /** A block's. Other layers last as long as their scope's request. */
+  /** Set for a block's layer. Other layers last as long as their scope's request. */
   readonly lifetime?: Lifetime;
   /** Set where other code than the running one asked for this layer's bypasses. */
   readonly loan?: Loan;
@@ -24,7 +24,7 @@ export interface Loan {
 }
 
 /** A request, a message, a GraphQL root field or a gateway's hook: the work that a scope serves. */
-export interface Unit extends Omit<FilterContext, 'cls'> {
+export interface Dispatch extends Omit<FilterContext, 'cls'> {
   /** How far Nest has come with it. Middleware runs while it has only `arrived`. */
   stage: 'arrived' | 'guards' | 'interceptors' | 'handler';
   /** What `setTenant` has set. */
@@ -33,8 +33,8 @@ export interface Unit extends Omit<FilterContext, 'cls'> {
 
 /** Who is asking, with which switches, and until when. Immutable: a change replaces it. */
 export interface Scope {
-  readonly unit?: Unit;
-  /** The unit's. */
+  readonly dispatch?: Dispatch;
+  /** How long the dispatch is at work. */
   readonly lifetime?: Lifetime;
   /** What it started with, widest first. */
   readonly inherited: readonly Layer[];
@@ -44,8 +44,8 @@ export interface Scope {
 
 export const blankScope: Scope = { inherited: [], own: { level: 'request', overrides: Overrides.none } };
 
-export function isPastGuards(unit: Unit | undefined): boolean {
-  return unit?.stage === 'interceptors' || unit?.stage === 'handler';
+export function isPastGuards(dispatch: Dispatch | undefined): boolean {
+  return dispatch?.stage === 'interceptors' || dispatch?.stage === 'handler';
 }
 
 /** A route's switches beat those of an outer route, and yield to all others. */
@@ -66,8 +66,8 @@ export function withBlock(outer: Scope, overrides: Overrides, lifetime: Lifetime
 }
 
 /**
- * The request takes over the blocks that its middleware has opened around `next`. They then last as long as
- * it does, and their bypasses count on the loan's terms only.
+ * Makes the blocks that middleware has opened around `next` last as long as the request. Their bypasses get a
+ * `Loan`, which can cancel them or report their use.
  */
 export function adoptBlocks(scope: Scope, loan: () => Loan): Scope {
   if (!scope.own.lifetime && !scope.inherited.some((layer) => layer.loan)) {
@@ -109,7 +109,7 @@ export function prolong(scope: Scope): (lifetime: Lifetime) => Scope {
     };
   });
   return (lifetime) => ({
-    unit: scope.unit,
+    dispatch: scope.dispatch,
     lifetime,
     inherited: layers.map(({ layer, hasEnded }) => (hasEnded ? layer : { ...layer, lifetime })),
     own: { level: 'block', overrides: Overrides.none, lifetime },

@@ -1,8 +1,6 @@
 import { Cascade, ReferenceKind } from '@mikro-orm/core';
-import type { Engine } from '../orm/engine.js';
-import type { Meta, Property } from '../orm/internals.js';
-import { isColumn } from '../orm/model/bindings.js';
-import type { Entry } from '../orm/model/catalogue.js';
+import { isColumn } from '../model/bindings.js';
+import type { EntityInfo } from '../model/entity-info.js';
 import {
   type ForeignKey,
   foreignKeysOf,
@@ -10,14 +8,15 @@ import {
   isGeneratedPivot,
   linkEndsOf,
   tableHolding,
-} from '../orm/model/relations.js';
-import { allOf, type Table } from '../orm/predicate/sql-text.js';
-import { isA } from '../orm/predicate/subtypes.js';
+} from '../model/relations.js';
+import type { Meta, Property } from '../model/types.js';
+import { allOf, type SqlModel, type Table } from '../predicate/sql-text.js';
+import { isA } from '../predicate/subtypes.js';
 
 /** One way in which deleting a row affects others. */
 export interface Edge {
   readonly from: Meta;
-  readonly to: Entry;
+  readonly to: EntityInfo;
   /** The child holds the key, so it cannot outlive its parent. */
   readonly childDepends: boolean;
   /** That key. */
@@ -30,47 +29,47 @@ export interface Edge {
 export type Edges = ReadonlyMap<unknown, readonly Edge[]>;
 
 /** The ways in which the model says that deleting a row deletes others. */
-export function findCascades(engine: Engine): Edges {
-  return collect(engine, (entry, relation) => cascadesOf(engine, entry, relation));
+export function findCascades(model: SqlModel): Edges {
+  return collect(model, (info, relation) => cascadesOf(model, info, relation));
 }
 
 /** The foreign keys that the database overwrites when the row that they point at is destroyed. */
-export function findResets(engine: Engine): Edges {
-  return collect(engine, (entry, relation) =>
-    isKey(relation) && !relation.polymorphic && deleteRuleOf(engine, relation)?.startsWith('set ')
-      ? foreignKeysOf(relation).map((key) => toChild(engine, engine.catalogue.get(key.target), key, entry))
+export function findResets(model: SqlModel): Edges {
+  return collect(model, (info, relation) =>
+    isKey(relation) && !relation.polymorphic && deleteRuleOf(model, relation)?.startsWith('set ')
+      ? foreignKeysOf(relation).map((key) => toChild(model, model.catalogue.get(key.target), key, info))
       : [],
   );
 }
 
 /** The keys that give a row its tenant and have no constraint, so that the database lets it outlive its parent. */
-export function findLooseKeys(engine: Engine): Edges {
-  const { catalogue, orm, registry } = engine;
-  const constrains = orm.config.get('schemaGenerator').createForeignKeyConstraints;
-  return collect(engine, (entry, relation) =>
+export function findLooseKeys(model: SqlModel): Edges {
+  const { catalogue, text } = model;
+  const constrains = text.platform.getConfig().get('schemaGenerator').createForeignKeyConstraints;
+  return collect(model, (info, relation) =>
     (relation.polymorphic || !relation.createForeignKeyConstraint || !constrains) &&
-    givesTenant(entry, relation)
-      ? foreignKeysOf(relation).map((key) => toChild(engine, catalogue.get(key.target), key, entry))
+    givesTenant(info, relation)
+      ? foreignKeysOf(relation).map((key) => toChild(model, catalogue.get(key.target), key, info))
       : [],
   );
 
-  function givesTenant({ bindings, subtypes }: Entry, relation: Property): boolean {
+  function givesTenant({ bindings, subtypes }: EntityInfo, relation: Property): boolean {
     return (
-      registry.isolating.some((filter) => bindings.get(filter)?.through?.name === relation.name) ||
+      catalogue.registry.isolating.some((filter) => bindings.get(filter)?.through?.name === relation.name) ||
       subtypes.some((subtype) => givesTenant(subtype, relation))
     );
   }
 }
 
-function collect({ catalogue }: Engine, edgesOf: (entry: Entry, relation: Property) => Edge[]): Edges {
-  const edges = catalogue.entries
+function collect({ catalogue }: SqlModel, edgesOf: (info: EntityInfo, relation: Property) => Edge[]): Edges {
+  const edges = catalogue.entities
     .filter(({ meta }) => !isGeneratedPivot(meta) && !meta.virtual)
-    .flatMap((entry) => {
+    .flatMap((info) => {
       // A subtype lists its supertype's relations again.
-      const above = catalogue.entries.find(({ subtypes }) => subtypes.includes(entry))?.meta.properties;
-      return entry.meta.relations
+      const above = catalogue.entities.find(({ subtypes }) => subtypes.includes(info))?.meta.properties;
+      return info.meta.relations
         .filter(({ name, inherited }) => !inherited && (!above?.[name] || above[name].inherited))
-        .flatMap((relation) => edgesOf(entry, relation));
+        .flatMap((relation) => edgesOf(info, relation));
     })
     // A view has no rows of its own: a write to it fails, or reaches those of another table.
     .filter(({ from, to }) => !from.view && !to.meta.view);
@@ -81,50 +80,50 @@ function isKey(relation: Property): boolean {
   return holdsForeignKey(relation) && isColumn(relation);
 }
 
-function deleteRuleOf({ orm }: Engine, relation: Property): string | undefined {
-  return relation.deleteRule ?? orm.config.get('schemaGenerator').defaultDeleteRule;
+function deleteRuleOf({ text }: SqlModel, relation: Property): string | undefined {
+  return relation.deleteRule ?? text.platform.getConfig().get('schemaGenerator').defaultDeleteRule;
 }
 
 function removes({ cascade = [], orphanRemoval }: Property): boolean {
   return !!orphanRemoval || cascade.includes(Cascade.REMOVE) || cascade.includes(Cascade.ALL);
 }
 
-function cascadesOf(engine: Engine, entry: Entry, relation: Property): Edge[] {
-  const { catalogue } = engine;
+function cascadesOf(model: SqlModel, info: EntityInfo, relation: Property): Edge[] {
+  const { catalogue } = model;
   if (isKey(relation)) {
     return foreignKeysOf(relation).flatMap((key) => [
-      ...(deleteRuleOf(engine, relation) === 'cascade'
-        ? [toChild(engine, catalogue.get(key.target), key, entry)]
+      ...(deleteRuleOf(model, relation) === 'cascade'
+        ? [toChild(model, catalogue.get(key.target), key, info)]
         : []),
-      ...(removes(relation) ? [toTarget(engine, entry, key)] : []),
+      ...(removes(relation) ? [toTarget(model, info, key)] : []),
     ]);
   }
   if (!removes(relation)) {
     return [];
   }
   if (relation.kind === ReferenceKind.MANY_TO_MANY) {
-    return throughPivot(engine, entry, relation);
+    return throughPivot(model, info, relation);
   }
   const owning = relation.targetMeta?.properties[relation.mappedBy] as Property | undefined;
   // A key that cascades by itself has its edge already.
-  if (!owning || !isKey(owning) || deleteRuleOf(engine, owning) === 'cascade') {
+  if (!owning || !isKey(owning) || deleteRuleOf(model, owning) === 'cascade') {
     return [];
   }
   return foreignKeysOf(owning)
-    .filter(({ target }) => target.root.class === entry.meta.root.class)
-    .map((key) => toChild(engine, entry, key, catalogue.get(relation.targetMeta as Meta)));
+    .filter(({ target }) => target.root.class === info.meta.root.class)
+    .map((key) => toChild(model, info, key, catalogue.get(relation.targetMeta as Meta)));
 }
 
 /** A relation of one subtype, or to one, says nothing about the other rows of the same table. */
-function ofType({ text }: Engine, meta: Meta, table: Table, entry: Entry): string {
-  return entry.meta.class === meta.root.class ? '' : isA(text, meta, table, entry);
+function ofType({ text }: SqlModel, meta: Meta, table: Table, info: EntityInfo): string {
+  return info.meta.class === meta.root.class ? '' : isA(text, meta, table, info);
 }
 
-function link({ text }: Engine, from: Table, key: ForeignKey, to: Table): string {
+function link({ text }: SqlModel, from: Table, key: ForeignKey, to: Table): string {
   return allOf([text.joins(from, key, to), text.pointsAtTarget(from, key)]);
 }
 
-function toChild(engine: Engine, from: Entry, key: ForeignKey, to: Entry): Edge {
+function toChild(model: SqlModel, from: EntityInfo, key: ForeignKey, to: EntityInfo): Edge {
   const holder = tableHolding(to.meta, key.property);
   return {
     from: key.target,
@@ -133,32 +132,32 @@ function toChild(engine: Engine, from: Entry, key: ForeignKey, to: Entry): Edge 
     childKey: key.property,
     joins: (parent, child, childMeta) =>
       allOf([
-        engine.text.onPartOf(childMeta, child, holder, (part) => link(engine, part, key, parent)),
-        ofType(engine, key.target, parent, from),
-        ofType(engine, childMeta, child, to),
+        model.text.onPartOf(childMeta, child, holder, (part) => link(model, part, key, parent)),
+        ofType(model, key.target, parent, from),
+        ofType(model, childMeta, child, to),
       ]),
   };
 }
 
-function toTarget(engine: Engine, from: Entry, key: ForeignKey): Edge {
+function toTarget(model: SqlModel, from: EntityInfo, key: ForeignKey): Edge {
   const holder = tableHolding(from.meta, key.property);
   return {
     from: holder,
-    to: engine.catalogue.get(key.target),
+    to: model.catalogue.get(key.target),
     childDepends: false,
     joins: (parent, child, childMeta) =>
       allOf([
-        engine.text.onPartOf(childMeta, child, key.target, (part) => link(engine, parent, key, part)),
-        ofType(engine, holder, parent, from),
+        model.text.onPartOf(childMeta, child, key.target, (part) => link(model, parent, key, part)),
+        ofType(model, holder, parent, from),
       ]),
   };
 }
 
-function throughPivot({ text, catalogue }: Engine, entry: Entry, relation: Property): Edge[] {
+function throughPivot({ text, catalogue }: SqlModel, info: EntityInfo, relation: Property): Edge[] {
   const pivot = catalogue.get(relation.pivotEntity).meta;
   const ends = linkEndsOf(pivot, relation);
   const isNear = ({ columns }: ForeignKey): boolean => columns.join() === relation.joinColumns.join();
-  const near = ends.find((end) => isNear(end) && end.target.root.class === entry.meta.root.class);
+  const near = ends.find((end) => isNear(end) && end.target.root.class === info.meta.root.class);
   return ends
     .filter(
       (far) =>
@@ -167,7 +166,7 @@ function throughPivot({ text, catalogue }: Engine, entry: Entry, relation: Prope
     )
     .flatMap((far) => (near ? [{ near, far }] : []))
     .map(({ near: start, far }) => ({
-      from: entry.meta,
+      from: info.meta,
       to: catalogue.get(far.target),
       childDepends: false,
       joins: (parent, child) =>

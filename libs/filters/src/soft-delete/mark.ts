@@ -1,10 +1,10 @@
 import type { FilterDefinition } from '../definition/define-filter.js';
-import type { Meta, Property } from '../orm/internals.js';
-import { mistake } from '../orm/model/bindings.js';
-import type { Entry } from '../orm/model/catalogue.js';
-import { tableHolding } from '../orm/model/relations.js';
-import { allOf, type SqlText, type Table } from '../orm/predicate/sql-text.js';
-import { deviatingSubtypes, isA } from '../orm/predicate/subtypes.js';
+import { mistake } from '../model/bindings.js';
+import type { EntityInfo } from '../model/entity-info.js';
+import { tableHolding } from '../model/relations.js';
+import type { Meta, Property } from '../model/types.js';
+import { allOf, type SqlText, type Table } from '../predicate/sql-text.js';
+import { deviatingSubtypes, isA } from '../predicate/subtypes.js';
 import { isFlag } from './soft-delete-filter.js';
 
 /** The column that marks the rows of one entity, and of the subtypes that share it, as deleted. */
@@ -18,11 +18,11 @@ export class Mark {
 
   private constructor(
     private readonly text: SqlText,
-    readonly entry: Entry,
+    readonly info: EntityInfo,
     readonly property: Property,
-    private readonly others: readonly Entry[],
+    private readonly others: readonly EntityInfo[],
   ) {
-    const { meta } = entry;
+    const { meta } = info;
     const version = meta.properties[meta.versionProperty] as Property | undefined;
     this.holder = meta.root.inheritanceType === 'sti' ? meta.root : tableHolding(meta, property);
     this.column = property.fieldNames[0];
@@ -34,18 +34,18 @@ export class Mark {
   }
 
   /** One for most entities. A hierarchy whose subtypes differ has several, and they may not cover it. */
-  static allOf(text: SqlText, filter: FilterDefinition, entry: Entry): Mark[] {
-    const property = entry.bindings.get(filter)?.property;
+  static allOf(text: SqlText, filter: FilterDefinition, info: EntityInfo): Mark[] {
+    const property = info.bindings.get(filter)?.property;
     if (
       property &&
       !isFlag(property) &&
       !(/^timestamp/i.test(property.columnTypes[0]) && property.nullable)
     ) {
       const fault = `'${property.name}' must be a nullable timestamp or a boolean.`;
-      throw mistake('INVALID_CONFIGURATION', entry.meta, filter, fault);
+      throw mistake('INVALID_CONFIGURATION', info.meta, filter, fault);
     }
-    const others = deviatingSubtypes(filter, entry);
-    const own = property ? [new Mark(text, entry, property, others)] : [];
+    const others = deviatingSubtypes(filter, info);
+    const own = property ? [new Mark(text, info, property, others)] : [];
     return [...own, ...others.flatMap((subtype) => Mark.allOf(text, filter, subtype))];
   }
 
@@ -54,19 +54,19 @@ export class Mark {
   }
 
   /** Whether it marks every row of this entity, in the entity's own table. */
-  covers(entry: Entry): boolean {
-    return this.entry === entry && !this.hasExceptions && this.holder.tableName === entry.meta.tableName;
+  covers(info: EntityInfo): boolean {
+    return this.info === info && !this.hasExceptions && this.holder.tableName === info.meta.tableName;
   }
 
   /** True for the rows of `meta`'s table that are this mark's. */
   appliesTo(meta: Meta, table: Table): string {
-    const { text, entry } = this;
+    const { text, info } = this;
     const whole =
       meta.root.inheritanceType === 'sti'
-        ? entry.meta.class === meta.root.class
-        : entry.meta.class === meta.class;
+        ? info.meta.class === meta.root.class
+        : info.meta.class === meta.class;
     return allOf([
-      whole || !meta.root.inheritanceType ? '' : isA(text, meta, table, entry),
+      whole || !meta.root.inheritanceType ? '' : isA(text, meta, table, info),
       ...this.others.map((other) => `not (${isA(text, meta, table, other)})`),
     ]);
   }
@@ -113,7 +113,10 @@ export class Mark {
   }
 }
 
-/** One step on, as `assignments` makes it. Counting from the version that an entity holds keeps a stale one stale. */
+/**
+ * The next version, by the same step as `assignments`. It counts from the entity's value and not the row's, so an
+ * outdated entity still fails its optimistic lock.
+ */
 export function nextVersion(version: Property, held: unknown): unknown {
   if (held instanceof Date) {
     return new Date(held.getTime() + tickOf(version));

@@ -1,12 +1,8 @@
-import { helper } from '@mikro-orm/core';
 import type { FilterDefinition } from '../definition/define-filter.js';
-import type { Engine } from '../orm/engine.js';
-import type { Entity, Property } from '../orm/internals.js';
-import type { Entry } from '../orm/model/catalogue.js';
-import { keyColumns, slotOf } from '../orm/model/relations.js';
-import { allOf, type Table } from '../orm/predicate/sql-text.js';
-import { setRemoved } from '../orm/write/removed.js';
-import type { Session } from '../orm/write/session.js';
+import type { EntityInfo } from '../model/entity-info.js';
+import { keyColumns } from '../model/relations.js';
+import { allOf, type SqlModel, type Table } from '../predicate/sql-text.js';
+import type { WriteContext } from '../writes/write-context.js';
 import { type Edge, type Edges, findCascades } from './edges.js';
 import { Mark, nextVersion } from './mark.js';
 import { staysWithParent } from './moving.js';
@@ -24,57 +20,57 @@ export interface Changed extends Rows {
 
 /** Sets and clears one filter's marks, on rows and on all that cascades from them. */
 export class Marker {
-  private readonly marks = new WeakMap<Entry, Mark[]>();
+  private readonly marks = new WeakMap<EntityInfo, Mark[]>();
   private readonly edgesByModel = new WeakMap<object, Edges>();
 
   constructor(
-    private readonly engine: Engine,
+    private readonly model: SqlModel,
     readonly filter: FilterDefinition,
   ) {
-    engine.catalogue.entries.forEach((entry) => this.marksOf(entry));
+    model.catalogue.entities.forEach((info) => this.marksOf(info));
   }
 
   get edges(): Edges {
-    const { entries } = this.engine.catalogue;
-    const edges = this.edgesByModel.get(entries) ?? findCascades(this.engine);
-    this.edgesByModel.set(entries, edges);
+    const { entities } = this.model.catalogue;
+    const edges = this.edgesByModel.get(entities) ?? findCascades(this.model);
+    this.edgesByModel.set(entities, edges);
     return edges;
   }
 
-  marksOf(entry: Entry): Mark[] {
-    const marks = this.marks.get(entry) ?? Mark.allOf(this.engine.text, this.filter, entry);
-    this.marks.set(entry, marks);
+  marksOf(info: EntityInfo): Mark[] {
+    const marks = this.marks.get(info) ?? Mark.allOf(this.model.text, this.filter, info);
+    this.marks.set(info, marks);
     return marks;
   }
 
-  cascadesFrom({ meta }: Entry): boolean {
+  cascadesFrom({ meta }: EntityInfo): boolean {
     return !!this.edges.get(meta.root.class)?.some(({ to }) => this.marksOf(to).length > 0);
   }
 
   /** The columns that a statement has to return, for the cascade and for entities that are loaded. */
-  wanted(session: Session, mark: Mark): string[] {
-    const needed = this.cascadesFrom(mark.entry) || session.holdsAny(mark.holder);
+  wanted(context: WriteContext, mark: Mark): string[] {
+    const needed = this.cascadesFrom(mark.info) || context.memory.holdsAny(context.em, mark.holder);
     return needed ? keyColumns(mark.holder) : [];
   }
 
   /** Only protected filters limit a cascade: a child that some other filter hides still goes with its parent. */
-  boundary(session: Session, entry: Entry, table: Table): string {
-    return session.view
+  boundary(context: WriteContext, info: EntityInfo, table: Table): string {
+    return context.visibility
       .only((other) => !!other.protected && other !== this.filter)
-      .predicate(entry, table, true);
+      .predicate(info, table, true);
   }
 
   /** Whether a cascade could meet a boundary that this scope cannot resolve, as for want of a tenant. */
-  mayBeRefused(session: Session, start: Entry): boolean {
-    const { catalogue } = this.engine;
+  mayBeRefused(context: WriteContext, start: EntityInfo): boolean {
+    const { catalogue } = this.model;
     const reachable = new Set([start]);
     try {
-      for (const entry of reachable) {
-        for (const { holder } of this.marksOf(entry)) {
-          this.boundary(session, catalogue.get(holder), session.table('child'));
+      for (const info of reachable) {
+        for (const { holder } of this.marksOf(info)) {
+          this.boundary(context, catalogue.get(holder), context.table('child'));
         }
         this.edges
-          .get(entry.meta.root.class)
+          .get(info.meta.root.class)
           ?.forEach(({ to }) => this.marksOf(to).length > 0 && reachable.add(to));
       }
       return false;
@@ -84,12 +80,12 @@ export class Marker {
   }
 
   /** Gives the rows that it started from, and all that it changed. */
-  async cascade(session: Session, start: readonly Changed[], change: Change): Promise<Changed[]> {
+  async cascade(context: WriteContext, start: readonly Changed[], change: Change): Promise<Changed[]> {
     const changed = [...start];
     await walk(this.edges, start, async (parents, edge) => {
       const reached: Changed[] = [];
       for (const mark of this.marksOf(edge.to)) {
-        reached.push(await this.apply(session, mark, parents, edge, change));
+        reached.push(await this.apply(context, mark, parents, edge, change));
       }
       changed.push(...reached);
       return reached;
@@ -99,15 +95,15 @@ export class Marker {
 
   /** Changes the rows that the edge leads to, or without one, the given rows. */
   async apply(
-    session: Session,
+    context: WriteContext,
     mark: Mark,
     parents: Rows,
     edge: Edge | undefined,
     change: Change,
   ): Promise<Changed> {
-    const { text, catalogue } = this.engine;
+    const { text, catalogue } = this.model;
     const { child, table, prefix, source, where, exhausted } = reach(
-      session,
+      context,
       parents,
       edge,
       mark.holder,
@@ -115,17 +111,17 @@ export class Marker {
         allOf([
           mark.appliesTo(mark.holder, row),
           change.time ? mark.isLive(row) : wentWithParent(mark, row, change.precision),
-          this.boundary(session, catalogue.get(mark.holder), row),
-          edge?.childKey ? staysWithParent(session, edge.childKey, mark.holder, row) : '',
+          this.boundary(context, catalogue.get(mark.holder), row),
+          edge?.childKey ? staysWithParent(context, edge.childKey, mark.holder, row) : '',
         ]),
     );
     const set = Object.entries(mark.assignments(child, change.time)).map(
       ([name, sql]) => `${text.quote(name)} = ${sql}`,
     );
-    const wanted = this.wanted(session, mark).map((name) => text.column(child, name));
+    const wanted = this.wanted(context, mark).map((name) => text.column(child, name));
     const returning =
       wanted.length > 0 ? ` returning ${wanted.join(', ')}, cast(${PARENT_TIME} as text) as ${TIME}` : '';
-    const outcome = await session.query(
+    const outcome = await context.query(
       `${prefix}update ${table} set ${set.join(', ')} from ${source} where ${where}${returning}`,
     );
     return { meta: mark.holder, mark, rows: outcome.rows ?? [], exhausted, count: outcome.affectedRows };
@@ -135,46 +131,29 @@ export class Marker {
    * Brings loaded entities up to date, since a later read would not overwrite their old mark.
    * Call it after the last statement, because one that fails undoes those before it.
    */
-  noteChanged(session: Session, { mark, rows }: Changed, time: Date | null): void {
+  noteChanged(context: WriteContext, { mark, rows }: Changed, time: Date | null): void {
     const { holder, property, version } = mark;
+    const { memory } = context;
     const columns = keyColumns(holder);
-    this.engine.noteWrite(holder, [mark.column]);
-    for (const row of session.holdsAny(holder) ? rows : []) {
-      const entity = session.findLoaded(
+    memory.noteWrite(holder, [mark.column]);
+    for (const row of memory.holdsAny(context.em, holder) ? rows : []) {
+      const entity = memory.find(
+        context,
         holder,
         columns,
         columns.map((name) => row[name]),
       );
       if (entity && !time) {
-        setRemoved(entity, false, session.ctx);
+        memory.noteRestored(context, entity);
       }
-      if (entity && helper(entity).__initialized) {
-        this.setStored(session, entity, property, mark.valueFor(time));
+      if (entity && memory.isLoaded(entity)) {
+        memory.setStored(context, entity, property, mark.valueFor(time));
         const held = version && entity[version.name];
         if (version && held != null) {
-          this.setStored(session, entity, version, nextVersion(version, held));
+          memory.setStored(context, entity, version, nextVersion(version, held));
         }
       }
     }
-  }
-
-  private setStored(session: Session, entity: Entity, property: Property, stored: unknown): void {
-    const [holder, key] = slotOf(entity, property);
-    const wrapped = helper(entity);
-    const { name, customType } = property;
-    if (!holder || !wrapped.__originalEntityData) {
-      return;
-    }
-    const [value, snapshot]: unknown[] = [holder[key], wrapped.__originalEntityData[name]];
-    session.onRollback(() => {
-      holder[key] = value;
-      Object.assign(wrapped.__originalEntityData ?? {}, { [name]: snapshot });
-    });
-    holder[key] =
-      stored !== null && customType ? customType.convertToJSValue(stored, this.engine.platform) : stored;
-    wrapped.__originalEntityData[name] = (this.engine.orm.em.getComparator().prepareEntity(entity) as Entity)[
-      name
-    ];
   }
 }
 

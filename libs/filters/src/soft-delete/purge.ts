@@ -1,20 +1,19 @@
-import { detach } from '../orm/identity/detach.js';
-import type { Entity, Meta } from '../orm/internals.js';
-import type { Entry } from '../orm/model/catalogue.js';
-import { keyColumns } from '../orm/model/relations.js';
-import { allOf, type Table, textOf } from '../orm/predicate/sql-text.js';
-import { type Row, Session } from '../orm/write/session.js';
-import { conflict } from '../orm/write/write.js';
+import type { EntityInfo } from '../model/entity-info.js';
+import { keyColumns } from '../model/relations.js';
+import type { Meta } from '../model/types.js';
+import { allOf, type Table, textOf } from '../predicate/sql-text.js';
+import { conflict } from '../writes/refusals.js';
+import type { Row, WriteContext } from '../writes/write-context.js';
 import { findLooseKeys, findResets } from './edges.js';
 import type { Marker } from './marker.js';
 import { reach, type Rows, walk } from './reach.js';
 
 /** The keys of the rows to destroy, by the root of their hierarchy. */
-type Doomed = Map<Entry, Map<string, unknown[]>>;
+type Doomed = Map<EntityInfo, Map<string, unknown[]>>;
 
 /** Destroys marked rows and what cascades from them, unless that takes a live row or changes another tenant's. */
-export async function destroy(session: Session, marker: Marker, start: readonly Rows[]): Promise<void> {
-  const { text, catalogue } = session.engine;
+export async function destroy(context: WriteContext, marker: Marker, start: readonly Rows[]): Promise<void> {
+  const { text, catalogue } = context;
   const reached: Rows[] = [];
   const doomed: Doomed = new Map();
 
@@ -47,21 +46,21 @@ export async function destroy(session: Session, marker: Marker, start: readonly 
     );
   }
 
-  function mayGo(entry: Entry, table: Table): string {
-    const notLive = marker.marksOf(entry).map((mark) => {
-      const live = text.onPartOf(entry.meta, table, mark.holder, (part) => mark.isLive(part));
-      return `not (${allOf([mark.appliesTo(entry.meta, table), live])})`;
+  function mayGo(info: EntityInfo, table: Table): string {
+    const notLive = marker.marksOf(info).map((mark) => {
+      const live = text.onPartOf(info.meta, table, mark.holder, (part) => mark.isLive(part));
+      return `not (${allOf([mark.appliesTo(info.meta, table), live])})`;
     });
-    return allOf([...notLive, marker.boundary(session, entry, table)]) || 'true';
+    return allOf([...notLive, marker.boundary(context, info, table)]) || 'true';
   }
 
   await walk(marker.edges, start.map(doom), async (parents, edge) => {
     const { meta } = edge.to;
-    const { child, table, prefix, source, where, exhausted } = reach(session, parents, edge, meta, (row) =>
+    const { child, table, prefix, source, where, exhausted } = reach(context, parents, edge, meta, (row) =>
       edge.childDepends ? '' : mayGo(edge.to, row),
     );
     const columns = keyColumns(meta).map((name) => text.column(child, name));
-    const { rows = [] } = await session.probe(
+    const { rows = [] } = await context.probe(
       `${prefix}select ${columns.join(', ')}, (${mayGo(edge.to, child)}) is true as _may_go ` +
         `from ${source}, ${table} where ${where} for update of child`,
     );
@@ -71,18 +70,18 @@ export async function destroy(session: Session, marker: Marker, start: readonly 
     return [doom({ meta, rows, exhausted })];
   });
 
-  await walk(findResets(session.engine), reached, async (parents, edge) => {
+  await walk(findResets(context), reached, async (parents, edge) => {
     const { meta } = edge.to;
-    const inside = marker.boundary(session, edge.to, session.table('child'));
+    const inside = marker.boundary(context, edge.to, context.table('child'));
     if (inside) {
       const { table, prefix, source, where } = reach(
-        session,
+        context,
         parents,
         edge,
         meta,
         () => `(${inside}) is not true`,
       );
-      const { rows } = await session.probe(
+      const { rows } = await context.probe(
         `${prefix}select 1 from ${source}, ${table} where ${where} limit 1`,
       );
       if (rows?.length) {
@@ -92,45 +91,48 @@ export async function destroy(session: Session, marker: Marker, start: readonly 
     return [];
   });
 
-  await walk(findLooseKeys(session.engine), reached, async (parents, edge) => {
+  await walk(findLooseKeys(context), reached, async (parents, edge) => {
     const { meta } = edge.to;
     const going = [...(doomed.get(catalogue.get(meta.root))?.values() ?? [])];
     const { table, prefix, source, where } = reach(
-      session,
+      context,
       parents,
       edge,
       meta,
       (row) => `not (${text.isAmong(row, meta, keyColumns(meta), going)})`,
     );
-    const { rows } = await session.probe(`${prefix}select 1 from ${source}, ${table} where ${where} limit 1`);
+    const { rows } = await context.probe(`${prefix}select 1 from ${source}, ${table} where ${where} limit 1`);
     return rows?.length ? refuse(meta, 'Destroy or move that row first, or let the relation cascade.') : [];
   });
 
   // In one statement, foreign keys are checked once all of the rows are gone, so their order does not matter.
-  const deletes = [...doomed].map(([entry, keys]) => {
-    const { meta } = entry;
-    const table = session.table('doomed');
+  const deletes = [...doomed].map(([info, keys]) => {
+    const { meta } = info;
+    const table = context.table('doomed');
     const where = allOf([
       text.isAmong(table, meta, keyColumns(meta), [...keys.values()]),
-      marker.boundary(session, entry, table),
+      marker.boundary(context, info, table),
     ]);
     return `delete from ${text.tableName(meta, table.schema)} as doomed where ${where}`;
   });
   if (deletes.length > 0) {
-    const parts = [...deletes, ...unlinks(session, doomed)].map(
+    const parts = [...deletes, ...unlinks(context, doomed)].map(
       (sql, index) => `_purged${index} as (${sql})`,
     );
-    await session.query(`with ${parts.join(', ')} select 1`);
+    await context.query(`with ${parts.join(', ')} select 1`);
   }
-  doomed.forEach((_keys, { meta }) => session.engine.noteWrite(meta));
-  dropLoaded(session, doomed);
+  doomed.forEach((_keys, { meta }) => context.memory.noteWrite(meta));
+  context.memory.drop(
+    context,
+    [...doomed].map(([{ meta }, keys]) => [meta, [...keys.values()]]),
+  );
 }
 
 /** The links of a polymorphic many-to-many have no constraint to take them along. */
-function unlinks(session: Session, doomed: Doomed): string[] {
-  const { text, catalogue } = session.engine;
-  const link = session.table('link');
-  return catalogue.entries.flatMap(({ meta: pivot, linkEnds }) =>
+function unlinks(context: WriteContext, doomed: Doomed): string[] {
+  const { text, catalogue } = context;
+  const link = context.table('link');
+  return catalogue.entities.flatMap(({ meta: pivot, linkEnds }) =>
     linkEnds.flatMap((end) => {
       // A pivot entity of the application's stores its keys itself, and cascades as the model says.
       const keys =
@@ -145,18 +147,4 @@ function unlinks(session: Session, doomed: Doomed): string[] {
       return `delete from ${text.tableName(pivot, link.schema)} as link where ${where}`;
     }),
   );
-}
-
-/** A transaction's fork shares its entities with its parents, whose next flush would insert them again. */
-function dropLoaded(session: Session, doomed: Doomed): void {
-  const { engine, operation, schema } = session;
-  for (const em of engine.withParents(session.em)) {
-    const own = new Session(engine, { ...operation, em }, { schema });
-    const loaded = [...doomed].flatMap(([{ meta }, keys]) =>
-      (own.holdsAny(meta) ? [...keys.values()] : []).flatMap<Entity>(
-        (key) => own.findLoaded(meta, keyColumns(meta), key) ?? [],
-      ),
-    );
-    session.onRollback(detach(em, loaded));
-  }
 }

@@ -1,7 +1,7 @@
-import type { Meta } from '../orm/internals.js';
-import { keyColumns } from '../orm/model/relations.js';
-import { allOf, type Table } from '../orm/predicate/sql-text.js';
-import type { Row, Session } from '../orm/write/session.js';
+import { keyColumns } from '../model/relations.js';
+import type { Meta } from '../model/types.js';
+import { allOf, type Table } from '../predicate/sql-text.js';
+import type { Row, WriteContext } from '../writes/write-context.js';
 import type { Edge, Edges } from './edges.js';
 
 /** Rows of one hierarchy, by the columns of their key. `TIME` holds when the delete that took them happened. */
@@ -27,14 +27,14 @@ export interface Reach {
 
 /** Without an edge it reaches the given rows themselves. An edge into its own hierarchy is followed to any depth. */
 export function reach(
-  session: Session,
+  context: WriteContext,
   parents: Rows,
   edge: Edge | undefined,
   meta: Meta,
   condition: (child: Table) => string,
 ): Reach {
-  const { text } = session.engine;
-  const [parent, child, given] = ['parent', 'child', 'given'].map((alias) => session.table(alias));
+  const { text } = context;
+  const [parent, child, given] = ['parent', 'child', 'given'].map((alias) => context.table(alias));
   const columns = keyColumns(parents.meta);
   const names = columns.map((_, index) => `key${index}`);
   const keys = text.list(

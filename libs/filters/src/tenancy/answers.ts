@@ -4,7 +4,7 @@ import type { TenantId } from '../definition/filter-names.js';
 import { GlobalFilterError } from '../definition/global-filter.error.js';
 import { isPromise, Pending } from '../scope/filter-states.js';
 import { clsStore } from '../scope/scope-store.js';
-import { isPastGuards, type Unit } from '../scope/scope.js';
+import { isPastGuards, type Dispatch } from '../scope/scope.js';
 import { onlyReads, type TenantResolver, type Trust } from './resolvers.js';
 
 type Verify = NonNullable<Trust['verify']>;
@@ -23,7 +23,10 @@ interface Answer {
 
 /** Calls resolvers and `verify`, and keeps their answers for as long as they are true. Throws `Pending` meanwhile. */
 export class Answers {
-  /** By request, or by a caller that waits for an early answer of its own; then by resolver or `verify`. */
+  /**
+   * By request, and then by resolver or `verify`. Until the guards end, a resolver's answer is also kept by the
+   * query that waits for it, so that each query asks afresh.
+   */
   private readonly kept = new WeakMap<object, Map<object, Answer>>();
   /** Set inside resolvers and `verify`, whose own queries must not wait for their result. */
   private readonly asking = new AsyncLocalStorage<true>();
@@ -44,12 +47,17 @@ export class Answers {
    * A synchronous resolver is asked each time. So is an async one for each query until the guards have run, since
    * a guard may change what it reads. Callers that cannot wait get its latest answer.
    */
-  ofResolver(resolver: TenantResolver, context: FilterContext, unit?: Unit, waiter?: object): unknown {
+  ofResolver(
+    resolver: TenantResolver,
+    context: FilterContext,
+    dispatch?: Dispatch,
+    waiter?: object,
+  ): unknown {
     if (onlyReads(resolver)) {
       return resolver(context);
     }
     const { request } = context;
-    const early = !isPastGuards(unit);
+    const early = !isPastGuards(dispatch);
     const owner = (early && waiter) || request;
     const known = owner && this.kept.get(owner)?.get(resolver);
     if (known && known.user === request?.user && known.early === early) {
@@ -59,7 +67,7 @@ export class Answers {
     if (request && owner && 'waiting' in answer.outcome) {
       this.keep(owner, resolver, answer);
       if (owner !== request) {
-        const publish = (): unknown => isPastGuards(unit) || this.keep(request, resolver, answer);
+        const publish = (): unknown => isPastGuards(dispatch) || this.keep(request, resolver, answer);
         void answer.outcome.waiting.then(publish);
       }
     }
@@ -67,9 +75,9 @@ export class Answers {
   }
 
   /** A verdict is kept for its request. An early one is asked again if the caller may have signed in since. */
-  ofVerify(verify: Verify, id: TenantId, context: FilterContext, unit?: Unit): unknown {
+  ofVerify(verify: Verify, id: TenantId, context: FilterContext, dispatch?: Dispatch): unknown {
     const { request } = context;
-    const early = !isPastGuards(unit);
+    const early = !isPastGuards(dispatch);
     const known = request && this.kept.get(request)?.get(verify);
     if (known && known.user === request.user && known.id === id) {
       const approves = 'value' in known.outcome && known.outcome.value === true;

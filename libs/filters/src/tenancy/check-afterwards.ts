@@ -1,13 +1,7 @@
-import { columnsOf, type ForeignKey } from '../orm/model/relations.js';
-import type { Outcome, Row } from '../orm/write/session.js';
-import {
-  entryOfRow,
-  notFound,
-  refusedByPolicy,
-  sqlState,
-  unsafeWrite,
-  type Write,
-} from '../orm/write/write.js';
+import { columnsOf, type ForeignKey } from '../model/relations.js';
+import { notFound, refusedByPolicy, sqlState, unsafeWrite } from '../writes/refusals.js';
+import type { Outcome, Row } from '../writes/write-context.js';
+import { infoOfRow, type Write } from '../writes/write.js';
 import type { RowCheck } from './row-check.js';
 
 const FOREIGN_KEY_VIOLATION = '23503';
@@ -19,8 +13,8 @@ export function checkAfterwards(
   keys: readonly ForeignKey[],
   next: () => Promise<Outcome>,
 ): Promise<Outcome> {
-  const { entry, session, builder } = write;
-  const { root, className } = entry.meta;
+  const { info, context, builder } = write;
+  const { root, className } = info.meta;
   const filter = check.ownership.filter.name;
   if (!builder) {
     throw unsafeWrite(className, filter, `in a batch, '${keys[0].property.name}' takes a key, not SQL.`);
@@ -28,7 +22,7 @@ export function checkAfterwards(
   const inserts = write.kind === 'insert';
   const identifying = [
     // Only in a single table is a subtype's column among this one's.
-    check.columnOf({ entry, row: {}, partial: root.inheritanceType === 'sti' }),
+    check.columnOf({ info, row: {}, partial: root.inheritanceType === 'sti' }),
     root.inheritanceType === 'sti' && inserts
       ? root.properties[root.discriminatorColumn as string]
       : undefined,
@@ -37,16 +31,16 @@ export function checkAfterwards(
     ...keys.flatMap(columnsOf),
     ...identifying.flatMap((one) => one?.fieldNames ?? []),
   ]);
-  return session.atomically(async () => {
+  return context.atomically(async () => {
     const outcome = await next().catch((error: unknown) => {
       if (refusedByPolicy(error) === 'new') {
-        throw check.outsideTenant(entry, keys);
+        throw check.outsideTenant(info, keys);
       }
       const missing = sqlState(error) === FOREIGN_KEY_VIOLATION && keyNamedIn(error, keys);
       throw missing ? notFound(missing.target.className, filter) : error;
     });
     const written = (outcome.rows ?? []) as Row[];
-    await check.check(written.map((row) => ({ entry: entryOfRow(write, row), row, partial: !inserts })));
+    await check.check(written.map((row) => ({ info: infoOfRow(write, row), row, partial: !inserts })));
     written.forEach((row) => added.forEach((column) => Reflect.deleteProperty(row, column)));
     return outcome;
   });

@@ -1,63 +1,72 @@
-import { helper, Reference } from '@mikro-orm/core';
+import { Reference } from '@mikro-orm/core';
 import { GlobalFilterError } from '../definition/global-filter.error.js';
-import type { Em, Entity, Property } from '../orm/internals.js';
-import type { Entry } from '../orm/model/catalogue.js';
-import { type ForeignKey, isToOne, keyColumns, slotOf } from '../orm/model/relations.js';
-import type { View } from '../orm/predicate/view.js';
-import { remember } from '../orm/remember.js';
-import { slot } from '../orm/slot.js';
-import { keyOf, type Session } from '../orm/write/session.js';
-import { type FlushPlan, notFound, type PlannedChange, type Write } from '../orm/write/write.js';
+import type { EntityInfo } from '../model/entity-info.js';
+import { type ForeignKey, holderOf, isToOne, keyColumns } from '../model/relations.js';
+import type { Em, Entity, Property } from '../model/types.js';
+import type { Visibility } from '../predicate/visibility.js';
+import { cached } from '../support/cached.js';
+import { privateField } from '../support/private-field.js';
+import { notFound } from '../writes/refusals.js';
+import type { WriteContext, WriteTools } from '../writes/write-context.js';
+import type { FlushPlan, PlannedChange, WriteRules } from '../writes/write-rules.js';
+import type { Write } from '../writes/write.js';
 import type { LinkChecker, Target } from './link-checker.js';
 import { type Ownership, SHARED } from './ownership.js';
 import { type CheckedRow, RowCheck } from './row-check.js';
 import { tenantText } from './tenant-column.js';
 
 interface Lookup {
-  readonly session: Session;
+  readonly context: WriteContext;
   readonly target: Target;
 }
 
 /** Gives new entities their tenant, and checks a flush as a whole before it writes. */
 export class EntityStamps {
   /** The tenant in whose scope a new entity, or a bare reference, first came into an EntityManager. */
-  private readonly origins = slot<object, string>();
-  private readonly targeted = new WeakMap<Entry, boolean>();
-  private readonly keys = new WeakMap<Entry, ForeignKey[]>();
+  private readonly origins = privateField<object, string>();
+  private readonly targeted = new WeakMap<EntityInfo, boolean>();
+  private readonly keys = new WeakMap<EntityInfo, ForeignKey[]>();
 
   constructor(
     private readonly ownership: Ownership,
     private readonly links: LinkChecker,
+    private readonly tools: Pick<WriteTools, 'catalogue' | 'text' | 'operations' | 'memory'>,
+    private readonly rules: Pick<WriteRules, 'keepsRow'>,
   ) {}
 
-  /** Without a tenant this does nothing until the entity is about to be written. */
+  /** Notes the tenant in whose scope an entity comes in, and stamps a new one. Without a tenant, only a write throws. */
   admit(em: Em, entity: Entity): void {
-    const { engine, filter } = this.ownership;
-    const wrapped = helper(entity);
-    const { __managed: stored, __initialized: loaded } = wrapped;
-    if (this.origins.get(wrapped) !== undefined || (stored && loaded)) {
+    const { filter } = this.ownership;
+    const { catalogue, operations, memory } = this.tools;
+    const [notes, stored, loaded] = [memory.notesOn(entity), memory.hasRow(entity), memory.isLoaded(entity)];
+    if (this.origins.get(notes) !== undefined || (stored && loaded)) {
       return;
     }
-    const entry = engine.catalogue.get(wrapped.__meta);
-    const binding = entry.bindings.get(filter);
+    const info = catalogue.get(memory.metaOf(entity));
+    const binding = info.bindings.get(filter);
     if (!binding) {
       return;
     }
-    const view = engine.view();
-    const tenant = this.ownership.peek(view);
+    const visibility = operations.visibility();
+    const tenant = this.ownership.peek(visibility);
     if (tenant === undefined) {
       // MikroORM would report the empty property first, and hide why it is empty.
-      if (!stored && engine.operations.current() && this.ownership.isOn(view)) {
-        this.ownership.currentId(view, entry);
+      if (!stored && operations.current() && this.ownership.isOn(visibility)) {
+        this.ownership.currentId(visibility, info);
       }
       return;
     }
-    this.origins.set(wrapped, tenant);
+    this.origins.set(notes, tenant);
     const column = binding.property;
-    const [holder, key] = column && loaded ? slotOf(entity, column) : [];
+    const [holder, key] = column && loaded ? holderOf(info.meta, entity, column) : [];
     const named = holder && key !== undefined ? holder[key] : undefined;
-    if (column && holder && key !== undefined && (named == null || this.means(view, entry, column, named))) {
-      const id = this.propertyValue(view, entry, column);
+    if (
+      column &&
+      holder &&
+      key !== undefined &&
+      (named == null || this.means(visibility, info, column, named))
+    ) {
+      const id = this.propertyValue(visibility, info, column);
       const related = isToOne(column) && !column.mapToPk && column.targetMeta;
       const target: unknown =
         related && em.getReference(related.class, id as never, { key: column.targetKey });
@@ -65,139 +74,144 @@ export class EntityStamps {
     }
   }
 
-  defaults(entry: Entry): Entity {
-    const view = this.ownership.engine.view();
-    const column = entry.bindings.get(this.ownership.filter)?.property;
-    return column && !column.embedded && this.ownership.isOn(view)
-      ? { [column.name]: this.propertyValue(view, entry, column) }
+  defaults(info: EntityInfo): Entity {
+    const visibility = this.tools.operations.visibility();
+    const column = info.bindings.get(this.ownership.filter)?.property;
+    return column && !column.embedded && this.ownership.isOn(visibility)
+      ? { [column.name]: this.propertyValue(visibility, info, column) }
       : {};
   }
 
   /** Stamps all rows or none, since MikroORM takes a batch's column from one key of the data. */
   stampRows(write: Write, check: RowCheck, rows: readonly CheckedRow[]): void {
     const { ownership } = this;
-    const { view } = write.session;
-    const isUnnamed = ({ entry, row }: CheckedRow): boolean => {
-      const { column } = ownership.shapeOf(entry);
+    const { visibility } = write.context;
+    const isUnnamed = ({ info, row }: CheckedRow): boolean => {
+      const { column } = ownership.shapeOf(info);
       return !!column && row[column.fieldNames[0]] == null;
     };
     const stamps = rows.some(isUnnamed);
     rows.forEach((checked, index) => {
-      const { entry } = checked;
-      const { column } = ownership.shapeOf(entry);
-      if (entry.bindings.has(ownership.filter)) {
-        ownership.currentId(view, entry);
+      const { info } = checked;
+      const { column } = ownership.shapeOf(info);
+      if (info.bindings.has(ownership.filter)) {
+        ownership.currentId(visibility, info);
       }
       if (stamps && column) {
         if (!isUnnamed(checked)) {
           check.namedTenant(checked);
         }
-        write.assign(index, column, ownership.currentStored(view, entry, column));
+        write.assign(index, column, ownership.currentStored(visibility, info, column));
       }
     });
   }
 
   /** Lets other rows of the same operation point at one that is about to be inserted. */
-  expect(session: Session, check: RowCheck, checked: CheckedRow): void {
-    const { entry, row } = checked;
-    if (!this.isTargeted(entry)) {
+  expect(context: WriteContext, check: RowCheck, checked: CheckedRow): void {
+    const { info, row } = checked;
+    if (!this.isTargeted(info)) {
       return;
     }
-    const { column, links } = this.ownership.shapeOf(entry);
-    const columns = keyColumns(entry.meta);
+    const { column, links } = this.ownership.shapeOf(info);
+    const columns = keyColumns(info.meta);
     const values = columns.map((name) => row[name]);
-    const { text } = this.ownership.engine;
+    const { text } = this.tools;
     const inOtherTable = links.some(
-      ({ target }) => target.root.class === entry.meta.root.class && entry.meta.tptParent,
+      ({ target }) => target.root.class === info.meta.root.class && info.meta.tptParent,
     );
     if (inOtherTable || values.some((value) => value == null || !text.isListable(value))) {
       return;
     }
-    const on = this.ownership.isOn(session.view);
+    const on = this.ownership.isOn(context.visibility);
     const tenant = on ? SHARED : column && row[column.fieldNames[0]] != null && check.namedTenant(checked);
     if (typeof tenant === 'string') {
-      this.links.assume(session, { meta: entry.meta, columns, values }, tenant);
+      this.links.assume(context, { meta: info.meta, columns, values }, tenant);
     }
   }
 
   /** Looks up all of a flush's links at once, so that its statements, however many, need no query. */
-  async checkFlush({ session, changes, links }: FlushPlan): Promise<void> {
+  async checkFlush({ context, changes, links }: FlushPlan): Promise<void> {
     const { ownership } = this;
+    const { memory } = this.tools;
     const wanted: Lookup[] = [];
     for (const change of changes) {
-      const { kind, entity, entry, row } = change;
-      const own = session.forEntity(entity);
+      const { kind, entity, info, row } = change;
+      const own = context.forEntity(entity);
       const check = new RowCheck(ownership, this.links, own);
-      const checked = { entry, row, partial: kind !== 'insert' };
-      this.checkOrigin(session.view, change);
+      const checked = { info, row, partial: kind !== 'insert' };
+      this.checkOrigin(context.visibility, change);
       if (kind === 'insert') {
         this.expect(own, check, checked);
       }
-      for (const target of check.targetsOf(checked, this.keysToCheck(entry))) {
-        wanted.push({ session: own, target });
+      for (const target of check.targetsOf(checked, this.keysToCheck(info))) {
+        wanted.push({ context: own, target });
       }
     }
     if (wanted.length + links.length === 0 && changes.length < 2) {
       return;
     }
-    // A delete that follows another cannot tell a foreign row from one that a cascade has taken.
+    // After one real delete, the next may miss a row because of the database's cascade, or because the row is
+    // another tenant's. Its count cannot tell which, so such rows are looked up first.
     const deletes = changes.filter(({ kind }) => kind === 'delete');
-    const destroys = deletes.length > 1 && deletes.some(({ entry }) => !ownership.engine.keepsRow(entry));
+    const destroys = deletes.length > 1 && deletes.some(({ info }) => !this.rules.keepsRow(info));
     const required = [
       ...(destroys ? deletes.map(({ entity }) => entity) : []),
       ...links.flatMap(({ owner, added }) => [owner, ...added]),
     ]
-      .filter((entity) => helper(entity).__managed && this.links.ofEntity(session.view, entity) === undefined)
+      .filter(
+        (entity) => memory.hasRow(entity) && this.links.ofEntity(context.visibility, entity) === undefined,
+      )
       .flatMap((entity): Lookup[] => {
-        const { meta, filters } = ownership.engine.catalogue.get(helper(entity).__meta);
-        const target = { meta, columns: keyColumns(meta), values: keyOf(entity) };
-        return filters.has(ownership.filter) ? [{ session: session.forEntity(entity), target }] : [];
+        const { meta, filters } = this.tools.catalogue.get(memory.metaOf(entity));
+        const target = { meta, columns: keyColumns(meta), values: memory.keyOf(entity) };
+        return filters.has(ownership.filter) ? [{ context: context.forEntity(entity), target }] : [];
       });
-    for (const group of Map.groupBy([...wanted, ...required], (one) => one.session.schema).values()) {
+    for (const group of Map.groupBy([...wanted, ...required], (one) => one.context.schema).values()) {
       await this.links.find(
-        group[0].session,
+        group[0].context,
         group.map(({ target }) => target),
       );
     }
-    const missing = required.find((one) => this.links.tenantOf(one.session, one.target) === undefined);
+    const missing = required.find((one) => this.links.tenantOf(one.context, one.target) === undefined);
     if (missing) {
       throw notFound(missing.target.meta.className, ownership.filter.name);
     }
   }
 
-  private isTargeted(entry: Entry): boolean {
+  private isTargeted(info: EntityInfo): boolean {
     const { ownership } = this;
-    return remember(this.targeted, entry, () =>
-      ownership.engine.catalogue.entries.some((other) =>
+    return cached(this.targeted, info, () =>
+      this.tools.catalogue.entities.some((other) =>
         [...ownership.linksOf(other), ...ownership.shapeOf(other).links].some(
-          ({ target }) => target.root.class === entry.meta.root.class,
+          ({ target }) => target.root.class === info.meta.root.class,
         ),
       ),
     );
   }
 
   /** The keys to tenants' rows, except the one that is the tenant column. */
-  private keysToCheck(entry: Entry): ForeignKey[] {
-    return remember(this.keys, entry, () => {
-      const tenantKey = entry.bindings.get(this.ownership.filter)?.property?.fieldNames.join();
-      return this.ownership.linksOf(entry).filter(({ columns }) => columns.join() !== tenantKey);
+  private keysToCheck(info: EntityInfo): ForeignKey[] {
+    return cached(this.keys, info, () => {
+      const tenantKey = info.bindings.get(this.ownership.filter)?.property?.fieldNames.join();
+      return this.ownership.linksOf(info).filter(({ columns }) => columns.join() !== tenantKey);
     });
   }
 
-  private checkOrigin(view: View, { kind, entity, entry }: PlannedChange): void {
-    const { engine, filter } = this.ownership;
-    const readIn = engine.provenance.get(entity);
-    const origin = readIn ? this.ownership.peek(readIn) : this.origins.get(helper(entity));
-    const current = this.ownership.peek(view);
+  private checkOrigin(visibility: Visibility, { kind, entity, info }: PlannedChange): void {
+    const { filter } = this.ownership;
+    const { memory } = this.tools;
+    const readIn = memory.readUnder(entity);
+    const origin = readIn ? this.ownership.peek(readIn) : this.origins.get(memory.notesOn(entity));
+    const current = this.ownership.peek(visibility);
     if (
-      !entry.bindings.has(filter) ||
+      !info.bindings.has(filter) ||
       origin === undefined ||
       current === undefined ||
-      this.isSame(entry, origin, current)
+      this.isSame(info, origin, current)
     ) {
       return;
     }
-    const { className } = entry.meta;
+    const { className } = info.meta;
     throw kind === 'insert'
       ? new GlobalFilterError(
           'TENANT_MISMATCH',
@@ -207,26 +221,26 @@ export class EntityStamps {
       : notFound(className, filter.name);
   }
 
-  private isSame(entry: Entry, one: string, other: string): boolean {
-    const { engine, filter } = this.ownership;
-    const binding = entry.bindings.get(filter);
+  private isSame(info: EntityInfo, one: string, other: string): boolean {
+    const { filter } = this.ownership;
+    const binding = info.bindings.get(filter);
     const column = binding?.property;
     if (one === other || column || !binding?.through?.targetMeta) {
       return one === other || (!!column && tenantText(one, column) === tenantText(other, column));
     }
-    return this.isSame(engine.catalogue.get(binding.through.targetMeta), one, other);
+    return this.isSame(this.tools.catalogue.get(binding.through.targetMeta), one, other);
   }
 
   /** Whether a scalar is the current tenant in another spelling, which the entity's type might not accept. */
-  private means(view: View, entry: Entry, column: Property, named: unknown): boolean {
-    const current = this.ownership.currentId(view, entry);
+  private means(visibility: Visibility, info: EntityInfo, column: Property, named: unknown): boolean {
+    const current = this.ownership.currentId(visibility, info);
     return typeof named !== 'object' && tenantText(named, column) === tenantText(current, column);
   }
 
-  private propertyValue(view: View, entry: Entry, column: Property): unknown {
-    const stored = this.ownership.currentStored(view, entry, column);
+  private propertyValue(visibility: Visibility, info: EntityInfo, column: Property): unknown {
+    const stored = this.ownership.currentStored(visibility, info, column);
     if (column.customType) {
-      return column.customType.convertToJSValue(stored, this.ownership.engine.platform);
+      return column.customType.convertToJSValue(stored, this.tools.text.platform);
     }
     const type = (isToOne(column) ? column.targetMeta?.getPrimaryProp() : column)?.runtimeType;
     return type === 'string' ? String(stored) : type === 'number' ? Number(stored) : stored;

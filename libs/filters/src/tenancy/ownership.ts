@@ -1,19 +1,18 @@
 import type { FilterDefinition } from '../definition/define-filter.js';
 import { locate } from '../definition/global-filter.error.js';
-import type { Engine } from '../orm/engine.js';
-import type { Property } from '../orm/internals.js';
-import { isColumn } from '../orm/model/bindings.js';
-import type { Entry } from '../orm/model/catalogue.js';
+import { isColumn } from '../model/bindings.js';
+import type { EntityInfo } from '../model/entity-info.js';
 import {
   type ForeignKey,
   foreignKeysOf,
   holdsForeignKey,
   keyColumns,
   tableHolding,
-} from '../orm/model/relations.js';
-import type { Table } from '../orm/predicate/sql-text.js';
-import { deviatingSubtypes, isA } from '../orm/predicate/subtypes.js';
-import type { View } from '../orm/predicate/view.js';
+} from '../model/relations.js';
+import type { Property } from '../model/types.js';
+import type { SqlModel, Table } from '../predicate/sql-text.js';
+import { deviatingSubtypes, isA } from '../predicate/subtypes.js';
+import type { Visibility } from '../predicate/visibility.js';
 import { valueAt, valueInPart } from './row-values.js';
 import { storedTenant } from './tenant-column.js';
 
@@ -32,51 +31,53 @@ export interface Shape {
 
 /** What one tenant filter means for each table. */
 export class Ownership {
-  private readonly shapes = new WeakMap<Entry, Shape>();
+  private readonly shapes = new WeakMap<EntityInfo, Shape>();
 
   constructor(
-    readonly engine: Engine,
+    readonly model: SqlModel,
     readonly filter: FilterDefinition,
   ) {}
 
-  isOn(view: View): boolean {
-    return view.states.isOnForQuery(this.filter);
+  isOn(visibility: Visibility): boolean {
+    return visibility.states.isOnForQuery(this.filter);
   }
 
   /** Throws where there is none. */
-  currentId(view: View, entry: Entry): unknown {
-    return this.on(entry, () => view.states.params(this.filter).tenantId);
+  currentId(visibility: Visibility, info: EntityInfo): unknown {
+    return this.on(info, () => visibility.states.params(this.filter).tenantId);
   }
 
-  currentStored(view: View, entry: Entry, column: Property): unknown {
-    return this.on(entry, () => storedTenant(this.currentId(view, entry), column, this.engine.platform));
+  currentStored(visibility: Visibility, info: EntityInfo, column: Property): unknown {
+    return this.on(info, () =>
+      storedTenant(this.currentId(visibility, info), column, this.model.text.platform),
+    );
   }
 
-  /** The view's tenant, if the filter is on and it has one. */
-  peek(view: View): string | undefined {
+  /** The tenant, if the filter is on and there is one. It never throws. */
+  peek(visibility: Visibility): string | undefined {
     try {
-      return this.isOn(view) ? String(view.states.params(this.filter).tenantId) : undefined;
+      return this.isOn(visibility) ? String(visibility.states.params(this.filter).tenantId) : undefined;
     } catch {
       return undefined;
     }
   }
 
-  shapeOf(entry: Entry): Shape {
-    let shape = this.shapes.get(entry);
+  shapeOf(info: EntityInfo): Shape {
+    let shape = this.shapes.get(info);
     if (!shape) {
-      shape = this.findShape(entry);
-      this.shapes.set(entry, shape);
+      shape = this.findShape(info);
+      this.shapes.set(info, shape);
     }
     return shape;
   }
 
   /** The keys to tenants' rows from all of an entity's tables. */
-  linksOf({ meta, linkEnds }: Entry): ForeignKey[] {
+  linksOf({ meta, linkEnds }: EntityInfo): ForeignKey[] {
     const own = meta.relations
       .filter((relation) => holdsForeignKey(relation) && isColumn(relation))
       .filter((relation) => !linkEnds.some(({ property }) => property === relation))
       .flatMap(foreignKeysOf);
-    const { catalogue } = this.engine;
+    const { catalogue } = this.model;
     // A key to a shared subtype can name any row of its table.
     return [...own, ...linkEnds].filter(({ target }) =>
       catalogue.wholeTableOf(catalogue.get(target)).filters.has(this.filter),
@@ -84,19 +85,19 @@ export class Ownership {
   }
 
   /** SQL for the tenant of a row, as text: `SHARED` for a row outside the filter, null for one that has lost it. */
-  sql(entry: Entry, table: Table): string {
-    const { text } = this.engine;
-    const cases = deviatingSubtypes(this.filter, entry).map(
+  sql(info: EntityInfo, table: Table): string {
+    const { text } = this.model;
+    const cases = deviatingSubtypes(this.filter, info).map(
       (subtype) =>
-        `when ${isA(text, entry.meta, table, subtype)} ` +
-        `then ${valueInPart(text, entry.meta, table, subtype.meta, (part) => this.sql(subtype, part))}`,
+        `when ${isA(text, info.meta, table, subtype)} ` +
+        `then ${valueInPart(text, info.meta, table, subtype.meta, (part) => this.sql(subtype, part))}`,
     );
-    const own = this.ownSql(entry, table);
+    const own = this.ownSql(info, table);
     return cases.length > 0 ? `(case ${cases.join(' ')} else ${own} end)` : own;
   }
 
-  private ownSql({ meta, bindings }: Entry, table: Table): string {
-    const { text, catalogue } = this.engine;
+  private ownSql({ meta, bindings }: EntityInfo, table: Table): string {
+    const { text, catalogue } = this.model;
     const binding = bindings.get(this.filter);
     const property = binding?.source;
     if (!property) {
@@ -112,12 +113,12 @@ export class Ownership {
     });
   }
 
-  private findShape(entry: Entry): Shape {
-    const { meta, bindings, subtypes } = entry;
+  private findShape(info: EntityInfo): Shape {
+    const { meta, bindings, subtypes } = info;
     const binding = bindings.get(this.filter);
     const property = binding?.source;
     const holder = property && tableHolding(meta, property);
-    const links = this.linksOf(entry).filter(
+    const links = this.linksOf(info).filter(
       (key) => key.property.primary || tableHolding(meta, key.property) === meta,
     );
     if (property && holder && holder !== meta) {
@@ -142,11 +143,11 @@ export class Ownership {
     return { column: property, parents: [], links: all.filter((key) => !isOwnTenant(key)) };
   }
 
-  private on<Result>(entry: Entry, work: () => Result): Result {
+  private on<Result>(info: EntityInfo, work: () => Result): Result {
     try {
       return work();
     } catch (error) {
-      throw locate(error, entry.meta.className, this.filter.name);
+      throw locate(error, info.meta.className, this.filter.name);
     }
   }
 }

@@ -1,15 +1,16 @@
 import type { EntityProperty } from '@mikro-orm/core';
-import type { Engine } from '../orm/engine.js';
+import type { Catalogue } from '../model/catalogue.js';
+import type { Operations } from '../predicate/operations.js';
+import type { ScopeStore } from '../scope/scope-store.js';
 import { Answers } from './answers.js';
 import { tenantColumnsOf } from './tenant-column.js';
 import { TenantResolution } from './tenant-resolution.js';
 
 /** Makes each tenant filter's `resolve` the source of its `tenantId`, below every override. */
-export function resolveTenants(engine: Engine): void {
-  const { registry, catalogue, scopes } = engine;
-  for (const filter of registry.isolating) {
+export function resolveTenants(catalogue: Catalogue, scopes: ScopeStore, operations: Operations): void {
+  for (const filter of catalogue.registry.isolating) {
     const columns = commonColumns(tenantColumnsOf(catalogue, filter));
-    scopes.tenantSources.set(filter, new TenantResolution(new Answers(engine.operations), filter, columns));
+    scopes.tenantSources.set(filter, new TenantResolution(new Answers(operations), filter, columns));
   }
 }
 

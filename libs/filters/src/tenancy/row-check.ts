@@ -1,17 +1,17 @@
 import { GlobalFilterError } from '../definition/global-filter.error.js';
-import type { Property } from '../orm/internals.js';
-import type { Entry } from '../orm/model/catalogue.js';
-import type { ForeignKey } from '../orm/model/relations.js';
-import { textOf } from '../orm/predicate/sql-text.js';
-import type { Row, Session } from '../orm/write/session.js';
-import { notFound, unsafeWrite } from '../orm/write/write.js';
+import type { EntityInfo } from '../model/entity-info.js';
+import type { ForeignKey } from '../model/relations.js';
+import type { Property } from '../model/types.js';
+import { textOf } from '../predicate/sql-text.js';
+import { notFound, unsafeWrite } from '../writes/refusals.js';
+import type { Row, WriteContext } from '../writes/write-context.js';
 import { deferLink } from './deferred-links.js';
 import type { LinkChecker, Target } from './link-checker.js';
 import { type Ownership, SHARED } from './ownership.js';
 import { tenantText } from './tenant-column.js';
 
 export interface CheckedRow {
-  readonly entry: Entry;
+  readonly info: EntityInfo;
   readonly row: Row;
   /** An update leaves the columns that it does not name as they are. */
   readonly partial: boolean;
@@ -25,13 +25,13 @@ export class RowCheck {
   constructor(
     readonly ownership: Ownership,
     private readonly links: LinkChecker,
-    private readonly session: Session,
+    private readonly context: WriteContext,
   ) {}
 
   /** The row that this key is set to point at, if any. */
-  targetOf({ entry, row, partial }: CheckedRow, key: ForeignKey): Target | typeof OPAQUE | undefined {
+  targetOf({ info, row, partial }: CheckedRow, key: ForeignKey): Target | typeof OPAQUE | undefined {
     const { discriminator } = key;
-    const { column } = this.ownership.shapeOf(entry);
+    const { column } = this.ownership.shapeOf(info);
     const tenantColumn = column?.fieldNames[0];
     const columns = discriminator ? [...key.columns, discriminator.column] : key.columns;
     if (columns.every((name) => name === tenantColumn || row[name] === undefined)) {
@@ -39,13 +39,18 @@ export class RowCheck {
     }
     const values = columns.map((name) => {
       const implied =
-        column && name === tenantColumn && row[name] === undefined && this.ownership.isOn(this.session.view);
-      return implied ? this.ownership.currentStored(this.session.view, entry, column) : unwrap(row[name]);
+        column &&
+        name === tenantColumn &&
+        row[name] === undefined &&
+        this.ownership.isOn(this.context.visibility);
+      return implied
+        ? this.ownership.currentStored(this.context.visibility, info, column)
+        : unwrap(row[name]);
     });
     if (values.some((value) => value === null || (value === undefined && !partial))) {
       return undefined;
     }
-    if (values.some((value) => value === undefined || !this.ownership.engine.text.isListable(value))) {
+    if (values.some((value) => value === undefined || !this.context.text.isListable(value))) {
       return OPAQUE;
     }
     if (discriminator && String(values.pop()) !== discriminator.value) {
@@ -54,25 +59,23 @@ export class RowCheck {
     return { meta: key.target, columns: key.targetColumns, values };
   }
 
-  targetsOf(checked: CheckedRow, keys = this.ownership.shapeOf(checked.entry).links): Target[] {
+  targetsOf(checked: CheckedRow, keys = this.ownership.shapeOf(checked.info).links): Target[] {
     return keys.map((key) => this.targetOf(checked, key)).filter((target) => typeof target === 'object');
   }
 
   opaqueKeys(checked: CheckedRow): ForeignKey[] {
-    return this.ownership
-      .shapeOf(checked.entry)
-      .links.filter((key) => this.targetOf(checked, key) === OPAQUE);
+    return this.ownership.shapeOf(checked.info).links.filter((key) => this.targetOf(checked, key) === OPAQUE);
   }
 
   /** The keys by which some of these rows point at others of them. */
   keysAmong(rows: readonly CheckedRow[]): ForeignKey[] {
     const keys = new Set(
-      rows.flatMap(({ entry }) =>
+      rows.flatMap(({ info }) =>
         this.ownership
-          .shapeOf(entry)
+          .shapeOf(info)
           .links.filter(
             ({ target }) =>
-              target.root.class === entry.meta.root.class && target.tableName === entry.meta.tableName,
+              target.root.class === info.meta.root.class && target.tableName === info.meta.tableName,
           ),
       ),
     );
@@ -93,25 +96,27 @@ export class RowCheck {
   ): Promise<(string | undefined)[]> {
     const named = rows.map((checked) => this.namedTenant(checked));
     const links = rows.map((checked) =>
-      this.ownership.shapeOf(checked.entry).links.flatMap((key) => {
+      this.ownership.shapeOf(checked.info).links.flatMap((key) => {
         const target = except.includes(key) ? undefined : this.targetOf(checked, key);
         return typeof target === 'object' ? [{ key, target }] : [];
       }),
     );
-    const { ownership, session } = this;
+    const { ownership, context } = this;
     await this.links.find(
-      session,
+      context,
       links.flat().map(({ target }) => target),
     );
-    return rows.map(({ entry, partial }, index) => {
+    return rows.map(({ info, partial }, index) => {
       // A row that all tenants share may point anywhere, but a link must not join two tenants.
-      const tied = entry.filters.has(ownership.filter) || !!entry.meta.pivotTable;
+      const tied = info.filters.has(ownership.filter) || !!info.meta.pivotTable;
       return links[index].reduce((tenant, { key, target }) => {
-        const other = this.links.tenantOf(session, target);
-        // With the filter off, only a new row that names its tenant says whose the target will have to be.
+        const other = this.links.tenantOf(context, target);
+        // A missing target may be checked at the commit instead. With the filter off, that takes an insert which
+        // names its tenant, or a row that belongs to none.
         const mayWait =
-          other === undefined && (ownership.isOn(session.view) || !tied || (!partial && !!named[index]));
-        if (mayWait && deferLink(ownership, this.links, session, { entry, key, target, tenant })) {
+          other === undefined &&
+          (ownership.isOn(context.visibility) || !tied || (!partial && !!named[index]));
+        if (mayWait && deferLink(ownership, this.links, context, { info, key, target, tenant })) {
           return tenant;
         }
         if (other === undefined || (tenant !== undefined && other !== SHARED && other !== tenant)) {
@@ -124,8 +129,8 @@ export class RowCheck {
 
   /** Whether the row would lose the key that gives it its tenant. */
   emptiesParent(checked: CheckedRow): boolean {
-    const { entry, row, partial } = checked;
-    const { parents } = this.ownership.shapeOf(entry);
+    const { info, row, partial } = checked;
+    const { parents } = this.ownership.shapeOf(info);
     return (
       parents.length > 0 &&
       (!partial || parents[0].columns.some((name) => row[name] !== undefined)) &&
@@ -135,13 +140,13 @@ export class RowCheck {
 
   /** Refuses a wrong or missing tenant. With the filter off, gives the one that the row names. */
   namedTenant(checked: CheckedRow): string | undefined {
-    const { entry, row, partial } = checked;
-    const { ownership, session } = this;
-    const { parents } = ownership.shapeOf(entry);
+    const { info, row, partial } = checked;
+    const { ownership, context } = this;
+    const { parents } = ownership.shapeOf(info);
     const column = this.columnOf(checked);
-    const on = ownership.isOn(session.view);
+    const on = ownership.isOn(context.visibility);
     if (this.emptiesParent(checked)) {
-      throw this.withoutTenant(entry, `its '${parents[0].property.name}' gives it its tenant, and is empty`);
+      throw this.withoutTenant(info, `its '${parents[0].property.name}' gives it its tenant, and is empty`);
     }
     const value = column && unwrap(row[column.fieldNames[0]]);
     if (
@@ -150,21 +155,21 @@ export class RowCheck {
     ) {
       return undefined;
     }
-    if (!ownership.engine.text.isListable(value)) {
+    if (!context.text.isListable(value)) {
       throw unsafeWrite(
-        entry.meta.className,
+        info.meta.className,
         ownership.filter.name,
         `'${column.name}' takes a tenant id, not SQL or an object.`,
       );
     }
     if (value === undefined || value === null || value === '') {
       throw partial || on
-        ? this.mismatch(entry)
-        : this.withoutTenant(entry, `with the filter off, a write must give '${column.name}' itself`);
+        ? this.mismatch(info)
+        : this.withoutTenant(info, `with the filter off, a write must give '${column.name}' itself`);
     }
     const tenant = tenantText(value, column);
-    if (on && tenant !== tenantText(ownership.currentStored(session.view, entry, column), column)) {
-      throw this.mismatch(entry);
+    if (on && tenant !== tenantText(ownership.currentStored(context.visibility, info, column), column)) {
+      throw this.mismatch(info);
     }
     return on ? undefined : tenant;
   }
@@ -174,18 +179,18 @@ export class RowCheck {
     const [target] = this.targetsOf(checked);
     return this.namedTenant(checked) === undefined && target
       ? notFound(target.meta.className, this.ownership.filter.name)
-      : this.mismatch(checked.entry);
+      : this.mismatch(checked.info);
   }
 
   /** For a row that the database found to be another tenant's. */
-  outsideTenant(entry: Entry, [key]: readonly ForeignKey[]): GlobalFilterError {
-    const { column, parents } = this.ownership.shapeOf(entry);
+  outsideTenant(info: EntityInfo, [key]: readonly ForeignKey[]): GlobalFilterError {
+    const { column, parents } = this.ownership.shapeOf(info);
     const target = (parents[0] ?? key)?.target;
-    return column || !target ? this.mismatch(entry) : notFound(target.className, this.ownership.filter.name);
+    return column || !target ? this.mismatch(info) : notFound(target.className, this.ownership.filter.name);
   }
 
-  private mismatch(entry: Entry): GlobalFilterError {
-    const { className } = entry.meta;
+  private mismatch(info: EntityInfo): GlobalFilterError {
+    const { className } = info.meta;
     const message = `A ${className} cannot be given to another tenant.`;
     return new GlobalFilterError(
       'TENANT_MISMATCH',
@@ -195,14 +200,14 @@ export class RowCheck {
   }
 
   /** An update through a supertype reaches the rows of its subtypes, and so their tenant column. */
-  columnOf({ entry, partial }: CheckedRow): Property | undefined {
-    const below = (supertype: Entry): Property | undefined =>
+  columnOf({ info, partial }: CheckedRow): Property | undefined {
+    const below = (supertype: EntityInfo): Property | undefined =>
       this.ownership.shapeOf(supertype).column ?? supertype.subtypes.map(below).find(Boolean);
-    return partial ? below(entry) : this.ownership.shapeOf(entry).column;
+    return partial ? below(info) : this.ownership.shapeOf(info).column;
   }
 
-  private withoutTenant(entry: Entry, fault: string): GlobalFilterError {
-    const { className } = entry.meta;
+  private withoutTenant(info: EntityInfo, fault: string): GlobalFilterError {
+    const { className } = info.meta;
     return new GlobalFilterError('MISSING_TENANT', `The ${className} would belong to no tenant: ${fault}.`, {
       entity: className,
       filter: this.ownership.filter.name,

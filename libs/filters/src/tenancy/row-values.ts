@@ -1,6 +1,6 @@
-import type { Meta } from '../orm/internals.js';
-import { type ForeignKey, keyColumns } from '../orm/model/relations.js';
-import { allOf, type SqlText, type Table } from '../orm/predicate/sql-text.js';
+import { type ForeignKey, keyColumns } from '../model/relations.js';
+import type { Meta } from '../model/types.js';
+import { allOf, type SqlText, type Table } from '../predicate/sql-text.js';
 
 /** SQL for a value of the row that the key points at. Undefined where `value` has none to give. */
 export function valueAt<Sql extends string | undefined>(

@@ -1,9 +1,9 @@
 import { BigIntType, type EntityProperty, type Platform, UuidType } from '@mikro-orm/core';
 import type { FilterDefinition } from '../definition/define-filter.js';
 import type { TenantId } from '../definition/filter-names.js';
-import type { Property } from '../orm/internals.js';
-import type { Catalogue } from '../orm/model/catalogue.js';
-import { textOf } from '../orm/predicate/sql-text.js';
+import type { Catalogue } from '../model/catalogue.js';
+import type { Property } from '../model/types.js';
+import { textOf } from '../predicate/sql-text.js';
 import { invalidTenant, requireTenantId } from '../scope/tenant-id.js';
 
 const UUID = /^[0-9a-f]{8}-[0-9a-f]{4}-[0-9a-f]{4}-[0-9a-f]{4}-[0-9a-f]{12}$/i;
@@ -20,8 +20,8 @@ const INTEGER_BITS: Readonly<Record<string, number>> = {
   bigserial: 64,
 };
 
-export function tenantColumnsOf({ entries }: Catalogue, filter: FilterDefinition): Property[] {
-  return entries.flatMap(({ bindings }) => bindings.get(filter)?.property ?? []);
+export function tenantColumnsOf({ entities }: Catalogue, filter: FilterDefinition): Property[] {
+  return entities.flatMap(({ bindings }) => bindings.get(filter)?.property ?? []);
 }
 
 /** The custom type that may store an id as other text. */

@@ -4,7 +4,7 @@ import type { TenantId } from '../definition/filter-names.js';
 import { GlobalFilterError } from '../definition/global-filter.error.js';
 import { Pending } from '../scope/filter-states.js';
 import { cls, type TenantSource } from '../scope/scope-store.js';
-import type { Unit } from '../scope/scope.js';
+import type { Dispatch } from '../scope/scope.js';
 import { invalidTenant, isMissing, requireTenantId } from '../scope/tenant-id.js';
 import type { Answers } from './answers.js';
 import { clientSourceOf, type TenantResolver, type Trust } from './resolvers.js';
@@ -30,17 +30,17 @@ export class TenantResolution implements TenantSource {
     this.resolvers.forEach((resolver) => this.checkAtBoot(resolver));
   }
 
-  appliesTo(unit: Unit | undefined): boolean {
-    return this.resolvers.length > 0 || !!unit?.chosenTenants.has(this.filter);
+  appliesTo(dispatch: Dispatch | undefined): boolean {
+    return this.resolvers.length > 0 || !!dispatch?.chosenTenants.has(this.filter);
   }
 
-  tenantOf(context: FilterContext, unit: Unit | undefined, waiter?: object): unknown {
+  tenantOf(context: FilterContext, dispatch: Dispatch | undefined, waiter?: object): unknown {
     this.answers.refuseInsideQuestion();
-    const chosen = unit?.chosenTenants.get(this.filter);
+    const chosen = dispatch?.chosenTenants.get(this.filter);
     const found: unknown[] = chosen === undefined ? [] : [chosen];
     const verifiers = new Set([this.trust.verify]);
     for (const resolver of this.resolvers) {
-      const given = this.answers.ofResolver(resolver, context, unit, waiter);
+      const given = this.answers.ofResolver(resolver, context, dispatch, waiter);
       if (!isMissing(given)) {
         found.push(given);
       }
@@ -54,26 +54,26 @@ export class TenantResolution implements TenantSource {
     const id = this.theOneOf(found);
     for (const verify of verifiers) {
       if (verify) {
-        this.checkVerdict(this.answers.ofVerify(verify, id, context, unit));
+        this.checkVerdict(this.answers.ofVerify(verify, id, context, dispatch));
       }
     }
     return id;
   }
 
-  /** Makes the id one more source of the unit's tenant, unless it is refused. `present` is the tenant so far. */
-  async choose(unit: Unit, given: unknown, present: TenantId | undefined): Promise<void> {
-    const earlier = unit.chosenTenants.get(this.filter);
+  /** Makes the id one more source of the dispatch's tenant, unless it is refused. `present` is the tenant so far. */
+  async choose(dispatch: Dispatch, given: unknown, present: TenantId | undefined): Promise<void> {
+    const earlier = dispatch.chosenTenants.get(this.filter);
     const id = this.theOneOf([given, ...[earlier, present].filter((other) => other !== undefined)]);
-    const context = { cls, request: unit.request, executionContext: unit.executionContext };
-    unit.chosenTenants.set(this.filter, id);
+    const context = { cls, request: dispatch.request, executionContext: dispatch.executionContext };
+    dispatch.chosenTenants.set(this.filter, id);
     for (const waiter = {}; ;) {
       try {
-        this.tenantOf(context, unit, waiter);
+        this.tenantOf(context, dispatch, waiter);
         return;
       } catch (error) {
         if (!(error instanceof Pending)) {
           if (earlier === undefined) {
-            unit.chosenTenants.delete(this.filter);
+            dispatch.chosenTenants.delete(this.filter);
           }
           throw error;
         }

@@ -1,13 +1,13 @@
 import type { FilterDefinition } from '../definition/define-filter.js';
-import type { Engine } from '../orm/engine.js';
-import type { Em, Entity } from '../orm/internals.js';
-import type { Entry } from '../orm/model/catalogue.js';
-import { columnsOf, type ForeignKey, isUniqueKey, keyColumns } from '../orm/model/relations.js';
-import { remember } from '../orm/remember.js';
-import type { StatementWrite } from '../orm/write/statement-write.js';
-import type { Outcome } from '../orm/write/session.js';
-import { truncatedWith } from '../orm/write/truncate.js';
-import { entryOfRow, type FlushPlan, unsafeWrite, type Write, type WriteRule } from '../orm/write/write.js';
+import type { EntityInfo } from '../model/entity-info.js';
+import { columnsOf, type ForeignKey, isUniqueKey, keyColumns } from '../model/relations.js';
+import type { Em, Entity } from '../model/types.js';
+import { cached } from '../support/cached.js';
+import { unsafeWrite } from '../writes/refusals.js';
+import { truncatedWith } from '../writes/truncate.js';
+import type { Outcome, WriteTools } from '../writes/write-context.js';
+import type { FlushPlan, WriteRule, WriteRules } from '../writes/write-rules.js';
+import { infoOfRow, type StatementWrite, type Write } from '../writes/write.js';
 import { checkAfterwards } from './check-afterwards.js';
 import { EntityStamps } from './entity-stamps.js';
 import { LinkChecker } from './link-checker.js';
@@ -24,28 +24,29 @@ export class TenantRule implements WriteRule {
   private readonly ownership: Ownership;
   private readonly links: LinkChecker;
   private readonly stamps: EntityStamps;
-  private readonly guardedColumns = new WeakMap<Entry, string[]>();
+  private readonly guardedColumns = new WeakMap<EntityInfo, string[]>();
 
   constructor(
-    private readonly engine: Engine,
+    tools: WriteTools,
     private readonly filter: FilterDefinition,
+    rules: Pick<WriteRules, 'keepsRow'>,
   ) {
-    this.ownership = new Ownership(engine, filter);
-    this.links = new LinkChecker(this.ownership);
-    this.stamps = new EntityStamps(this.ownership, this.links);
+    this.ownership = new Ownership(tools, filter);
+    this.links = new LinkChecker(this.ownership, tools.memory);
+    this.stamps = new EntityStamps(this.ownership, this.links, tools, rules);
   }
 
-  watches(entry: Entry): boolean {
-    return entry.filters.has(this.filter) || this.ownership.linksOf(entry).length > 0;
+  watches(info: EntityInfo): boolean {
+    return info.filters.has(this.filter) || this.ownership.linksOf(info).length > 0;
   }
 
   concerns(write: Write): boolean {
     if (write.kind !== 'update') {
       return write.kind !== 'delete';
     }
-    const guarded = remember(this.guardedColumns, write.entry, (entry) => [
-      ...(this.rowCheck(write).columnOf({ entry, row: {}, partial: true })?.fieldNames ?? []),
-      ...this.ownership.shapeOf(entry).links.flatMap(columnsOf),
+    const guarded = cached(this.guardedColumns, write.info, (info) => [
+      ...(this.rowCheck(write).columnOf({ info, row: {}, partial: true })?.fieldNames ?? []),
+      ...this.ownership.shapeOf(info).links.flatMap(columnsOf),
     ]);
     return write.rows.some((row) => guarded.some((name) => row[name] !== undefined));
   }
@@ -54,8 +55,8 @@ export class TenantRule implements WriteRule {
     this.stamps.admit(em, entity);
   }
 
-  defaults(entry: Entry): Entity {
-    return this.stamps.defaults(entry);
+  defaults(info: EntityInfo): Entity {
+    return this.stamps.defaults(info);
   }
 
   beforeFlush(plan: FlushPlan): Promise<void> {
@@ -70,11 +71,11 @@ export class TenantRule implements WriteRule {
   }
 
   private async insert(write: Write, next: Next): Promise<Outcome> {
-    const { entry, session, builder } = write;
+    const { info, context, builder } = write;
     const { ownership } = this;
     const check = this.rowCheck(write);
-    const rows = write.rows.map((row) => ({ entry: entryOfRow(write, row), row, partial: false }));
-    if (ownership.isOn(session.view)) {
+    const rows = write.rows.map((row) => ({ info: infoOfRow(write, row), row, partial: false }));
+    if (ownership.isOn(context.visibility)) {
       this.stamps.stampRows(write, check, rows);
     }
     if (builder?.selectedColumns) {
@@ -83,60 +84,66 @@ export class TenantRule implements WriteRule {
     // Rows of one statement may point at each other. Which of an upsert's rows are new shows only afterwards.
     const late = builder?.onConflict ? check.keysAmong(rows) : [];
     for (const checked of builder?.onConflict ? [] : rows) {
-      this.stamps.expect(session, check, checked);
+      this.stamps.expect(context, check, checked);
     }
     const tenants = await check.check(rows, late);
-    const merged = builder?.onConflict ? await this.guardConflict(builder, rows, tenants) : [];
+    const merged = builder?.onConflict ? await this.prepareUpsert(builder, rows, tenants) : [];
     const opaque = [...late, ...[...rows, ...merged].flatMap((checked) => check.opaqueKeys(checked))];
     return opaque.length > 0
-      ? checkAfterwards(write, check, [...opaque, ...ownership.shapeOf(entry).parents], next)
+      ? checkAfterwards(write, check, [...opaque, ...ownership.shapeOf(info).parents], next)
       : next();
   }
 
+  /** An `insert ... select`, whose rows only the database knows. */
   private async insertSelected(write: StatementWrite, next: Next): Promise<Outcome> {
-    const { entry, session, selectedColumns } = write;
-    const { column, links } = this.ownership.shapeOf(entry);
-    const named = column && selectedColumns?.includes(this.engine.text.quote(column.fieldNames[0]));
-    if (column && !named && this.ownership.isOn(session.view)) {
-      write.assignSelected(column, this.ownership.currentStored(session.view, entry, column));
+    const { info, context, selectedColumns } = write;
+    const { column, links } = this.ownership.shapeOf(info);
+    const named = column && selectedColumns?.includes(context.text.quote(column.fieldNames[0]));
+    if (column && !named && this.ownership.isOn(context.visibility)) {
+      write.assignSelected(column, this.ownership.currentStored(context.visibility, info, column));
     } else if (column && !named) {
-      this.rowCheck(write).namedTenant({ entry, row: {}, partial: false });
+      this.rowCheck(write).namedTenant({ info, row: {}, partial: false });
     }
     if (write.onConflict) {
-      await this.guardConflict(write, [], []);
+      await this.prepareUpsert(write, [], []);
     }
     return checkAfterwards(write, this.rowCheck(write), links, next);
   }
 
-  /** Gives the values that `merge({ ... })` sets, as an update. */
-  private async guardConflict(
+  /**
+   * The tenant's part of an upsert; `upsertRule` then refuses a hidden row. It adds the tenant column to the
+   * conflict target where that makes it a unique key, and with the filter off requires the old and the new row to
+   * have one tenant. It checks the values of `merge({ ... })` as an update, and returns them for the check after
+   * the write.
+   */
+  private async prepareUpsert(
     write: StatementWrite,
     rows: readonly CheckedRow[],
     tenants: readonly (string | undefined)[],
   ): Promise<CheckedRow[]> {
-    const { entry, session, table, onConflict } = write;
+    const { info, context, table, onConflict } = write;
     const { ownership } = this;
-    const column = ownership.shapeOf(entry).column?.fieldNames[0];
+    const column = ownership.shapeOf(info).column?.fieldNames[0];
     const target = write.conflictColumns;
     if (
       onConflict &&
       column &&
       target &&
-      !isUniqueKey(entry.meta, target) &&
-      isUniqueKey(entry.meta, [column, ...target])
+      !isUniqueKey(info.meta, target) &&
+      isUniqueKey(info.meta, [column, ...target])
     ) {
       onConflict.fields = [column, ...target];
     }
-    if (!ownership.isOn(session.view) && entry.filters.has(this.filter)) {
+    if (!ownership.isOn(context.visibility) && info.filters.has(this.filter)) {
       write.conflictRequirements.push(
-        `${ownership.sql(entry, table)} = ${ownership.sql(entry, session.table('excluded'))}`,
+        `${ownership.sql(info, table)} = ${ownership.sql(info, context.table('excluded'))}`,
       );
     }
     if (!onConflict?.merge || Array.isArray(onConflict.merge)) {
       return [];
     }
     const check = this.rowCheck(write);
-    const merged = { entry, row: onConflict.merge, partial: true };
+    const merged = { info, row: onConflict.merge, partial: true };
     const [tenant] = await check.check([merged]);
     if (tenant !== undefined && (rows.length === 0 || tenants.some((other) => other !== tenant))) {
       throw check.tiedElsewhere(merged);
@@ -147,13 +154,13 @@ export class TenantRule implements WriteRule {
 
   private async update(write: Write, next: Next): Promise<Outcome> {
     const check = this.rowCheck(write);
-    const given = write.rows.map((row) => ({ entry: write.entry, row, partial: true }));
-    const isSuspect = write.session.operation.flush && given.some((checked) => check.emptiesParent(checked));
+    const given = write.rows.map((row) => ({ info: write.info, row, partial: true }));
+    const isSuspect = write.context.operation.flush && given.some((checked) => check.emptiesParent(checked));
     const rows = isSuspect ? await this.withoutGoneRows(write, given) : given;
     const tenants = await check.check(rows);
     const opaque = rows.flatMap((checked) => check.opaqueKeys(checked));
     this.refuseOpaqueWhileOff(write, opaque);
-    if (tenants.some((tenant) => tenant !== undefined) && write.entry.filters.has(this.filter)) {
+    if (tenants.some((tenant) => tenant !== undefined) && write.info.filters.has(this.filter)) {
       const stray = await this.findRowOfOtherTenant(write, tenants);
       if (stray >= 0) {
         throw check.tiedElsewhere(rows[stray]);
@@ -167,18 +174,18 @@ export class TenantRule implements WriteRule {
    * An update that finds no row needs no check.
    */
   private async withoutGoneRows(write: Write, rows: readonly CheckedRow[]): Promise<readonly CheckedRow[]> {
-    const { entry, session, table, builder, keys = [] } = write;
-    const { text } = this.engine;
-    const columns = keyColumns(entry.meta);
+    const { info, context, table, builder, keys = [] } = write;
+    const { text } = context;
+    const columns = keyColumns(info.meta);
     if (builder) {
       const isThere = (await builder.select(columns, '', { limit: 1 })).length > 0;
       builder.narrow(isThere ? '' : 'false');
       return isThere ? rows : [{ ...rows[0], row: {} }];
     }
     const names = columns.map((_, index) => `key${index}`);
-    const { rows: found = [] } = await session.query(
-      `select given.position from unnest(${text.list(table, entry.meta, columns, keys)}) with ordinality ` +
-        `as given(${names.join(', ')}, position) join ${text.tableName(entry.meta, table.schema)} ` +
+    const { rows: found = [] } = await context.query(
+      `select given.position from unnest(${text.list(table, info.meta, columns, keys)}) with ordinality ` +
+        `as given(${names.join(', ')}, position) join ${text.tableName(info.meta, table.schema)} ` +
         `on ${text.tuple(table, columns)} = ${text.tuple({ alias: 'given' }, names)}`,
     );
     const there = new Set(found.map(({ position }) => Number(position) - 1));
@@ -190,39 +197,39 @@ export class TenantRule implements WriteRule {
     write: Write,
     tenants: readonly (string | undefined)[],
   ): Promise<number> {
-    const { entry, session, table, builder, keys = [] } = write;
+    const { info, context, table, builder, keys = [] } = write;
     if (builder) {
-      const { text } = this.engine;
-      const fits = `${this.ownership.sql(entry, table)} in (${text.literal([tenants[0], SHARED])})`;
-      const strays = await builder.select(keyColumns(entry.meta), `(${fits}) is not true`, { limit: 1 });
+      const { text } = context;
+      const fits = `${this.ownership.sql(info, table)} in (${text.literal([tenants[0], SHARED])})`;
+      const strays = await builder.select(keyColumns(info.meta), `(${fits}) is not true`, { limit: 1 });
       builder.narrow(fits);
       return strays.length > 0 ? 0 : -1;
     }
-    const own = keys.map((values) => ({ meta: entry.meta, columns: keyColumns(entry.meta), values }));
-    await this.links.find(session, own);
+    const own = keys.map((values) => ({ meta: info.meta, columns: keyColumns(info.meta), values }));
+    await this.links.find(context, own);
     return tenants.findIndex(
       (tenant, index) =>
-        tenant !== undefined && ![tenant, SHARED].includes(this.links.tenantOf(session, own[index]) ?? '\0'),
+        tenant !== undefined && ![tenant, SHARED].includes(this.links.tenantOf(context, own[index]) ?? '\0'),
     );
   }
 
-  private refuseOpaqueWhileOff({ entry, session }: Write, [key]: readonly ForeignKey[]): void {
-    if (key && !this.ownership.isOn(session.view)) {
+  private refuseOpaqueWhileOff({ info, context }: Write, [key]: readonly ForeignKey[]): void {
+    if (key && !this.ownership.isOn(context.visibility)) {
       const fault = `with the filter off, '${key.property.name}' takes a whole key, not SQL.`;
-      throw unsafeWrite(entry.meta.className, this.filter.name, fault);
+      throw unsafeWrite(info.meta.className, this.filter.name, fault);
     }
   }
 
   private truncate(write: Write, next: Next): Promise<Outcome> {
-    const owned = truncatedWith(write).find((entry) => this.watches(entry));
-    if (owned && this.ownership.isOn(write.session.view)) {
+    const owned = truncatedWith(write).find((info) => this.watches(info));
+    if (owned && this.ownership.isOn(write.context.visibility)) {
       const fault = `truncating it would empty ${owned.meta.className} for every tenant. Use a delete.`;
-      throw unsafeWrite(write.entry.meta.className, this.filter.name, fault);
+      throw unsafeWrite(write.info.meta.className, this.filter.name, fault);
     }
     return next();
   }
 
-  private rowCheck({ session }: Write): RowCheck {
-    return new RowCheck(this.ownership, this.links, session);
+  private rowCheck({ context }: Write): RowCheck {
+    return new RowCheck(this.ownership, this.links, context);
   }
 }

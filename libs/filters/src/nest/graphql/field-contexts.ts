@@ -1,6 +1,6 @@
 import type { ExecutionContext } from '@nestjs/common';
 import { type RunInContext, saveContext } from '../../scope/async-context.js';
-import type { NestUnit } from '../units.js';
+import type { NestDispatch } from '../dispatch-scopes.js';
 import type { Info, Path } from './schema.js';
 
 /** GraphQL calls a field's resolver from its own context. This is the one that a resolver leaves for its subfields. */
@@ -11,8 +11,8 @@ export interface FieldContext {
 }
 
 const contexts = new WeakMap<Path, FieldContext>();
-/** By the path of each field that starts a unit. */
-const arrivals = new WeakMap<Path, NestUnit>();
+/** By the path of each field that starts a dispatch. */
+const arrivals = new WeakMap<Path, NestDispatch>();
 
 /** What the nearest resolver above this field has left for it. A field of Query or Mutation takes nothing. */
 export function contextAbove({ path, parentType, schema }: Info): FieldContext | undefined {
@@ -41,16 +41,16 @@ export function saveForSubfields(context: ExecutionContext): void {
   }
 }
 
-export function noteArrivalAt(path: Path, arrival: NestUnit): void {
+export function noteArrivalAt(path: Path, arrival: NestDispatch): void {
   arrivals.set(path, arrival);
 }
 
-export function arrivalAt(context: ExecutionContext): NestUnit | undefined {
+export function arrivalAt(context: ExecutionContext): NestDispatch | undefined {
   const info = infoOf(context);
   return info && arrivals.get(info.path);
 }
 
-/** Such a field is part of its root field's unit. Enhancers run for it only with `fieldResolverEnhancers`. */
+/** Such a field is part of its root field's dispatch. Enhancers run for it only with `fieldResolverEnhancers`. */
 export function isNestedField(context: ExecutionContext): boolean {
   const info = infoOf(context);
   return !!info && !!contextAbove(info);

@@ -1,28 +1,33 @@
 import { types } from 'node:util';
 import type { ModulesContainer } from '@nestjs/core';
 import { forGraphql } from '../public-error.js';
-import type { Units } from '../units.js';
+import type { DispatchScopes } from '../dispatch-scopes.js';
 import { FieldScopes } from './field-scopes.js';
 import type { Field, Resolve, Schema } from './schema.js';
 import { resolvingEvents, subscribing } from './subscription.js';
 
 /** Wraps the resolvers of each GraphQLModule, since Nest runs no enhancers for most of them. */
-export function scopeResolvers(modules: ModulesContainer, units: Units): void {
+export function scopeResolvers(modules: ModulesContainer, dispatches: DispatchScopes): void {
   for (const { providers } of modules.values()) {
     const host = [...providers.values()].find(({ name }) => name === 'GraphQLSchemaHost');
     const options = providers.get('GqlModuleOptions')?.instance as { fieldResolver?: Resolve } | undefined;
     // The public getter throws for a gateway, which has no schema of its own.
     const schema = (host?.instance as { _schema?: Schema } | undefined)?._schema;
     if (schema) {
-      const scopes = new FieldScopes(units, modules);
+      const scopes = new FieldScopes(dispatches, modules);
       fieldsOf(schema).forEach((field) =>
-        scopeField(units, scopes, field, field.resolve ?? options?.fieldResolver),
+        scopeField(dispatches, scopes, field, field.resolve ?? options?.fieldResolver),
       );
     }
   }
 }
 
-function scopeField(units: Units, scopes: FieldScopes, field: Field, resolve: Resolve | undefined): void {
+function scopeField(
+  dispatches: DispatchScopes,
+  scopes: FieldScopes,
+  field: Field,
+  resolve: Resolve | undefined,
+): void {
   const inScope =
     (own: Resolve): Resolve =>
     (source, args, context, info) =>
@@ -39,7 +44,7 @@ function scopeField(units: Units, scopes: FieldScopes, field: Field, resolve: Re
       return own ? call(own)(source, args, context, info) : value;
     };
   if (field.subscribe) {
-    field.subscribe = subscribing(units, withPublicErrors(inScope(field.subscribe)));
+    field.subscribe = subscribing(dispatches, withPublicErrors(inScope(field.subscribe)));
     field.resolve = resolvingEvents(withPublicErrors(resolve ?? readProperty((method) => method)));
   } else {
     field.resolve = withPublicErrors(resolve ? inScope(resolve) : readProperty(inScope));

@@ -1,6 +1,6 @@
 import { contained, type RunInContext, saveContext } from '../../scope/async-context.js';
 import { forGraphql } from '../public-error.js';
-import { runningUnit, type Units } from '../units.js';
+import { runningDispatch, type DispatchScopes } from '../dispatch-scopes.js';
 import { contextAt, saveContextAt } from './field-contexts.js';
 import type { Resolve } from './schema.js';
 
@@ -13,7 +13,7 @@ class Delivery {
 }
 
 /** Makes each event a unit of work of the subscriber's. */
-export function subscribing(units: Units, subscribe: Resolve): Resolve {
+export function subscribing(dispatches: DispatchScopes, subscribe: Resolve): Resolve {
   return async (source, args, context, info) => {
     const events = (await subscribe(source, args, context, info)) as
       Partial<AsyncIterable<unknown>> | undefined;
@@ -23,8 +23,8 @@ export function subscribing(units: Units, subscribe: Resolve): Resolve {
     }
     const asSubscriber = contextAt(info.path) ?? contained;
     // A `filter` may read the tenant, which a ClsInterceptor has only now given.
-    await asSubscriber(() => units.resolveTenants());
-    return deliveries(units, iterator, asSubscriber);
+    await asSubscriber(() => dispatches.resolveTenants());
+    return deliveries(dispatches, iterator, asSubscriber);
   };
 }
 
@@ -35,7 +35,7 @@ export function resolvingEvents(resolve: Resolve): Resolve {
           saveContextAt(info.path);
           const run = (): unknown =>
             resolve(source.payload, args, context, { ...info, rootValue: source.payload });
-          const lifetime = runningUnit()?.lifetime;
+          const lifetime = runningDispatch()?.lifetime;
           return lifetime ? lifetime.during(run) : run();
         })
       : resolve(source, args, context, info);
@@ -43,22 +43,22 @@ export function resolvingEvents(resolve: Resolve): Resolve {
 
 // Not a generator, whose `return` would wait for the next event before it unsubscribed.
 function deliveries(
-  units: Units,
+  dispatches: DispatchScopes,
   events: AsyncIterator<unknown>,
   asSubscriber: RunInContext,
 ): AsyncIterableIterator<unknown> {
   // The subscriber's scope lasts until the subscription is over.
-  let release = asSubscriber(() => runningUnit()?.lifetime.hold());
+  let release = asSubscriber(() => runningDispatch()?.lifetime.hold());
   const end = (): void => (release = void release?.());
   const deliver = async (payload: unknown): Promise<Delivery> => {
-    units.renew({ verifyAgain: true });
-    await units.resolveTenants();
+    dispatches.renew({ verifyAgain: true });
+    await dispatches.resolveTenants();
     return new Delivery(payload, saveContext());
   };
   const next = async (): Promise<IteratorResult<unknown>> => {
     // The source and its `filter` get an identity map too, but not the one that the event is resolved with.
     const event = await asSubscriber(() => {
-      units.renew({ verifyAgain: false });
+      dispatches.renew({ verifyAgain: false });
       return events.next();
     });
     if (event.done) {

@@ -1,9 +1,9 @@
 import type { WebSocketAdapter } from '@nestjs/common';
 import type { ApplicationConfig } from '@nestjs/core';
-import { intercept } from '../../orm/internals.js';
 import { Lifetime } from '../../scope/lifetime.js';
+import { intercept } from '../../support/intercept.js';
+import { type DispatchScopes, runningDispatch } from '../dispatch-scopes.js';
 import { clientRequest } from '../transport-request.js';
-import { runningUnit, type Units } from '../units.js';
 
 type Callback = (...args: unknown[]) => unknown;
 
@@ -16,31 +16,31 @@ interface Adapter {
 const scopedHooks = new WeakSet<object>();
 
 /** Makes each message, connect and disconnect an arrival of its client, whoever has caused it. */
-export function watchGateways(units: Units, config: ApplicationConfig): void {
+export function watchGateways(dispatches: DispatchScopes, config: ApplicationConfig): void {
   const watched = new WeakSet<object>();
   intercept(config, 'setIoAdapter', (set, given: WebSocketAdapter) => {
     if (given && !watched.has(given)) {
       watched.add(given);
-      watchAdapter(units, given as unknown as Adapter);
+      watchAdapter(dispatches, given as unknown as Adapter);
     }
     set(given);
   });
 }
 
-function watchAdapter(units: Units, adapter: Adapter): void {
+function watchAdapter(dispatches: DispatchScopes, adapter: Adapter): void {
   // Nest tells the adapter nothing of when a connect or disconnect is done.
   intercept(adapter, 'bindClientConnect', (bind, server, callback) =>
-    bind(server, (...args) => asClient(units, args[0], () => callback(...args), Lifetime.endless)),
+    bind(server, (...args) => asClient(dispatches, args[0], () => callback(...args), Lifetime.endless)),
   );
   if (typeof adapter.bindClientDisconnect === 'function') {
     intercept(adapter, 'bindClientDisconnect', (bind, client, callback) =>
-      bind(client, (...args) => asClient(units, client, () => callback(...args), Lifetime.endless)),
+      bind(client, (...args) => asClient(dispatches, client, () => callback(...args), Lifetime.endless)),
     );
   }
   intercept(adapter, 'bindMessageHandlers', (bind, client, handlers, transform) => {
     const scoped = handlers.map((handler) => ({
       ...handler,
-      callback: (...args: unknown[]) => asClient(units, client, () => handler.callback(...args)),
+      callback: (...args: unknown[]) => asClient(dispatches, client, () => handler.callback(...args)),
     }));
     return bind(client, scoped, transform);
   });
@@ -54,11 +54,11 @@ export function scopeGatewayHooks(prototype: Record<string, unknown>): void {
       continue;
     }
     const scoped = function (this: unknown, ...args: unknown[]): unknown {
-      const unit = runningUnit();
+      const dispatch = runningDispatch();
       const run = (): unknown => hook.apply(this, args);
       // The class is shared by all applications, and the application may call its hooks itself.
-      const isDispatched = unit?.lifetime === Lifetime.endless && unit.source === args[0];
-      return isDispatched ? asClient(unit.units, args[0], run) : run();
+      const isDispatched = dispatch?.lifetime === Lifetime.endless && dispatch.source === args[0];
+      return isDispatched ? asClient(dispatch.dispatches, args[0], run) : run();
     };
     for (const key of Reflect.getOwnMetadataKeys(hook)) {
       Reflect.defineMetadata(key, Reflect.getOwnMetadata(key, hook), scoped);
@@ -68,6 +68,11 @@ export function scopeGatewayHooks(prototype: Record<string, unknown>): void {
   }
 }
 
-function asClient(units: Units, client: unknown, work: () => unknown, lifetime?: Lifetime): unknown {
-  return units.dispatch(units.arrival(client, clientRequest(client), lifetime), work);
+function asClient(
+  dispatches: DispatchScopes,
+  client: unknown,
+  work: () => unknown,
+  lifetime?: Lifetime,
+): unknown {
+  return dispatches.dispatch(dispatches.arrival(client, clientRequest(client), lifetime), work);
 }

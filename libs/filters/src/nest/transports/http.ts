@@ -1,13 +1,13 @@
 import type { EventEmitter } from 'node:events';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { AbstractHttpAdapter } from '@nestjs/core';
-import { intercept } from '../../orm/internals.js';
 import { contained, saveContext } from '../../scope/async-context.js';
 import { Lifetime } from '../../scope/lifetime.js';
 import { withoutEnd } from '../../scope/scope.js';
+import { intercept } from '../../support/intercept.js';
+import { type DispatchScopes, loanTo, runningDispatch } from '../dispatch-scopes.js';
 import { placeOf } from '../route-overrides.js';
 import { noteUpgrade } from '../transport-request.js';
-import { loanTo, runningUnit, type Units } from '../units.js';
 
 type Next = (...args: unknown[]) => void;
 type Middleware = (request: IncomingMessage, response: ServerResponse, next: Next) => unknown;
@@ -22,23 +22,23 @@ interface Fastify {
 }
 
 /** Starts each request in a context of its own, ahead of any middleware that the platform had before Nest got it. */
-export function watchServer(units: Units, server: EventEmitter): void {
+export function watchServer(dispatches: DispatchScopes, server: EventEmitter): void {
   server.prependListener('request', (request: IncomingMessage, response: ServerResponse) =>
-    arrive(units, request, response),
+    arrive(dispatches, request, response),
   );
   server.prependListener('upgrade', (request: IncomingMessage) => {
     noteUpgrade(request);
-    units.enter(undefined);
+    dispatches.enter(undefined);
   });
 }
 
 /** Does the same for requests that pass no server of Nest's, as with `inject()`, and scopes Nest's middleware. */
-export function watchAdapter(units: Units, adapter: AbstractHttpAdapter): void {
+export function watchAdapter(dispatches: DispatchScopes, adapter: AbstractHttpAdapter): void {
   const first: Middleware = (request, response, next) =>
-    units.httpArrivals.has(request)
+    dispatches.httpArrivals.has(request)
       ? next()
       : contained(() => {
-          arrive(units, request, response);
+          arrive(dispatches, request, response);
           next();
         });
   if (adapter.getType() === 'fastify') {
@@ -51,9 +51,9 @@ export function watchAdapter(units: Units, adapter: AbstractHttpAdapter): void {
 
   // A middleware may call `next` inside a block, and what follows must not inherit that block's bypass.
   const takeOver: Middleware = (request, _response, next) => {
-    const arrival = units.httpArrivals.get(request);
-    return arrival && runningUnit() === arrival && units.isInBlock()
-      ? units.proceed(arrival, 'a middleware', next)
+    const arrival = dispatches.httpArrivals.get(request);
+    return arrival && runningDispatch() === arrival && dispatches.isInBlock()
+      ? dispatches.proceed(arrival, 'a middleware', next)
       : next();
   };
   intercept(adapter as { use(...args: unknown[]): unknown }, 'use', (use, ...args) => {
@@ -71,10 +71,10 @@ export function watchAdapter(units: Units, adapter: AbstractHttpAdapter): void {
     (mount: Mount): Mount =>
     (path, middleware) =>
       mount(path, (request, response, next) => {
-        const arrival = units.httpArrivals.get(request);
+        const arrival = dispatches.httpArrivals.get(request);
         const goOn: Next = (...args) => void takeOver(request, response, () => next(...args));
         const run = (): unknown => middleware(request, response, goOn);
-        return arrival ? units.proceed(arrival, 'a middleware', run) : run();
+        return arrival ? dispatches.proceed(arrival, 'a middleware', run) : run();
       });
   const factory = adapter as { createMiddlewareFactory(method: unknown): Mount | Promise<Mount> };
   intercept(factory, 'createMiddlewareFactory', (create, method) => {
@@ -83,19 +83,19 @@ export function watchAdapter(units: Units, adapter: AbstractHttpAdapter): void {
   });
 }
 
-function arrive(units: Units, request: IncomingMessage, response: ServerResponse): void {
+function arrive(dispatches: DispatchScopes, request: IncomingMessage, response: ServerResponse): void {
   // After a hang-up the request goes on until it has made its answer, or the stream of that answer has closed.
   let [closed, abandoned] = [false, false];
   const lifetime = new Lifetime(() => !closed || !(response.writableEnded || abandoned));
-  const arrival = units.arrival(request, request, lifetime);
-  units.httpArrivals.set(request, arrival);
-  units.enter(arrival);
-  let latest = (arrival.latest = { unit: arrival, inContext: saveContext() });
+  const arrival = dispatches.arrival(request, request, lifetime);
+  dispatches.httpArrivals.set(request, arrival);
+  dispatches.enter(arrival);
+  let latest = (arrival.latest = { dispatch: arrival, inContext: saveContext() });
 
   // Events come in the context of the connection, or of the response that was before this one on it.
   const inOwnContext = <Result>(work: () => Result): Result => {
     latest = arrival.latest ?? latest;
-    return runningUnit() === latest.unit ? work() : latest.inContext(work);
+    return runningDispatch() === latest.dispatch ? work() : latest.inContext(work);
   };
   const [emitOnRequest, emitOnResponse] = [request, response].map((one) => one.emit.bind(one) as Emit);
   request.emit = (...event: unknown[]) => {
@@ -119,16 +119,19 @@ function arrive(units: Units, request: IncomingMessage, response: ServerResponse
     }
   };
   if (!response.socket && typeof response.assignSocket === 'function') {
-    // What a waiting response has written goes out from here, and so do the callbacks of those writes.
+    // A pipelined response waits for its socket. Its buffered writes and their callbacks then run in this call,
+    // which would otherwise have the context of the response before it.
     intercept(response, 'assignSocket', (assign, socket) => inOwnContext(() => assign(socket)));
   }
 
   /** Not in the context that ended the response, which may be a block's. */
   function afterResponse(emit: () => boolean): boolean {
-    const { unit, inContext } = arrival.latest ?? latest;
-    return (unit.stage !== 'handler' && runningUnit() === unit ? contained : inContext)(() => {
-      const place = unit.executionContext ? placeOf(unit.executionContext) : 'a middleware';
-      units.branch((scope, scopes) => withoutEnd(scope, loanTo(`a listener on the end of ${place}`, scopes)));
+    const { dispatch, inContext } = arrival.latest ?? latest;
+    return (dispatch.stage !== 'handler' && runningDispatch() === dispatch ? contained : inContext)(() => {
+      const place = dispatch.executionContext ? placeOf(dispatch.executionContext) : 'a middleware';
+      dispatches.branch((scope, scopes) =>
+        withoutEnd(scope, loanTo(`a listener on the end of ${place}`, scopes)),
+      );
       return emit();
     });
   }

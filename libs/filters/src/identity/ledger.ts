@@ -1,0 +1,167 @@
+import { ReferenceKind } from '@mikro-orm/core';
+import type { Catalogue } from '../model/catalogue.js';
+import type { EntityInfo } from '../model/entity-info.js';
+import { targetsOf } from '../model/relations.js';
+import type { Entity, Meta, Property } from '../model/types.js';
+import type { Visibility } from '../predicate/visibility.js';
+
+/** Proof that something was read under a predicate. A write that could change the predicate's answer makes it void. */
+export class Stamp {
+  /** Most entities meet no other stamp, and share this list. */
+  readonly alone: readonly Stamp[] = [this];
+
+  constructor(readonly conditions: string) {}
+}
+
+const MET = Symbol('stamps');
+
+/** The latest stamps that an entity met. Forgetting one only costs a query. */
+interface Stamped {
+  [MET]?: readonly Stamp[];
+}
+
+const STAMPS_PER_ENTITY = 64;
+// A parameter such as the current time makes a new stamp for every query.
+const MAX_STAMPS = 1000;
+
+/** Remembers under which conditions one identity map's entities and relations were read. */
+export class Ledger {
+  /** Zero while everything was read under the same conditions, so that nothing can be out of date. */
+  epoch = 0;
+  /** The epoch in which everything that an entity leads to was last checked. */
+  private sweptIn?: WeakMap<Entity, number>;
+  /** Newest last. Most ledgers have one or two, for which a Map's hashing would cost more than a search. */
+  private stamps: Stamp[] = [];
+  private readonly latest = new Map<EntityInfo, string>();
+  /** The rows of one result ask for the same stamp. Dropped when `stamps` or `latest` lose a value. */
+  private recent?: { visibility: Visibility; type: unknown; asRoot: boolean; stamp: Stamp | undefined };
+
+  constructor(
+    private readonly catalogue: Catalogue,
+    private readonly notesOn: (entity: Entity) => object,
+  ) {}
+
+  get swept(): WeakMap<Entity, number> {
+    return (this.sweptIn ??= new WeakMap());
+  }
+
+  /** `asRoot` also counts the filters that do not hold on relations. */
+  hasSeen(visibility: Visibility, entity: Entity, asRoot = false): boolean {
+    const stamp = this.stampOfEntity(visibility, entity, asRoot);
+    return !stamp || !!(this.notesOn(entity) as Stamped)[MET]?.includes(stamp);
+  }
+
+  see(visibility: Visibility, entity: Entity, asRoot = false): void {
+    const stamp = this.stampOfEntity(visibility, entity, asRoot);
+    if (!stamp) {
+      return;
+    }
+    const stamped = this.notesOn(entity) as Stamped;
+    const met = stamped[MET];
+    if (!met?.includes(stamp)) {
+      stamped[MET] = met ? [stamp, ...met].slice(0, STAMPS_PER_ENTITY) : stamp.alone;
+    }
+  }
+
+  /** Entities came in without a filtered query, as through `em.merge` or `em.map`. */
+  noteUnchecked(): void {
+    this.epoch++;
+  }
+
+  unsee(entity: Entity): void {
+    (this.notesOn(entity) as Stamped)[MET] = undefined;
+    this.epoch++;
+  }
+
+  /** After a rollback, any row may be other than it was read. */
+  forget(): void {
+    this.stamps = [];
+    this.recent = undefined;
+    this.epoch++;
+  }
+
+  /** What the contents of a relation depend on. */
+  stampOfRelation(visibility: Visibility, owner: Entity, relation: Property): Stamp {
+    const involved: unknown[] = targetsOf(relation).map((target) => target.class);
+    if (relation.kind === ReferenceKind.MANY_TO_MANY) {
+      involved.push(relation.pivotEntity, owner.constructor);
+    }
+    const signatures = involved.map((type) => {
+      const info = this.rootOf(type);
+      return info ? this.signature(visibility, info) : '';
+    });
+    return this.stamp(signatures.length === 1 ? signatures[0] : signatures.join('\n'));
+  }
+
+  /** Notices whether this visibility differs from the one under which anything was last read. */
+  compare(visibility: Visibility): void {
+    for (const info of this.latest.keys()) {
+      this.signature(visibility, info);
+    }
+  }
+
+  /** Drops the stamps whose SQL names a changed column, or reads a table whose rows came or went. */
+  noteWrite(meta: Meta, columns: readonly string[] | undefined): void {
+    const names = columns ?? [`"${meta.tableName}"`];
+    const { length } = this.stamps;
+    this.stamps = this.stamps.filter(({ conditions }) => !names.some((name) => conditions.includes(name)));
+    this.recent = undefined;
+    if (this.stamps.length < length || (!columns && this.catalogue.isFiltered(meta.root))) {
+      this.epoch++;
+    }
+  }
+
+  private stampOfEntity(
+    visibility: Visibility,
+    { constructor: type }: Entity,
+    asRoot: boolean,
+  ): Stamp | undefined {
+    const { recent } = this;
+    if (recent?.visibility === visibility && recent.type === type && recent.asRoot === asRoot) {
+      return recent.stamp;
+    }
+    const stamp = this.stampOfType(visibility, type, asRoot);
+    this.recent = { visibility, type, asRoot, stamp };
+    return stamp;
+  }
+
+  private stampOfType(visibility: Visibility, type: unknown, asRoot: boolean): Stamp | undefined {
+    const info = this.rootOf(type);
+    if (!info?.filters.size) {
+      return undefined;
+    }
+    // Called even for a root, so that `latest` notices when a filter that was off comes on.
+    const related = this.signature(visibility, info);
+    const signature = asRoot ? visibility.signature(info, true) : related;
+    return signature === '' ? undefined : this.stamp(signature);
+  }
+
+  private signature(visibility: Visibility, info: EntityInfo): string {
+    const signature = visibility.signature(info, false);
+    const previous = this.latest.get(info);
+    if (previous !== signature) {
+      this.latest.set(info, signature);
+      this.recent = undefined;
+      this.epoch += previous === undefined ? 0 : 1;
+    }
+    return signature;
+  }
+
+  private stamp(conditions: string): Stamp {
+    let stamp = this.stamps.findLast((known) => known.conditions === conditions);
+    if (!stamp) {
+      if (this.stamps.length >= MAX_STAMPS) {
+        this.stamps.shift();
+        this.recent = undefined;
+      }
+      stamp = new Stamp(conditions);
+      this.stamps.push(stamp);
+    }
+    return stamp;
+  }
+
+  private rootOf(entityClass: unknown): EntityInfo | undefined {
+    const info = this.catalogue.find(entityClass as Meta['class']);
+    return info?.meta.root.inheritanceType ? this.catalogue.find(info.meta.root) : info;
+  }
+}

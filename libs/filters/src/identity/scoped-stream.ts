@@ -1,0 +1,51 @@
+import { GlobalFilterError } from '../definition/global-filter.error.js';
+import type { Operation } from '../predicate/operation.js';
+import type { Operations } from '../predicate/operations.js';
+import { clsStore, type ScopeStore } from '../scope/scope-store.js';
+import type { Sweeper } from './sweeper.js';
+
+export interface StreamTools {
+  readonly scopes: ScopeStore;
+  readonly operations: Operations;
+  readonly sweeper: Sweeper;
+}
+
+/** Binds a stream to the scope that asks for its first row, and refuses to go on in one that sees other rows. */
+export async function* scopedStream<Row>(
+  { scopes, operations, sweeper }: StreamTools,
+  begin: () => Operation,
+  rows: AsyncIterator<Row>,
+  { sweeps } = { sweeps: true },
+): AsyncGenerator<Row> {
+  const operation = begin();
+  await operations.start(operation, () => Promise.resolve());
+  const { em, reading } = operation;
+  const sweep =
+    sweeps && em && reading ? await sweeper.forStream({ ...operation, em }, reading.touched) : undefined;
+  const expected = operations.scopeVisibility().fingerprint();
+  let checked = { scope: scopes.current(), defaults: scopes.defaults, store: clsStore() };
+  try {
+    for (;;) {
+      const next = await operations.run(operation, () => rows.next());
+      await sweep?.();
+      reading?.touched.splice(0);
+      if (next.done) {
+        return;
+      }
+      yield next.value;
+      const now = { scope: scopes.current(), defaults: scopes.defaults, store: clsStore() };
+      const moved =
+        now.scope !== checked.scope || now.defaults !== checked.defaults || now.store !== checked.store;
+      // A piped stream is pulled from socket events, which have no context, and so no scope to leak into.
+      if (moved && now.store && operations.scopeVisibility().fingerprint() !== expected) {
+        throw new GlobalFilterError(
+          'SCOPE_CHANGED',
+          'This stream was started under other filters. Read it to its end in the scope that started it.',
+        );
+      }
+      checked = now;
+    }
+  } finally {
+    await rows.return?.();
+  }
+}

@@ -1,0 +1,51 @@
+import type { Em } from '../model/types.js';
+import { cached } from '../support/cached.js';
+import { onRollback, outermostOf } from '../writes/journal.js';
+import type { Database, Outcome } from '../writes/write-context.js';
+import type { CommitCheck, Transaction } from './driver/connection.js';
+import { HOOKS } from './hooks.js';
+import { hook } from './install.js';
+import type { Orm } from './internal-types.js';
+
+interface Abortable {
+  getAbortOptions(): object | undefined;
+}
+
+export function databaseOf({ driver }: Orm): Database {
+  const checksOf = new WeakMap<object, Set<CommitCheck>>();
+  const loggerContextOf = (em: Em | undefined, given: object | undefined): object => ({
+    id: em?.id,
+    ...(em as Abortable | undefined)?.getAbortOptions(),
+    ...given,
+  });
+
+  return {
+    query({ em, transaction, loggerContext }, sql, params) {
+      const send = (ctx: unknown): Promise<Outcome> =>
+        driver.execute<Outcome>(sql, params as unknown[], 'run', ctx, loggerContextOf(em, loggerContext));
+      return em ? em.withSessionContext(transaction, send) : send(transaction);
+    },
+
+    inNewTransaction: ({ em, loggerContext }, work) =>
+      driver.getConnection('write').transactional(work, {
+        sessionContext: em?.getTransactionSessionContext(),
+        loggerContext: loggerContextOf(em, loggerContext),
+      }),
+
+    beforeCommit(transaction, check) {
+      const outermost = transaction ? outermostOf(transaction) : {};
+      // MikroORM's transactions are committed by a call. Those that an application begins through Kysely may not be.
+      if (typeof (outermost as Partial<Transaction>).commit !== 'function') {
+        return false;
+      }
+      const checks = cached(checksOf, outermost, () => {
+        const due = new Set<CommitCheck>();
+        hook(HOOKS.transaction, outermost, due);
+        return due;
+      });
+      checks.add(check);
+      onRollback(transaction, () => checks.delete(check));
+      return true;
+    },
+  };
+}

@@ -1,0 +1,68 @@
+import { type Platform, ReferenceKind, Utils } from '@mikro-orm/core';
+import type { Entity, Meta, Property } from '../../model/types.js';
+import { type SqlModel, textOf } from '../../predicate/sql-text.js';
+import { unsafeWrite } from '../../writes/refusals.js';
+import type { Row } from '../../writes/write-context.js';
+import { isRaw, PolymorphicRef } from '../internal-types.js';
+
+/** The columns that MikroORM's batches write for data by property, where a key may also be a column's name. */
+export function toColumns(
+  { catalogue, text }: SqlModel,
+  meta: Meta,
+  data: Entity,
+  convertCustomTypes: boolean,
+): Row {
+  const { root } = meta;
+  const subtype =
+    root.inheritanceType === 'sti' &&
+    root.discriminatorMap?.[String(data[root.discriminatorColumn as string])];
+  const { properties } = (subtype && catalogue.find(subtype)?.meta) || meta;
+  const row: Row = {};
+  for (const name of Object.keys(data)) {
+    const property = (properties[name] ?? root.properties[name]) as Property | undefined;
+    if (property?.kind === ReferenceKind.MANY_TO_MANY || property?.kind === ReferenceKind.EMBEDDED) {
+      continue;
+    }
+    const values = property ? split(text.platform, property, data[name], convertCustomTypes) : [data[name]];
+    (property ? (property.fieldNames ?? []) : [name]).forEach((column, index) => {
+      const value = values[index];
+      // Emptying a relation leaves the columns that it shares with other properties.
+      if (value === null && property?.ownColumns?.includes(column) === false) {
+        return;
+      }
+      // MikroORM would write one of the two, and a guard might check the other.
+      if (row[column] != null && value != null && !sameValue(row[column], value)) {
+        throw unsafeWrite(meta.className, undefined, `its data gives the column '${column}' two values.`);
+      }
+      row[column] ??= value;
+    });
+  }
+  return row;
+}
+
+function split(
+  platform: Platform,
+  property: Property,
+  value: unknown,
+  convertCustomTypes: boolean,
+): unknown[] {
+  const { fieldNames = [], customType } = property;
+  if (value === null || value === undefined || isRaw(value)) {
+    return fieldNames.map(() => value);
+  }
+  if (fieldNames.length > 1) {
+    const parts = value instanceof PolymorphicRef ? value.toTuple() : [value].flat();
+    // Keys that share leading columns repeat them in each nested part, whose own column is its last.
+    return parts.length === fieldNames.length
+      ? parts.map((part) => [part].flat(Infinity).at(-1))
+      : parts.flat(Infinity);
+  }
+  const context = { key: property.name, mode: 'query-data' } as const;
+  return [
+    convertCustomTypes && customType ? customType.convertToDatabaseValue(value, platform, context) : value,
+  ];
+}
+
+function sameValue(one: unknown, other: unknown): boolean {
+  return Utils.equals(one, other) || (typeof one !== 'object' && textOf(one) === textOf(other));
+}

@@ -1,0 +1,93 @@
+import { isRefusal } from '../../definition/global-filter.error.js';
+import { ctesIn } from '../../predicate/ctes.js';
+import { escapeQuestionMarks } from '../../predicate/placeholders.js';
+import { noteSavepoint, undo } from '../../writes/journal.js';
+import { type Connection, type Driver, isRaw, NativeQueryBuilder } from '../internal-types.js';
+import type { Hook } from '../parts.js';
+
+/** Fills in the placeholders of every statement as it leaves. This is the one place where a predicate enters a builder's SQL. */
+export const fillPlaceholders: Hook<Connection, 'prepareQuery'> = (
+  { operations, placeholders: { prefix } },
+  prepare,
+) => {
+  const bind = (sql: string, escape?: (predicate: string) => string): string =>
+    operations.visibility().fill(sql, escape, ctesIn(sql));
+  return function (given, givenParams = []) {
+    const fragment = given instanceof NativeQueryBuilder ? given.toRaw() : given;
+    const [query, params] = isRaw(fragment) ? [fragment.sql, fragment.params] : [fragment, givenParams];
+    // Binding first lets `onQuery` and the logger see the real SQL.
+    const early = typeof query === 'string' && Array.isArray(params) && query.includes(prefix);
+    const escape = early && params.length > 0 ? escapeQuestionMarks : undefined;
+    const prepared = prepare.call(this, early ? bind(query, escape) : query, params);
+    // A subquery can also arrive as a parameter.
+    return prepared.formatted.includes(prefix)
+      ? { ...prepared, formatted: bind(prepared.formatted) }
+      : prepared;
+  };
+};
+
+/** What a filter or a user's resolver throws is no error of the database. */
+export const passRefusals: Hook<Driver, 'convertException'> = (_, convert) =>
+  function (error) {
+    return isRefusal(error) ? error : convert.call(this, error);
+  };
+
+export const beginWhenTenantKnown: Hook<Connection, 'begin'> = ({ operations }, original) =>
+  function (options) {
+    const outer = (options as { ctx?: object } | undefined)?.ctx;
+    const begin = async (): Promise<unknown> => {
+      const transaction = await original.call(this, options);
+      if (outer) {
+        noteSavepoint(outer, transaction as object);
+      }
+      return transaction;
+    };
+    return operations.beforeConnecting(!!outer)?.then(begin) ?? begin();
+  };
+
+export const undoInMemory: Hook<Connection, 'rollback'> = ({ memory }, rollback) =>
+  async function (transaction, events, ...rest) {
+    try {
+      await rollback.call(this, transaction, events, ...rest);
+    } finally {
+      // MikroORM also tries a rollback when a subscriber throws after the commit.
+      if (!transaction.isCommitted) {
+        undo(transaction);
+      }
+      if (events?.em) {
+        memory.noteRollback(events.em);
+      }
+    }
+  };
+
+export type CommitCheck = (transaction: object) => Promise<void>;
+
+export interface Transaction {
+  commit(): { execute(): Promise<unknown> };
+}
+
+/** This comes after MikroORM's own event for a commit, whose subscribers may still write. */
+export const checkBeforeCommit: Hook<Transaction, 'commit', ReadonlySet<CommitCheck>> = (checks, commit) =>
+  function () {
+    return {
+      execute: async () => {
+        for (const check of checks) {
+          await check(this);
+        }
+        return commit.call(this).execute();
+      },
+    };
+  };
+
+export const watchPools: Hook<Connection, 'handlePoolErrors', (pool: unknown) => void> = (watch, handle) =>
+  function (pool) {
+    handle.call(this, pool);
+    watch(pool);
+  };
+
+export type Wait = (holdsConnection: boolean) => Promise<void> | undefined;
+
+export const waitBeforeExecuting: Hook<Connection, 'execute', Wait> = (wait, execute) =>
+  function (...args) {
+    return wait(!!args[3])?.then(() => execute.apply(this, args)) ?? execute.apply(this, args);
+  };

@@ -1,0 +1,57 @@
+import type { Em, Entity } from '../../model/types.js';
+import type { Operations } from '../../predicate/operations.js';
+import type { Driver } from '../internal-types.js';
+import type { Hook } from '../parts.js';
+import { syncKeepingHidden } from './replaced-collections.js';
+
+export const guardBuilder: Hook<Driver, 'createQueryBuilder'> = ({ guards }, create) =>
+  function (...args) {
+    const builder = create.apply(this, args);
+    if (builder.em) {
+      guards.entityManager(builder.em.getContext(false));
+    }
+    return guards.builder(builder);
+  };
+
+export const noteExplicitJoins: Hook<Driver, 'getFieldsForJoinedLoad'> = (_, collect) =>
+  function (builder, meta, options) {
+    for (const { field, joinType } of options.populate ?? []) {
+      if (joinType) {
+        (builder._explicitJoins ??= new Set()).add(`${options.parentTableAlias}.${field.split(':')[0]}`);
+      }
+    }
+    return collect.call(this, builder, meta, options);
+  };
+
+/** A fork that was made before attaching has no hooks yet, so its first query reaches the driver with no operation. */
+export const ensureOperation: Hook<Driver, 'find'> = ({ operations }, read) =>
+  function (entity, where, options) {
+    if (operations.current()) {
+      return read.call(this, entity, where, options);
+    }
+    const alone = async (): Promise<Entity[]> =>
+      await operations.run(operations.begin(options?.em as Em, options?.filters), () =>
+        read.call(this, entity, where, options),
+      );
+    return alone();
+  };
+
+export const asLinks: Hook<Driver, 'loadFromPivotTable'> = ({ operations }, original) =>
+  function (...args) {
+    return withLinkEnds(operations, () => original.apply(this, args));
+  };
+
+export const syncAsLinks: Hook<Driver, 'syncCollections'> = ({ operations }, sync) =>
+  function (collections, options) {
+    return withLinkEnds(operations, () =>
+      syncKeepingHidden(operations, collections, (some) => sync.call(this, some, options)),
+    );
+  };
+
+/** In this work, a row of a pivot table counts only if the rows at its ends are visible. */
+function withLinkEnds<Result>(operations: Operations, work: () => Result): Result {
+  return operations.run(
+    { ...(operations.current() ?? operations.begin()), relations: true, links: true },
+    work,
+  );
+}

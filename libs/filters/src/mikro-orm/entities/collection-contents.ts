@@ -1,0 +1,100 @@
+import { Collection } from '@mikro-orm/core';
+import { Stamp } from '../../identity/ledger.js';
+import type { Entity, Property } from '../../model/types.js';
+import { privateField } from '../../support/private-field.js';
+import { isStored } from './hidden-relations.js';
+
+export type Items = Collection<Entity, Entity>;
+
+/** Stands for contents that no filtered query has vouched for. */
+const GIVEN = new Stamp('');
+const contents = privateField<Items, Stamp>();
+/** `loadCount` keeps its answer, also in a collection that is not loaded. */
+export const countStamps = privateField<Items, Stamp>();
+
+export function collectionOf(owner: Entity, relation: Property): Items | undefined {
+  const value = owner[relation.name];
+  return Collection.isCollection(value) ? (value as Items) : undefined;
+}
+
+export function stampContents(collection: Items, stamp: Stamp): void {
+  contents.set(collection, stamp);
+  countStamps.set(collection, stamp);
+}
+
+/** Loaded, but not under these conditions. */
+export function isStale(collection: Items, stamp: Stamp): boolean {
+  return contents.get(collection) !== stamp && collection.isInitialized() && isStored(collection.owner);
+}
+
+/** The caller filled it, as with `em.map` and perhaps in part, so no query can give the same contents again. */
+export function noteGiven(collection: Items): void {
+  contents.set(collection, GIVEN);
+}
+
+export function isGiven(collection: Items): boolean {
+  return contents.get(collection) === GIVEN;
+}
+
+/** A query loaded it under other conditions, so it may lack rows. */
+export function needsReload(collection: Items, stamp: Stamp): boolean {
+  return isStale(collection, stamp) && !isGiven(collection);
+}
+
+/** Call before a reload. The function that it gives puts the unflushed changes back afterwards. */
+export function setChangesAside(collection: Items): () => void {
+  const { owner, property } = collection;
+  const snapshot = collection.getSnapshot();
+  const before = new Set(snapshot);
+  const items = collection.getItems(false);
+  const dirty = collection.isDirty();
+  const added = dirty ? items.filter((item) => !before.has(item)) : [];
+  const removed = dirty ? [...before].filter((item) => !collection.contains(item, false)) : [];
+  collection.setDirty(false);
+  if (isReadOnly(collection)) {
+    Collection.create(owner, property.name, undefined, false);
+  }
+  return () => {
+    const reloaded = owner[property.name] as Items;
+    if (dirty && !snapshot) {
+      reloaded.set(items);
+    } else if (dirty) {
+      reloaded.remove(removed.filter((item) => reloaded.contains(item, false)));
+      reloaded.add(added);
+      // Items that came by propagation are in the reloaded collection already, but not yet in the database.
+      dropFromSnapshot(
+        reloaded,
+        added.filter((item) => !isStored(item)),
+      );
+    }
+  };
+}
+
+/** Takes items out without a flush unlinking them. Those that the caller has just added stay. */
+export function prune(collection: Items, hidden: readonly Entity[]): void {
+  const dirty = collection.isDirty();
+  const stored = new Set(collection.getSnapshot());
+  const ownsLinks = collection.property.owner || collection.property.pivotEntity;
+  const leaving = hidden.filter((item) => !dirty || !ownsLinks || stored.has(item));
+  leaving.forEach((item) => collection.removeWithoutPropagation(item));
+  dropFromSnapshot(collection, leaving);
+  collection.setDirty(dirty);
+  contents.set(collection, undefined);
+  countStamps.set(collection, undefined);
+}
+
+function dropFromSnapshot(collection: Items, items: readonly Entity[]): void {
+  const snapshot = collection.getSnapshot() ?? [];
+  const dropped = new Set(items);
+  const kept = snapshot.splice(0).filter((item) => !dropped.has(item));
+  kept.forEach((item) => snapshot.push(item));
+}
+
+function isReadOnly(collection: Items): boolean {
+  try {
+    collection.add([]);
+    return false;
+  } catch {
+    return true;
+  }
+}

@@ -1,0 +1,184 @@
+// A loaded Reference or Collection answers from memory, without asking its EntityManager. These hooks ask the scope first.
+import { helper } from '@mikro-orm/core';
+import type { Reader } from '../../identity/entity-graph.js';
+import type { Stamp } from '../../identity/ledger.js';
+import type { Em, Entity, Property } from '../../model/types.js';
+import { type Operation, startReading } from '../../predicate/operation.js';
+import type { CallOptions } from '../internal-types.js';
+import type { Hook, Parts } from '../parts.js';
+import {
+  countStamps,
+  isStale,
+  type Items,
+  needsReload,
+  setChangesAside,
+  stampContents,
+} from './collection-contents.js';
+import { isLoaded, isStored, originalOf } from './hidden-relations.js';
+
+interface CollectionMethods extends Pick<Items, 'owner' | 'property'> {
+  load(options?: CallOptions): Promise<unknown>;
+  init(options?: CallOptions): Promise<unknown>;
+  loadCount(options?: CallOptions | boolean): Promise<number>;
+  matching(options: CallOptions): Promise<Entity[]>;
+  addWithoutPropagation(item: Entity): void;
+  shouldPropagateToCollection(other: CollectionMethods | undefined, method: string): boolean;
+}
+
+interface ReferenceMethods {
+  load(options?: CallOptions): Promise<Entity | null>;
+  unwrap(): Entity;
+  set(entity: Entity): void;
+}
+
+type RelationOperation = Operation & { readonly em: Em };
+
+export const loadVisible: Hook<CollectionMethods, 'load'> = (parts, original) =>
+  async function (options = {}) {
+    const load = (): Promise<unknown> => original.call(this, options);
+    const work = async (operation: RelationOperation): Promise<unknown> => {
+      await (needsReload(itemsOf(this), stampOf(parts, this, operation))
+        ? this.init({ refresh: false, ...options })
+        : load());
+      await parts.sweeper.sweep(operation, [this.owner]);
+      return this.owner[this.property.name];
+    };
+    return loading(parts, this.owner, options, work, load);
+  };
+
+export const initKeepingChanges: Hook<CollectionMethods, 'init'> = (parts, original) =>
+  async function (options = {}) {
+    const init = (): Promise<unknown> => original.call(this, options);
+    const work = async (operation: RelationOperation): Promise<unknown> => {
+      const stamp = stampOf(parts, this, operation);
+      const putBack = isStale(itemsOf(this), stamp) ? setChangesAside(itemsOf(this)) : undefined;
+      try {
+        await init();
+        stampContents(this.owner[this.property.name] as Items, stamp);
+      } finally {
+        putBack?.();
+      }
+      return this.owner[this.property.name];
+    };
+    return loading(parts, this.owner, options, work, init);
+  };
+
+export const countVisible: Hook<CollectionMethods, 'loadCount'> = (parts, loadCount) =>
+  async function (given = {}) {
+    const options = typeof given === 'boolean' ? { refresh: given } : given;
+    const work = async (operation: RelationOperation): Promise<number> => {
+      const stamp = stampOf(parts, this, operation);
+      const outdated = isStored(this.owner) && countStamps.get(itemsOf(this)) !== stamp;
+      const count = await loadCount.call(this, { ...options, refresh: outdated || options.refresh });
+      if (!options.where) {
+        countStamps.set(itemsOf(this), stamp);
+      }
+      return count;
+    };
+    return loading(
+      parts,
+      this.owner,
+      options,
+      work,
+      () => loadCount.call(this, options),
+      !!this.property.pivotEntity,
+    );
+  };
+
+export const matchVisible: Hook<CollectionMethods, 'matching'> = (parts, matching) =>
+  async function (options) {
+    const work = async (operation: RelationOperation): Promise<Entity[]> => {
+      const items = await matching.call(this, options);
+      if (options.store) {
+        stampContents(itemsOf(this), stampOf(parts, this, operation));
+      }
+      return items;
+    };
+    return loading(parts, this.owner, options, work, () => matching.call(this, options));
+  };
+
+export const addUnlessStale: Hook<CollectionMethods, 'addWithoutPropagation'> = (parts, add) =>
+  function (item) {
+    if (!wasLoadedElsewhere(parts, this)) {
+      add.call(this, item);
+    }
+  };
+
+export const propagateUnlessStale: Hook<CollectionMethods, 'shouldPropagateToCollection'> = (
+  parts,
+  shouldPropagate,
+) =>
+  function (other, method) {
+    return (
+      shouldPropagate.call(this, other, method) && !wasLoadedElsewhere(parts, other as CollectionMethods)
+    );
+  };
+
+export const loadTargetIfVisible: Hook<ReferenceMethods, 'load'> = (parts, original) =>
+  async function (options = {}) {
+    const { sweeper } = parts;
+    const target = originalOf(this.unwrap());
+    const load = (): Promise<Entity | null> => original.call(this, options);
+    const work = async (operation: RelationOperation): Promise<Entity | null> => {
+      if (isLoaded(target) && isStored(target)) {
+        await sweeper.verify(operation, [target]);
+        if (sweeper.isHidden(operation, target)) {
+          return null;
+        }
+        this.set(target);
+      }
+      const loaded = await load();
+      // The dataloader gives the reference back where it found no row, even if another scope has filled it.
+      if (!loaded || !isLoaded(loaded) || sweeper.isHidden(operation, loaded)) {
+        return null;
+      }
+      await sweeper.sweep(operation, [loaded]);
+      return loaded;
+    };
+    return loading(parts, target, options, work, load);
+  };
+
+/** Runs `work` as an operation, or `unmanaged` for an entity that is not this ORM's. */
+function loading<Result>(
+  { orm, operations }: Parts,
+  entity: Entity,
+  options: CallOptions | undefined,
+  work: (operation: RelationOperation) => Promise<Result>,
+  unmanaged: () => Promise<Result>,
+  links = false,
+): Promise<Result> {
+  const em = helper(entity).__em?.getContext(false) as Em | undefined;
+  if (!em || em.getDriver() !== orm.driver) {
+    return unmanaged();
+  }
+  const operation = {
+    ...operations.begin(em, options?.filters, startReading(), options?.ctx),
+    em,
+    relations: true,
+    links,
+  };
+  return operations.start(operation, () => work(operation));
+}
+
+function stampOf(
+  { ledgers }: Parts,
+  { owner, property }: CollectionMethods,
+  { em, visibility }: Reader,
+): Stamp {
+  return ledgers.of(em).stampOfRelation(visibility, owner, property as Property);
+}
+
+/** Reading a row adds it to its parent's loaded collection, which may belong to a scope that must not see the row. */
+function wasLoadedElsewhere(parts: Parts, collection: CollectionMethods): boolean {
+  const { em, visibility, reading } = parts.operations.current() ?? {};
+  return (
+    !!em &&
+    !!visibility &&
+    !!reading &&
+    needsReload(itemsOf(collection), stampOf(parts, collection, { em, visibility }))
+  );
+}
+
+function itemsOf(collection: CollectionMethods): Items {
+  return collection as unknown as Items;
+}

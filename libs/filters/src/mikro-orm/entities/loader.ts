@@ -1,0 +1,170 @@
+// MikroORM populates only what is not loaded yet. These hooks also redo what was loaded under other filters.
+import { helper, Utils } from '@mikro-orm/core';
+import type { Reader } from '../../identity/entity-graph.js';
+import type { Ledger } from '../../identity/ledger.js';
+import type { Catalogue } from '../../model/catalogue.js';
+import { holdsForeignKey, isToMany, isToOne } from '../../model/relations.js';
+import type { Entity, Property } from '../../model/types.js';
+import type { Visibility } from '../../predicate/visibility.js';
+import { type CallOptions, type Loader, type OfFork, OWNER } from '../internal-types.js';
+import type { Hook, Parts } from '../parts.js';
+import { collectionOf, needsReload, setChangesAside, stampContents } from './collection-contents.js';
+import { hide, hidingsOf, isStored, restoreStandIn, reveal, targetOf } from './hidden-relations.js';
+
+type Load = () => Promise<Entity[]>;
+
+export const populateVisible: Hook<OfFork<Loader>, 'populateMany'> = (parts, populateMany) => {
+  const { orm, catalogue, operations, ledgers, guards } = parts;
+  return function (entity, owners, hint, options) {
+    const em = this[OWNER];
+    const [name, ref] = hint.field.split(':', 2);
+    const relation = orm.getMetadata().get(entity).properties[name] as Property;
+    const operation = { ...(operations.current() ?? operations.begin(em, options.filters)), relations: true };
+    const { visibility, transaction } = operation;
+    const load: Load = () => populateMany.call(this, entity, owners, hint, options);
+    return operations.run(operation, async () => {
+      const info = catalogue.find(entity);
+      // A relation in an embeddable is loaded on the embeddable, and then checked on its entity.
+      for (const inner of relation.embeddedProps ? (info?.filteredRelations ?? []) : []) {
+        if (inner.embedded && isToOne(inner) && hint.children?.length) {
+          owners.forEach((owner) => undoHiding(ledgers.of(em), visibility, owner, inner, options));
+        }
+      }
+      // Under inheritance, only some of the owners may have the relation.
+      const holders = owners.filter((owner) =>
+        info ? isFiltered(catalogue, owner, name) : catalogue.isFiltered(relation.targetMeta),
+      );
+      if (holders.length === 0 || relation.mapToPk || (ref && !isToMany(relation))) {
+        return load();
+      }
+      holders.forEach((owner) => helper(owner).__meta.embeddable || operation.reading?.touched.push(owner));
+      const populated = await (isToMany(relation)
+        ? populateToMany(ledgers.of(em), this, visibility, holders, relation, options, ref, load)
+        : populateToOne(parts, { em, visibility, transaction }, holders, relation, options, load));
+      holders.forEach((owner) => guards.relation(owner[name]));
+      return populated;
+    });
+  };
+};
+
+export const reloadStaleCollections: Hook<OfFork<Loader>, 'filterCollections'> = (
+  { catalogue, operations, ledgers },
+  filterCollections,
+) =>
+  function (owners, name, options, ref) {
+    const selected = filterCollections.call(this, owners, name, options, ref);
+    if (selected.length === owners.length) {
+      return selected;
+    }
+    const visibility = operations.visibility();
+    const unloaded = new Set(selected);
+    return owners.filter(
+      (owner) =>
+        unloaded.has(owner) ||
+        (isFiltered(catalogue, owner, name) &&
+          hasStaleCollection(ledgers.of(this[OWNER]), visibility, owner, name)),
+    );
+  };
+
+/** An empty `$and` is a condition to MikroORM, and keeps it from unlinking a hidden to-one, or removing it as an orphan. */
+export const keepHiddenTargets: Hook<Loader, 'findChildren'> = ({ catalogue }, findChildren) =>
+  function (owners, relation, hint, options, ref) {
+    const hides =
+      isToOne(relation) && catalogue.isFiltered(relation.targetMeta) && Utils.isEmpty(options.where);
+    return findChildren.call(
+      this,
+      owners,
+      relation,
+      hint,
+      hides ? { ...options, where: { $and: [] } } : options,
+      ref,
+    );
+  };
+
+function isFiltered(catalogue: Catalogue, owner: Entity, name: string): boolean {
+  return !!catalogue.find(helper(owner).__meta)?.filteredRelations.some((relation) => relation.name === name);
+}
+
+function undoHiding(
+  ledger: Ledger,
+  visibility: Visibility,
+  owner: Entity,
+  relation: Property,
+  options: CallOptions,
+): void {
+  const hiding = hidingsOf(owner)?.get(relation.name);
+  if (hiding && (options.refresh || hiding.stamp !== ledger.stampOfRelation(visibility, owner, relation))) {
+    reveal(owner, relation);
+  }
+  restoreStandIn(owner, relation);
+}
+
+function hasStaleCollection(ledger: Ledger, visibility: Visibility, owner: Entity, name: string): boolean {
+  const relation = helper(owner).__meta.properties[name] as Property;
+  const collection = collectionOf(owner, relation);
+  return !!collection && needsReload(collection, ledger.stampOfRelation(visibility, owner, relation));
+}
+
+async function populateToMany(
+  ledger: Ledger,
+  loader: Loader,
+  visibility: Visibility,
+  owners: Entity[],
+  relation: Property,
+  options: CallOptions,
+  ref: string | undefined,
+  load: Load,
+): Promise<Entity[]> {
+  const reloading = loader.filterCollections(owners, relation.name, options, ref);
+  const putBack = reloading
+    .filter((owner) => hasStaleCollection(ledger, visibility, owner, relation.name))
+    .flatMap((owner) => collectionOf(owner, relation) ?? [])
+    .map(setChangesAside);
+  try {
+    const items = await load();
+    for (const owner of reloading) {
+      const collection = collectionOf(owner, relation);
+      if (collection) {
+        stampContents(collection, ledger.stampOfRelation(visibility, owner, relation));
+      }
+    }
+    return items;
+  } finally {
+    putBack.forEach((restore) => restore());
+  }
+}
+
+async function populateToOne(
+  { ledgers, sweeper }: Parts,
+  reader: Reader,
+  owners: Entity[],
+  relation: Property,
+  options: CallOptions,
+  load: Load,
+): Promise<Entity[]> {
+  const { em, visibility } = reader;
+  const ledger = ledgers.of(em);
+  const stamp = ledger.stampOfRelation(visibility, owners[0], relation);
+  owners.forEach((owner) => undoHiding(ledger, visibility, owner, relation, options));
+  const populated = await load();
+  // Without a condition of the caller's, a target that is still unloaded was asked for and not found.
+  const askedForAll = Utils.isEmpty(options.where) && !relation.embedded;
+  const doubtful = owners
+    .flatMap<Entity>((owner) => targetOf(owner, relation) ?? [])
+    .filter((target) => isStored(target) && !ledger.hasSeen(visibility, target));
+  await sweeper.verify(
+    reader,
+    doubtful.filter((target) => helper(target).__initialized || !askedForAll),
+  );
+  for (const owner of owners) {
+    const target = targetOf(owner, relation);
+    const isMissing = target
+      ? isStored(target) &&
+        (!ledger.hasSeen(visibility, target) || (askedForAll && !helper(target).__initialized))
+      : owner[relation.name] === undefined && !holdsForeignKey(relation) && askedForAll;
+    if (isMissing) {
+      hide(em, owner, relation, stamp, visibility);
+    }
+  }
+  return [...populated, ...doubtful.filter((target) => ledger.hasSeen(visibility, target))];
+}

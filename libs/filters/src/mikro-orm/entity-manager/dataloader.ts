@@ -1,0 +1,40 @@
+import type { Operations } from '../../predicate/operations.js';
+import { cached } from '../../support/cached.js';
+import type { CallOptions } from '../internal-types.js';
+import type { EntityManagerHook } from '../parts.js';
+
+type Request = [target: unknown, options: CallOptions];
+
+interface BatchLoader {
+  load(request: Request): Promise<unknown>;
+}
+
+interface DataLoader extends BatchLoader {
+  readonly _batchLoadFn: unknown;
+}
+
+export const batchApart: EntityManagerHook = ({ operations }, getDataLoader) => {
+  const loaders = new WeakMap<BatchLoader, BatchLoader>();
+  return async function (type) {
+    const shared = (await getDataLoader.call(this, type)) as BatchLoader;
+    return cached(loaders, shared, () => batchPerVisibility(operations, shared));
+  };
+};
+
+/** A batch runs under its first caller's filters, so callers who see other rows get batches of their own. */
+function batchPerVisibility(operations: Operations, shared: BatchLoader): BatchLoader {
+  const Loader = shared.constructor as new (batch: unknown) => BatchLoader;
+  const open = new Map<string, BatchLoader>();
+  return {
+    async load(request: Request): Promise<unknown> {
+      const key = `${operations.visibility().fingerprint()}:${operations.current()?.links}`;
+      const loader = open.get(key) ?? new Loader((shared as DataLoader)._batchLoadFn);
+      open.set(key, loader);
+      try {
+        return await loader.load(request);
+      } finally {
+        open.delete(key);
+      }
+    },
+  };
+}

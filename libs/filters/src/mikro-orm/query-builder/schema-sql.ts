@@ -1,0 +1,35 @@
+import type { MetadataStorage } from '@mikro-orm/core';
+import type { Driver } from '../internal-types.js';
+import type { Hook } from '../parts.js';
+
+let depth = 0;
+const exempted = new WeakSet<object>();
+
+/** True while MikroORM builds the SQL of a partial index or a view, which no scope may be baked into. */
+export function isWritingSchema(): boolean {
+  return depth > 0;
+}
+
+export const exemptIndex: Hook<Driver, 'renderPartialIndexWhere', unknown> = (_, render) =>
+  function (...args) {
+    return exempt(() => render.apply(this, args));
+  };
+
+export function exemptViews(metadata: MetadataStorage): void {
+  for (const meta of metadata) {
+    const { expression } = meta;
+    if (meta.view && typeof expression === 'function' && !exempted.has(expression)) {
+      meta.expression = (...args: Parameters<typeof expression>) => exempt(() => expression(...args));
+      exempted.add(meta.expression);
+    }
+  }
+}
+
+function exempt<Result>(build: () => Result): Result {
+  depth++;
+  try {
+    return build();
+  } finally {
+    depth--;
+  }
+}

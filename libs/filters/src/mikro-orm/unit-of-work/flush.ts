@@ -1,0 +1,93 @@
+import { ChangeSetType, helper } from '@mikro-orm/core';
+import type { EntityInfo } from '../../model/entity-info.js';
+import type { Entity } from '../../model/types.js';
+import { newOperation, type Operation } from '../../predicate/operation.js';
+import { visibilityOfFlush } from '../../writes/flush-visibility.js';
+import { WriteContext } from '../../writes/write-context.js';
+import type { FlushPlan, PlannedChange, WriteRules } from '../../writes/write-rules.js';
+import type { WriteKind } from '../../writes/write.js';
+import { toColumns } from '../driver/batch-rows.js';
+import type { Items } from '../entities/collection-contents.js';
+import { hidingsOf } from '../entities/hidden-relations.js';
+import { refusePersisted, retiring } from '../entities/removed.js';
+import { type OfFork, OWNER, type UnitOfWork } from '../internal-types.js';
+import type { Hook } from '../parts.js';
+import { commitInOwnContext } from './flush-queue.js';
+
+const KINDS: Readonly<Record<ChangeSetType, WriteKind>> = {
+  [ChangeSetType.CREATE]: 'insert',
+  [ChangeSetType.UPDATE]: 'update',
+  [ChangeSetType.UPDATE_EARLY]: 'update',
+  [ChangeSetType.DELETE]: 'delete',
+  [ChangeSetType.DELETE_EARLY]: 'delete',
+};
+
+export const flushAsOperation: Hook<OfFork<UnitOfWork>, 'commit'> = ({ operations, rules }, commit) =>
+  async function () {
+    refusePersisted(rules, this[OWNER]);
+    const flush = { hasDestroyed: false, retired: [] };
+    const operation = {
+      ...newOperation(visibilityOfFlush(operations.scopeVisibility()), this[OWNER]),
+      flush,
+    };
+    try {
+      await operations.start(operation, () => commitInOwnContext(this, () => commit.call(this)));
+    } finally {
+      flush.retired.forEach((entity) => retiring.delete(entity));
+    }
+  };
+
+/** Lets the rules see all of a flush before its first write. */
+export const checkFlush: Hook<OfFork<UnitOfWork>, 'persistToDatabase'> = (parts, persistToDatabase) => {
+  const { operations, rules, guards } = parts;
+  return async function (groups, ctx) {
+    const operation = operations.current() as Operation;
+    const context = new WriteContext(parts, operation, { ctx });
+    const plan = planOf(rules, this, context);
+    const changeSets = this.getChangeSets();
+    for (const { entity, payload } of changeSets) {
+      const hidings = hidingsOf(entity);
+      hidings?.forEach((_hiding, name) => Object.hasOwn(payload, name) && hidings.delete(name));
+    }
+    const isRuled = plan.changes.length + plan.links.length > 0;
+    for (const rule of isRuled ? rules.all : []) {
+      await rule.beforeFlush?.(plan);
+    }
+    for (const { kind, entity, info } of plan.changes) {
+      if (kind === 'delete' && rules.keepsRow(info)) {
+        retiring.add(entity);
+        operation.flush?.retired.push(entity);
+      }
+    }
+    // MikroORM rolls back a transaction that the flush began. A caller may catch the refusal and commit its own.
+    const statements = changeSets.length + this.getCollectionUpdates().length;
+    const needsSavepoint =
+      isRuled &&
+      ctx &&
+      this[OWNER].getTransactionContext() === ctx &&
+      (statements > 1 || plan.links.length > 0 || plan.changes[0].info.meta.tptParent);
+    const persist = (): Promise<void> => persistToDatabase.call(this, groups, ctx);
+    await (needsSavepoint ? context.atomically(persist) : persist());
+    // Updating a bare reference gives it new collections, which have no hooks yet.
+    changeSets.forEach(({ entity, type }) => type === ChangeSetType.CREATE || guards.entity(entity));
+  };
+};
+
+function planOf(rules: WriteRules, unit: UnitOfWork, context: WriteContext): FlushPlan {
+  const infoOf = (entity: Entity): EntityInfo | undefined => context.catalogue.find(helper(entity).__meta);
+  const changes: PlannedChange[] = [];
+  for (const { entity, type, payload, tptChangeSets } of unit.getChangeSets()) {
+    const info = infoOf(entity);
+    if (info && rules.watch(info)) {
+      const whole = tptChangeSets?.reduce((all, part) => ({ ...all, ...part.payload }), payload) ?? payload;
+      changes.push({ kind: KINDS[type], entity, info, row: toColumns(context, info.meta, whole, false) });
+    }
+  }
+  const links = unit.getCollectionUpdates().flatMap((collection: Items) => {
+    const before = new Set(collection.getSnapshot());
+    const added = collection.getItems(false).filter((item) => !before.has(item));
+    const filtered = [collection.owner, ...added].some((entity) => infoOf(entity)?.filters.size);
+    return filtered ? [{ owner: collection.owner, added }] : [];
+  });
+  return { context, changes, links };
+}

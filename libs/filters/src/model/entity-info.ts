@@ -1,0 +1,37 @@
+import type { EntityName } from '@mikro-orm/core';
+import type { FilterDefinition } from '../definition/define-filter.js';
+import type { FilterRegistry } from '../definition/filter-registry.js';
+import type { Binding } from './bindings.js';
+import type { ForeignKey } from './relations.js';
+import type { Meta, Property } from './types.js';
+
+/** What is known about one entity once the ORM has discovered it. */
+export interface EntityInfo {
+  readonly id: number;
+  readonly meta: Meta;
+  readonly lineage: readonly object[];
+  readonly bindings: Map<FilterDefinition, Binding>;
+  /** Direct subtypes, under single-table or table-per-type inheritance. */
+  readonly subtypes: EntityInfo[];
+  /** The filters of this entity and of all its subtypes. */
+  readonly filters: Set<FilterDefinition>;
+  /** One of them holds only where the entity is the root of a query. */
+  hasRootOnlyFilter: boolean;
+  /** For a pivot table: its keys to filtered entities. */
+  readonly linkEnds: ForeignKey[];
+  /** The relations that filters can change. */
+  readonly filteredRelations: Property[];
+}
+
+/** The catalogue, for the steps that complete and check it. */
+export interface EntityInfos {
+  readonly registry: FilterRegistry;
+  readonly entities: readonly EntityInfo[];
+  find(entity: EntityName | Meta): EntityInfo | undefined;
+  get(entity: Meta): EntityInfo;
+}
+
+/** The entity and all its subtypes, at whatever depth. */
+export function familyOf(info: EntityInfo): EntityInfo[] {
+  return [info, ...info.subtypes.flatMap(familyOf)];
+}

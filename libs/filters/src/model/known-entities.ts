@@ -1,0 +1,37 @@
+import type { Catalogue } from './catalogue.js';
+import type { EntityInfo } from './entity-info.js';
+import type { Meta } from './types.js';
+
+/** An entity as seen by code that is declared before any ORM exists, such as a DTO class. */
+export interface KnownEntity {
+  readonly meta: Meta;
+  /** The columns of the tenant and soft-delete filters, under any ORM of this process. */
+  readonly filterColumns: ReadonlySet<string>;
+}
+
+const known = new WeakMap<object, KnownEntity>();
+const listeners: (() => void)[] = [];
+
+export function knownEntity(entityClass: object): KnownEntity | undefined {
+  return known.get(entityClass);
+}
+
+/** A listener that throws fails the boot. */
+export function onEntitiesKnown(listener: () => void): void {
+  listeners.push(listener);
+}
+
+export function announceEntities({ entities }: Catalogue): void {
+  for (const info of entities) {
+    const { meta } = info;
+    const earlier = known.get(meta.class)?.filterColumns ?? [];
+    known.set(meta.class, { meta, filterColumns: new Set([...earlier, ...filterColumnsOf(info)]) });
+  }
+  listeners.forEach((listener) => listener());
+}
+
+function filterColumnsOf({ bindings, subtypes }: EntityInfo): string[] {
+  return [...bindings.values()]
+    .flatMap(({ filter, property }) => (filter.role && property?.fieldNames) ?? [])
+    .concat(subtypes.flatMap(filterColumnsOf));
+}

@@ -1,0 +1,33 @@
+import { ReferenceKind } from '@mikro-orm/core';
+import { bindThrough, isColumn, isOptedOut } from './bindings.js';
+import { type EntityInfos, familyOf } from './entity-info.js';
+import { type ForeignKey, isGeneratedPivot, linkEndsOf } from './relations.js';
+
+/**
+ * Gives a `pivotEntity` the tenant filter when both of its ends have it. Such an entity can be queried by itself,
+ * and has no tenant property, so the boot would not notice a missing decorator. One with a shared end, such as a
+ * membership that joins users to tenants, is left alone, because `verify` reads it before there is a tenant.
+ */
+export function bindPivotEntities(catalogue: EntityInfos): void {
+  const relations = catalogue.entities
+    .flatMap(({ meta }) => meta.relations)
+    .filter(({ kind, owner }) => kind === ReferenceKind.MANY_TO_MANY && owner);
+  for (const relation of relations) {
+    const pivot = catalogue.find(relation.pivotEntity);
+    if (!pivot || isGeneratedPivot(pivot.meta)) {
+      continue;
+    }
+    for (const filter of catalogue.registry.isolating) {
+      const isTenants = ({ target }: ForeignKey): boolean =>
+        familyOf(catalogue.get(target)).every(({ bindings }) => bindings.has(filter));
+      const ends = linkEndsOf(pivot.meta, relation);
+      const end = ends.find(({ property, discriminator }) => !discriminator && isColumn(property));
+      if (end && ends.every(isTenants) && !pivot.filters.has(filter) && !isOptedOut(filter, pivot.lineage)) {
+        for (const { meta, bindings, filters } of familyOf(pivot)) {
+          bindings.set(filter, { ...bindThrough(filter, meta, end.property), implied: true });
+          filters.add(filter);
+        }
+      }
+    }
+  }
+}

@@ -1,0 +1,68 @@
+import type { Em, Entity } from '../model/types.js';
+import type { Visibility } from './visibility.js';
+
+/** One call into the ORM, with all the statements that it takes. They share one visibility. */
+export interface Operation {
+  readonly visibility: Visibility;
+  /** The EntityManager whose identity map takes the results. */
+  readonly em: Em | undefined;
+  /** The transaction that the caller gave, where that may be another than the EntityManager's. */
+  readonly transaction?: unknown;
+  /** It loads relations of the caller's results, rather than the results themselves. */
+  readonly relations?: boolean;
+  /** It reads a pivot entity as the links of a many-to-many relation. */
+  readonly links?: boolean;
+  /** It clears one owner's many-to-many links. These columns name the owner, which the flush has checked already. */
+  readonly ownersColumns?: string;
+  /** It asks whether other tenants' rows are in the way, so row-level security must not hide them. */
+  readonly probing?: boolean;
+  /** Set within a flush. */
+  readonly flush?: Flush;
+  /** Set within `em.refresh`. */
+  readonly refresh?: { showedKeys: boolean };
+  /** How many rows the flush's running delete is for. */
+  readonly expectedRows?: number;
+  /** Set while rows become entities. */
+  readonly reading?: Reading;
+}
+
+/** With every field, so that all operations have one shape, which V8 reads and copies fastest. */
+export function newOperation(
+  visibility: Visibility,
+  em: Em | undefined,
+  reading?: Reading,
+  outer?: Operation,
+  transaction = outer?.transaction,
+): Operation {
+  return {
+    visibility,
+    em,
+    transaction,
+    relations: outer?.relations,
+    links: outer?.links,
+    ownersColumns: outer?.ownersColumns,
+    probing: outer?.probing,
+    flush: outer?.flush,
+    refresh: outer?.refresh,
+    expectedRows: outer?.expectedRows,
+    reading,
+  } satisfies Record<keyof Operation, unknown>;
+}
+
+export interface Flush {
+  /** It has deleted rows for good. */
+  hasDestroyed: boolean;
+  /** The entities that it deletes, and whose rows stay. */
+  readonly retired: Entity[];
+}
+
+export interface Reading {
+  /** Every entity that comes out of it passed this operation's filters. Not so for rows from a subquery or a CTE. */
+  readonly trusted: boolean;
+  /** The entities that it returned, filled or populated. */
+  readonly touched: Entity[];
+}
+
+export function startReading(trusted = true): Reading {
+  return { trusted, touched: [] };
+}

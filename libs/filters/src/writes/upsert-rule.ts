@@ -1,0 +1,77 @@
+import type { Catalogue } from '../model/catalogue.js';
+import { allOf } from '../predicate/sql-text.js';
+import { conflict, refusedByPolicy, sqlState } from './refusals.js';
+import type { Outcome } from './write-context.js';
+import type { WriteRule } from './write-rules.js';
+import type { StatementWrite, Write } from './write.js';
+
+const REFUSAL = 'global filters: the conflicting row is hidden';
+const INVALID_TEXT = '22P02';
+
+/** An upsert may only meet rows that its scope sees. It runs last, after other rules have added their terms. */
+export function upsertRule(catalogue: Catalogue): WriteRule {
+  return {
+    watches: (info) => catalogue.wholeTableOf(info).filters.size > 0,
+    concerns: (write) => !!write.builder?.onConflict,
+    run: refuseHiddenRow,
+  };
+}
+
+async function refuseHiddenRow(write: Write, next: () => Promise<Outcome>): Promise<Outcome> {
+  const builder = write.builder as StatementWrite;
+  const required = allOf([
+    write.context.visibility.acrossTable(write.info, write.table),
+    ...builder.conflictRequirements,
+  ]);
+  if (!builder.onConflict?.merge) {
+    return refuseSkippedRows(builder, next);
+  }
+  if (required) {
+    // Plain SQL has no `raise`. A cast that fails aborts the statement, with every row in it and no race.
+    builder.guardMerge(`cast(case when ${required} then 'true' else '${REFUSAL}' end as boolean)`);
+  }
+  try {
+    return await next();
+  } catch (error) {
+    const refused = sqlState(error) === INVALID_TEXT && (error as Error).message.includes(REFUSAL);
+    throw refused || refusedByPolicy(error) === 'existing' ? collision(write) : error;
+  }
+}
+
+/** `do nothing` cannot look at the row that it met, so this looks afterwards. */
+async function refuseSkippedRows(write: StatementWrite, next: () => Promise<Outcome>): Promise<Outcome> {
+  const { info, context, table, rows, conflictColumns: columns } = write;
+  const { text } = context;
+  const visible = context.visibility.acrossTable(info, table);
+  const keys = columns ? rows.map((row) => columns.map((column) => row[column])) : [];
+  if (!columns || !visible || keys.length === 0 || !keys.flat().every((value) => text.isListable(value))) {
+    return next();
+  }
+  const check = async (): Promise<Outcome> => {
+    const outcome = await next();
+    if (outcome.affectedRows < rows.length) {
+      const from = `${text.tableName(info.meta, table.schema)} as ${text.quote(table.alias)}`;
+      const met = allOf([text.isAmong(table, info.meta, columns, keys), write.conflictIndexCondition]);
+      const hidden = await context.probe(
+        `select 1 from ${from} where ${met} and (${visible}) is not true limit 1`,
+      );
+      if (
+        hidden.row ||
+        (rows.length === 1 && !(await context.query(`select 1 from ${from} where ${met}`)).row)
+      ) {
+        throw collision(write);
+      }
+    }
+    return outcome;
+  };
+  return rows.length > 1 ? context.atomically(check) : check();
+}
+
+export function collision({ info }: Pick<Write, 'info'>): Error {
+  const name = info.meta.className;
+  return conflict(
+    name,
+    `The ${name} conflicts with an existing row.`,
+    "The upsert met a row that this scope's filters hide. Make the unique index cover only the rows of one scope.",
+  );
+}

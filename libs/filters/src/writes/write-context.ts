@@ -1,0 +1,135 @@
+import type { QueryResult } from '@mikro-orm/core';
+import type { Catalogue } from '../model/catalogue.js';
+import type { Em, Entity } from '../model/types.js';
+import type { Operation } from '../predicate/operation.js';
+import type { Operations } from '../predicate/operations.js';
+import type { SqlModel, SqlText, Table } from '../predicate/sql-text.js';
+import type { Visibility } from '../predicate/visibility.js';
+import type { Memory, Place } from './memory.js';
+import { inSavepoint } from './savepoint.js';
+
+/** Values by column name, as the database holds them. */
+export type Row = Record<string, unknown>;
+export type Outcome = QueryResult<Row>;
+
+export interface WriteOptions {
+  readonly ctx?: unknown;
+  readonly schema?: string;
+  readonly loggerContext?: object;
+}
+
+type Caller = Place & Pick<WriteOptions, 'loggerContext'>;
+
+/** Sends a rule's own SQL as the caller's: with its transaction, logging and abort signal. */
+export interface Database {
+  query(caller: Caller, sql: string, params: readonly unknown[]): Promise<Outcome>;
+  inNewTransaction<Result>(caller: Caller, work: (transaction: unknown) => Promise<Result>): Promise<Result>;
+  /**
+   * Runs the check just before the commit, which it stops by throwing. A savepoint that is rolled back takes its
+   * checks along. Gives false where the commit cannot be seen.
+   */
+  beforeCommit(transaction: unknown, check: (outermost: object) => Promise<void>): boolean;
+}
+
+/** All that write rules get from the ORM. */
+export interface WriteTools extends SqlModel {
+  readonly operations: Operations;
+  readonly database: Database;
+  readonly memory: Memory;
+}
+
+/** The operation, schema and transaction of one write, in which its rules send the statements that guard it. */
+export class WriteContext {
+  transaction: unknown;
+  readonly schema: string | undefined;
+  readonly loggerContext: object | undefined;
+
+  constructor(
+    private readonly tools: WriteTools,
+    readonly operation: Operation,
+    options: WriteOptions,
+  ) {
+    this.transaction = options.ctx;
+    this.schema = options.schema ?? operation.em?.schema;
+    this.loggerContext = options.loggerContext;
+  }
+
+  get catalogue(): Catalogue {
+    return this.tools.catalogue;
+  }
+
+  get text(): SqlText {
+    return this.tools.text;
+  }
+
+  get memory(): Memory {
+    return this.tools.memory;
+  }
+
+  get visibility(): Visibility {
+    return this.operation.visibility;
+  }
+
+  get em(): Em | undefined {
+    return this.operation.em;
+  }
+
+  table(alias: string): Table {
+    return { alias, schema: this.schema };
+  }
+
+  async query(sql: string, params: readonly unknown[] = []): Promise<Outcome> {
+    return this.tools.database.query(this, sql, params);
+  }
+
+  /** A read that has to find other tenants' rows too, in order to refuse. */
+  probe(sql: string): Promise<Outcome> {
+    return this.tools.operations.probe(() => this.query(sql));
+  }
+
+  /** Opens a transaction unless there is one. An error of the database undoes all of the work. */
+  async inTransaction<Result>(work: () => Promise<Result>): Promise<Result> {
+    if (this.transaction) {
+      return work();
+    }
+    try {
+      return await this.tools.database.inNewTransaction(this, (transaction) => {
+        this.transaction = transaction;
+        return work();
+      });
+    } finally {
+      this.transaction = undefined;
+    }
+  }
+
+  /** A refusal undoes all of the work too, even where the caller catches it and commits. */
+  atomically<Result>(work: () => Promise<Result>): Promise<Result> {
+    if (!this.transaction) {
+      return this.inTransaction(work);
+    }
+    return inSavepoint(this.transaction, (sql) => this.query(sql), work).catch((error: unknown) => {
+      // Entity hooks may have read what has just been undone.
+      if (this.em) {
+        this.memory.noteRollback(this.em);
+      }
+      throw error;
+    });
+  }
+
+  /** Runs the check in this operation, just before the transaction commits. Gives false if it cannot. */
+  beforeCommit(check: (context: WriteContext) => Promise<void>): boolean {
+    const { tools, operation, schema } = this;
+    return tools.database.beforeCommit(this.transaction, (ctx) =>
+      tools.operations.run(operation, () => check(new WriteContext(tools, operation, { ctx, schema }))),
+    );
+  }
+
+  /** The context that the statements for this entity will have, which may be in another schema. */
+  forEntity(entity: Entity): WriteContext {
+    const { tools, operation, transaction: ctx, loggerContext } = this;
+    const schema = tools.memory.schemaOf(entity);
+    return !schema || schema === tools.memory.metaOf(entity).schema || schema === this.schema
+      ? this
+      : new WriteContext(tools, operation, { ctx, schema, loggerContext });
+  }
+}
