@@ -1,8 +1,9 @@
 // Every TypeScript block in the docs must be an excerpt of a file that CI compiles. The line before
 // the block names that file: <!-- from: docs/examples/task.entity.ts -->
+// A link to a file must lead to one.
 import { execFileSync } from 'node:child_process';
-import { globSync, readFileSync } from 'node:fs';
-import { resolve } from 'node:path';
+import { existsSync, globSync, readFileSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
 
 const PROGRAMS = ['tsconfig.json', 'docs/examples/tsconfig.json'];
 
@@ -37,6 +38,12 @@ let blocks = 0;
 for (const page of globSync(['README.md', 'docs/**/*.md'])) {
   const lines = trimmedLines(page);
   for (const [index, line] of lines.entries()) {
+    for (const [, target] of line.matchAll(/\]\((?!\w+:)([^)#]+)/g)) {
+      if (!existsSync(resolve(dirname(page), target))) {
+        console.error(`${page}:${index + 1}: there is no ${target}`);
+        process.exitCode = 1;
+      }
+    }
     if (!/^```(ts|typescript)\b/.test(line)) continue;
     blocks++;
     const problem = findProblem(lines, index);
