@@ -34,7 +34,7 @@ function without(target, member, work) {
 describe('the boot, on a MikroORM that has changed', () => {
   it('passes while every member is there', () => {
     expect(members.length).toBeGreaterThan(100);
-    expect(attach(start()).isEnabled('tenant' as never)).toBe(true);
+    expect(attach(start()).isEnabled('tenant')).toBe(true);
   });
 
   it.each(members)('fails without %s.%s, and names it', (object, member, sample) => {

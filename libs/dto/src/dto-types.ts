@@ -1,11 +1,4 @@
-import {
-  type Hidden,
-  HiddenProps,
-  type Opt,
-  OptionalProps,
-  type Primary,
-  PrimaryKeyProp,
-} from '@mikro-orm/core';
+import type { Hidden, HiddenProps, Opt, OptionalProps, Primary, PrimaryKeyProp } from '@mikro-orm/core';
 
 /**
  * Augment it with `request` and `response`, each a union of the property names that DTOs leave out
