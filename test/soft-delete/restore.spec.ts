@@ -131,13 +131,14 @@ describe('entities that are loaded during a restore', () => {
       expect(await deleted()).toEqual(familyOf('a'));
     }));
 
-  it('do not pass off a change that the removal dropped as saved', () =>
+  it('keep a change that was written with their mark', () =>
     asAcme(async (em) => {
       const project = await em.findOneOrFail(Project, 'a');
-      project.name = 'never saved';
+      project.name = 'renamed';
       await em.remove(project).flush();
       await trash().restore(Project, { id: 'a' }, { em });
-      expect((await em.findOneOrFail(Project, 'a')).name).toBe('A');
+      expect((await em.findOneOrFail(Project, 'a')).name).toBe('renamed');
+      expect(await inspect(`select name from project where id = 'a'`)).toEqual(['renamed']);
     }));
 
   it('are restored even if their removal was not flushed yet', () =>

@@ -1,10 +1,6 @@
 import { type EntityMetadata, type EntityName, EntitySchema } from '@mikro-orm/core';
 import { GlobalFilterError } from '../../filters/src/definition/global-filter.error.js';
-import {
-  type KnownEntity,
-  knownEntity,
-  onEntitiesKnown,
-} from '../../filters/src/model/known-entities.js';
+import { type KnownEntity, knownEntity, onEntitiesKnown } from '../../filters/src/model/known-entities.js';
 import type { Exclusions } from './dto-types.js';
 import {
   deriveFields,

@@ -14,6 +14,9 @@ import { attachPolicies } from './postgres/row-level-security.js';
 import type { Bypass } from './scope/bypass.js';
 import { Hazards } from './scope/hazards.js';
 import { ScopeStore } from './scope/scope-store.js';
+import { HardDeleteRule } from './soft-delete/hard-delete-rule.js';
+import { Marker } from './soft-delete/marker.js';
+import { Marks } from './soft-delete/marks.js';
 import { SoftDeleteRule } from './soft-delete/soft-delete-rule.js';
 import { checkMikroOrmVersion } from './support/supported-versions.js';
 import { resolveTenants } from './tenancy/resolve-tenants.js';
@@ -143,13 +146,13 @@ export class Attachment {
     const { parts } = this;
     resolveTenants(parts.catalogue, parts.scopes, parts.operations);
     parts.hasPolicies = attachPolicies(parts);
-    const rules = parts.registry.all().flatMap((filter): WriteRule[] => {
-      if (filter.role === 'tenant') {
-        return [new TenantRule(parts, filter, parts.rules)];
-      }
-      return filter.role === 'softDelete' ? [new SoftDeleteRule(parts, filter)] : [];
-    });
-    return [...rules, upsertRule(parts.catalogue)];
+    const marks = new Marks(parts);
+    return [
+      ...parts.registry.isolating.map((filter) => new TenantRule(parts, filter, parts.rules)),
+      new SoftDeleteRule(new Marker(marks, parts.rules)),
+      new HardDeleteRule(parts, marks),
+      upsertRule(parts.catalogue),
+    ];
   }
 }
 

@@ -19,7 +19,7 @@ export { getGlobalFiltersToken, InjectGlobalFilters } from './nest/tokens.js';
 export { withRowLevelSecurity } from './postgres/row-level-security.js';
 export type { Bypass } from './scope/bypass.js';
 export type { CapturedScope } from './scope/captured-scope.js';
-export { softDeleteFilter } from './soft-delete/soft-delete-filter.js';
+export { type SoftDeleteChange, softDeleteFilter } from './soft-delete/soft-delete-filter.js';
 export { SoftDeletes } from './soft-deletes.service.js';
 export {
   fromClaim,

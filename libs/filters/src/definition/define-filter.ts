@@ -84,6 +84,8 @@ export interface FilterOptions<Declared = Sources> extends CommonFilterOptions {
    * or marks the row as deleted.
    */
   readonly role?: 'tenant' | 'softDelete';
+  /** @internal */
+  readonly stamps?: Readonly<Record<string, Resolver<unknown>>>;
 }
 
 export type FilterDefinition = FilterOptions;

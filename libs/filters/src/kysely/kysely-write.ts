@@ -110,6 +110,14 @@ export class KyselyWrite implements StatementWrite {
     return [];
   }
 
+  refuseReturning(): void {
+    if (this.node.returning) {
+      throw this.refusal(
+        'deleting from this hierarchy takes several statements, so it cannot have returning(...).',
+      );
+    }
+  }
+
   updateInstead(assignments: Readonly<Record<string, string>>): void {
     const { from, using, ...rest } = this.node;
     this.node = {
@@ -142,11 +150,6 @@ export class KyselyWrite implements StatementWrite {
       descendants(node.with).some(({ kind }) => /^(Insert|Update|Delete|Merge)Query/.test(kind))
     ) {
       throw this.refusal('its rows have to be read first, which would run the write in its CTE twice.');
-    }
-    if (this.kind === 'delete' && node.returning) {
-      throw this.refusal(
-        'deleting from this hierarchy takes several statements, so it cannot have returning(...).',
-      );
     }
     const froms = [node.table ?? [], node.from?.froms ?? [], node.using?.tables ?? []].flat();
     const query = create('SelectQueryNode', {

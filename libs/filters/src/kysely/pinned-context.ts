@@ -1,5 +1,5 @@
-import { GlobalFilterError } from '../definition/global-filter.error.js';
 import { sqlState } from '../writes/refusals.js';
+import { rollBackTo } from '../writes/savepoint.js';
 import { WriteContext } from '../writes/write-context.js';
 import type { Client, Executor } from './nodes.js';
 
@@ -48,7 +48,7 @@ export class PinnedContext extends WriteContext {
 
   private async trySavepoint(): Promise<boolean> {
     try {
-      await this.query(SAVEPOINT);
+      await this.control(SAVEPOINT);
       return true;
     } catch (error) {
       if (sqlState(error) === NO_TRANSACTION) {
@@ -61,26 +61,22 @@ export class PinnedContext extends WriteContext {
   private async inSavepoint<Result>(work: () => Promise<Result>): Promise<Result> {
     try {
       const result = await work();
-      await this.query(`release ${SAVEPOINT}`);
+      await this.control(`release ${SAVEPOINT}`);
       return result;
     } catch (error) {
-      // An error of the database aborts the transaction anyway, and any other must leave nothing to commit.
-      if (error instanceof GlobalFilterError || !sqlState(error)) {
-        await this.query(`rollback to ${SAVEPOINT}`);
-        await this.query(`release ${SAVEPOINT}`);
-      }
+      await rollBackTo(SAVEPOINT, (sql) => this.control(sql), error);
       throw error;
     }
   }
 
   private async inOwnTransaction<Result>(work: () => Promise<Result>): Promise<Result> {
-    await this.query('begin');
+    await this.control('begin');
     try {
       const result = await work();
-      await this.query('commit');
+      await this.control('commit');
       return result;
     } catch (error) {
-      await this.query('rollback');
+      await this.control('rollback');
       throw error;
     }
   }

@@ -96,9 +96,10 @@ async function sendRuled(
   options: SendOptions | undefined,
 ): Promise<Result> {
   const { schema } = planned.target;
+  const given = { ...options, schema };
   const context = pinned
-    ? new PinnedContext(parts, operation, { schema, ctx: clientOf(executor) })
-    : new WriteContext(parts, operation, { schema, ctx: transaction });
+    ? new PinnedContext(parts, operation, { ...given, ctx: clientOf(executor) })
+    : new WriteContext(parts, operation, { ...given, ctx: transaction });
   // Rules read rows as the database gives them, so plugins see the result only afterwards.
   const write = new KyselyWrite(planned, context, (node) =>
     ((context.transaction as Client | undefined)?.getExecutor() ?? executor)

@@ -1,3 +1,4 @@
+import { TransactionContext } from '@mikro-orm/core';
 import type { Em } from '../model/types.js';
 import { cached } from '../support/cached.js';
 import { onRollback, outermostOf } from '../writes/journal.js';
@@ -11,7 +12,8 @@ interface Abortable {
   getAbortOptions(): object | undefined;
 }
 
-export function databaseOf({ driver }: Orm): Database {
+export function databaseOf(orm: Orm): Database {
+  const { driver } = orm;
   const checksOf = new WeakMap<object, Set<CommitCheck>>();
   const loggerContextOf = (em: Em | undefined, given: object | undefined): object => ({
     id: em?.id,
@@ -24,6 +26,19 @@ export function databaseOf({ driver }: Orm): Database {
       const send = (ctx: unknown): Promise<Outcome> =>
         driver.execute<Outcome>(sql, params as unknown[], 'run', ctx, loggerContextOf(em, loggerContext));
       return em ? em.withSessionContext(transaction, send) : send(transaction);
+    },
+
+    isAbortable: ({ em, loggerContext }) =>
+      !!(loggerContextOf(em, loggerContext) as { signal?: unknown }).signal,
+
+    async inFork({ em, transaction, schema }, work) {
+      const fork = (em ?? orm.em).fork({ disableContextResolution: true, schema }) as Em;
+      fork.setTransactionContext(transaction);
+      // An injected EntityManager then means this fork too.
+      await TransactionContext.create(fork, async () => {
+        await work(fork);
+        await fork.flush();
+      });
     },
 
     inNewTransaction: ({ em, loggerContext }, work) =>

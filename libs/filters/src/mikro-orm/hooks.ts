@@ -165,6 +165,7 @@ export const HOOKS = {
       ],
       init: [compiling.showKeysOfData, 'Reads the keys of an entity that is given as data.'],
       applyFilters: [compiling.keepOverrides, "Adds only MikroORM's own filters, and ignores unknown names."],
+      setAbortOptions: [compiling.keepAbortOptions, 'The only way in which a builder gets a signal.'],
       getQuery: [
         compiling.showFilledQuery,
         'Gives the text of `toQuery`. MikroORM sends nothing that comes from it.',
@@ -198,6 +199,7 @@ export const HOOKS = {
       ],
     },
     calls: {
+      processData: 'Gives data by column, ready to be quoted.',
       splitField: 'Splits `alias.relation`.',
       replaceAliases: "Puts the right table's alias into a fragment, for the query entry point.",
     },

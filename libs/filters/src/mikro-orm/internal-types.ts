@@ -43,6 +43,7 @@ export interface BuilderHelper {
   processJoins(native: Native, joins: unknown, ...rest: unknown[]): void;
   createJoinExpression(join: JoinOptions, ...rest: unknown[]): Sql;
   _appendQueryCondition(type: QueryType, condition: unknown, operator?: string): Sql;
+  processData(data: Entity, convertCustomTypes: boolean): Entity;
   splitField(field: string): [alias: string, field: string];
 }
 
@@ -82,6 +83,8 @@ export interface Builder {
   // The library's own notes. MikroORM's `clone` copies none of them; `guardClone` copies those that a clone needs.
   /** What `applyFilters` set. */
   _overrides?: Overrides;
+  /** What `setAbortOptions` set. */
+  _abort?: object;
   /** The compiled query that has its placeholders already. */
   _withPlaceholders?: Native;
   /** It is the subquery of a `$some`, `$none`, `$every` or `$size`. */
@@ -94,6 +97,7 @@ export interface Builder {
   applyFilters(option?: unknown): Promise<void>;
   clone(...args: unknown[]): Builder;
   execute(...args: unknown[]): Promise<unknown>;
+  setAbortOptions(options: object | undefined): unknown;
   getFormattedQuery(): string;
   getQueryBase(processVirtualEntity?: boolean): Native;
   wrapPartitionLimitSubQuery(inner: Native): Native;

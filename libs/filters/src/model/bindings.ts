@@ -128,7 +128,7 @@ export function isColumn(property: Property): boolean {
   return stored && !property.formula && !property.object && property.fieldNames.length > 0;
 }
 
-function findProperty(meta: Meta, path: string): Property | undefined {
+export function findProperty(meta: Meta, path: string): Property | undefined {
   const [first = '', ...rest] = path.split('.');
   return rest.reduce<Property | undefined>(
     (parent, name) => parent?.embeddedProps?.[name] as Property | undefined,

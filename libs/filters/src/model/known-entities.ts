@@ -1,3 +1,4 @@
+import { findProperty } from './bindings.js';
 import type { Catalogue } from './catalogue.js';
 import type { EntityInfo } from './entity-info.js';
 import type { Meta } from './types.js';
@@ -5,7 +6,7 @@ import type { Meta } from './types.js';
 /** An entity as seen by code that is declared before any ORM exists, such as a DTO class. */
 export interface KnownEntity {
   readonly meta: Meta;
-  /** The columns of the tenant and soft-delete filters, under any ORM of this process. */
+  /** The columns of the tenant and soft-delete filters, stamps included, under any ORM of this process. */
   readonly filterColumns: ReadonlySet<string>;
 }
 
@@ -30,8 +31,13 @@ export function announceEntities({ entities }: Catalogue): void {
   listeners.forEach((listener) => listener());
 }
 
-function filterColumnsOf({ bindings, subtypes }: EntityInfo): string[] {
+function filterColumnsOf({ meta, bindings, subtypes }: EntityInfo): string[] {
   return [...bindings.values()]
-    .flatMap(({ filter, property }) => (filter.role && property?.fieldNames) ?? [])
+    .filter(({ filter }) => filter.role)
+    .flatMap(({ filter, property }) => [
+      property,
+      ...Object.keys(filter.stamps ?? {}).map((path) => findProperty(meta, path)),
+    ])
+    .flatMap((property) => property?.fieldNames ?? [])
     .concat(subtypes.flatMap(filterColumnsOf));
 }

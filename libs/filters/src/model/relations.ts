@@ -1,4 +1,4 @@
-import { ReferenceKind } from '@mikro-orm/core';
+import { type Platform, ReferenceKind } from '@mikro-orm/core';
 import type { Entity, Meta, Property } from './types.js';
 
 export function isToOne({ kind }: Property): boolean {
@@ -51,6 +51,15 @@ export function foreignKeysOf(property: Property): ForeignKey[] {
   });
 }
 
+/** Whether the database checks this key, and so locks the row that it points at while a writer relies on it. */
+export function isConstrained(relation: Property, platform: Platform): boolean {
+  return (
+    !relation.polymorphic &&
+    !!relation.createForeignKeyConstraint &&
+    !!platform.getConfig().get('schemaGenerator').createForeignKeyConstraints
+  );
+}
+
 /** The keys of a pivot table that make up one many-to-many relation. */
 export function linkEndsOf(pivot: Meta, relation: Property): ForeignKey[] {
   const sides = [relation.joinColumns, relation.inverseJoinColumns].map((columns) => columns.join());
@@ -76,6 +85,11 @@ export function tableHolding(meta: Meta, property: Property): Meta {
   return parent && !property.primary && property.name in parent.properties
     ? tableHolding(parent, property)
     : meta;
+}
+
+/** The entity that stands for the whole table with the property's column, under either kind of inheritance. */
+export function tableOf(meta: Meta, property: Property): Meta {
+  return meta.root.inheritanceType === 'sti' ? meta.root : tableHolding(meta, property);
 }
 
 /** A pivot table that MikroORM made up, as opposed to a `pivotEntity` that has a life of its own. */

@@ -1,4 +1,4 @@
-import type { Em, Entity } from '../model/types.js';
+import type { Em, Entity, Meta } from '../model/types.js';
 import type { Visibility } from './visibility.js';
 
 /** One call into the ORM, with all the statements that it takes. They share one visibility. */
@@ -20,8 +20,8 @@ export interface Operation {
   readonly flush?: Flush;
   /** Set within `em.refresh`. */
   readonly refresh?: { showedKeys: boolean };
-  /** How many rows the flush's running delete is for. */
-  readonly expectedRows?: number;
+  /** The flush's running delete: how many rows it is for, and the unsaved changes of those that stay. */
+  readonly removal?: { readonly count: number; readonly edits: readonly Edit[] };
   /** Set while rows become entities. */
   readonly reading?: Reading;
 }
@@ -44,7 +44,7 @@ export function newOperation(
     probing: outer?.probing,
     flush: outer?.flush,
     refresh: outer?.refresh,
-    expectedRows: outer?.expectedRows,
+    removal: outer?.removal,
     reading,
   } satisfies Record<keyof Operation, unknown>;
 }
@@ -54,6 +54,13 @@ export interface Flush {
   hasDestroyed: boolean;
   /** The entities that it deletes, and whose rows stay. */
   readonly retired: Entity[];
+}
+
+/** New values for one row of one table, by column and as the database holds them. */
+export interface Edit {
+  readonly meta: Meta;
+  readonly key: readonly unknown[];
+  readonly row: Readonly<Record<string, unknown>>;
 }
 
 export interface Reading {

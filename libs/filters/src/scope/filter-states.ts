@@ -47,7 +47,7 @@ export class FilterStates {
     private readonly scopes: ScopeStore,
     private readonly layers: readonly Layer[],
     private readonly dispatch: Dispatch | undefined,
-    private readonly context: FilterContext,
+    readonly context: FilterContext,
     private readonly ended: Ended | undefined,
   ) {}
 

@@ -5,6 +5,7 @@ import {
   type ForeignKey,
   foreignKeysOf,
   holdsForeignKey,
+  isConstrained,
   isGeneratedPivot,
   linkEndsOf,
   tableHolding,
@@ -35,30 +36,37 @@ export function findCascades(model: SqlModel): Edges {
 
 /** The foreign keys that the database overwrites when the row that they point at is destroyed. */
 export function findResets(model: SqlModel): Edges {
-  return collect(model, (info, relation) =>
-    isKey(relation) && !relation.polymorphic && deleteRuleOf(model, relation)?.startsWith('set ')
-      ? foreignKeysOf(relation).map((key) => toChild(model, model.catalogue.get(key.target), key, info))
-      : [],
-  );
+  return findKeys(model, (key) => !key.polymorphic && !!deleteRuleOf(model, key)?.startsWith('set '));
+}
+
+export function findRestrictions(model: SqlModel): Edges {
+  return findKeys(model, (key) => deleteRuleOf(model, key) === 'restrict');
 }
 
 /** The keys that give a row its tenant and have no constraint, so that the database lets it outlive its parent. */
 export function findLooseKeys(model: SqlModel): Edges {
+  return findKeys(model, (key, info) => isLoose(model, info, key));
+}
+
+export function isLoose(model: SqlModel, { bindings, subtypes }: EntityInfo, key: Property): boolean {
   const { catalogue, text } = model;
-  const constrains = text.platform.getConfig().get('schemaGenerator').createForeignKeyConstraints;
+  return (
+    !isConstrained(key, text.platform) &&
+    (catalogue.registry.isolating.some((filter) => bindings.get(filter)?.through?.name === key.name) ||
+      subtypes.some((subtype) => isLoose(model, subtype, key)))
+  );
+}
+
+export function cascadesInDatabase(model: SqlModel, key: Property): boolean {
+  return isConstrained(key, model.text.platform) && deleteRuleOf(model, key) === 'cascade';
+}
+
+function findKeys(model: SqlModel, selects: (key: Property, info: EntityInfo) => boolean): Edges {
   return collect(model, (info, relation) =>
-    (relation.polymorphic || !relation.createForeignKeyConstraint || !constrains) &&
-    givesTenant(info, relation)
-      ? foreignKeysOf(relation).map((key) => toChild(model, catalogue.get(key.target), key, info))
+    isKey(relation) && selects(relation, info)
+      ? foreignKeysOf(relation).map((key) => toChild(model, model.catalogue.get(key.target), key, info))
       : [],
   );
-
-  function givesTenant({ bindings, subtypes }: EntityInfo, relation: Property): boolean {
-    return (
-      catalogue.registry.isolating.some((filter) => bindings.get(filter)?.through?.name === relation.name) ||
-      subtypes.some((subtype) => givesTenant(subtype, relation))
-    );
-  }
 }
 
 function collect({ catalogue }: SqlModel, edgesOf: (info: EntityInfo, relation: Property) => Edge[]): Edges {

@@ -1,11 +1,18 @@
 import type { FilterDefinition } from '../definition/define-filter.js';
 import { mistake } from '../model/bindings.js';
 import type { EntityInfo } from '../model/entity-info.js';
-import { tableHolding } from '../model/relations.js';
+import { keyColumns, tableHolding, tableOf } from '../model/relations.js';
 import type { Meta, Property } from '../model/types.js';
-import { allOf, type SqlText, type Table } from '../predicate/sql-text.js';
+import { allOf, anyOf, type SqlText, type Table } from '../predicate/sql-text.js';
 import { deviatingSubtypes, isA } from '../predicate/subtypes.js';
-import { isFlag } from './soft-delete-filter.js';
+import { type Assignments, valueSql } from './assignments.js';
+import { type Companion, companionsOf, type Stamps } from './companions.js';
+import { isFlag, type SoftDeleteFilterOptions } from './soft-delete-filter.js';
+
+/** A delete, or a restore of what went with rows whose times have this precision. */
+export type Change =
+  | { readonly kind: 'delete'; readonly time: Date; readonly stamps: Stamps }
+  | { readonly kind: 'restore'; readonly time: Date; readonly precision: number | undefined };
 
 /** The column that marks the rows of one entity, and of the subtypes that share it, as deleted. */
 export class Mark {
@@ -15,16 +22,19 @@ export class Mark {
   /** Digits after the second that the column keeps. Undefined for a boolean. */
   readonly precision: number | undefined;
   readonly version: Property | undefined;
+  readonly companions: readonly Companion[];
 
   private constructor(
     private readonly text: SqlText,
+    readonly filter: FilterDefinition & SoftDeleteFilterOptions,
     readonly info: EntityInfo,
     readonly property: Property,
     private readonly others: readonly EntityInfo[],
   ) {
     const { meta } = info;
     const version = meta.properties[meta.versionProperty] as Property | undefined;
-    this.holder = meta.root.inheritanceType === 'sti' ? meta.root : tableHolding(meta, property);
+    this.holder = tableOf(meta, property);
+    this.companions = companionsOf(filter, info, property);
     this.column = property.fieldNames[0];
     this.precision = isFlag(property)
       ? undefined
@@ -45,7 +55,7 @@ export class Mark {
       throw mistake('INVALID_CONFIGURATION', info.meta, filter, fault);
     }
     const others = deviatingSubtypes(filter, info);
-    const own = property ? [new Mark(text, info, property, others)] : [];
+    const own = property ? [new Mark(text, filter, info, property, others)] : [];
     return [...own, ...others.flatMap((subtype) => Mark.allOf(text, filter, subtype))];
   }
 
@@ -95,22 +105,62 @@ export class Mark {
       : `(${column} at time zone 'UTC')`;
   }
 
-  /** What the column holds for a row deleted at this time, or for a live one. */
-  valueFor(time: Date | null): Date | boolean | null {
-    return this.precision === undefined ? time !== null : time;
+  /** What the column holds after the change. */
+  valueAfter({ kind, time }: Change): Date | boolean | null {
+    if (this.precision === undefined) {
+      return kind === 'delete';
+    }
+    return kind === 'delete' ? time : null;
   }
 
-  /** The version moves on too, so that a writer who holds the row from before fails as after a real delete. */
-  assignments(table: Table, time: Date | null): Record<string, string> {
+  /**
+   * What the change writes to the mark's own table. The version moves on too, so that a writer who holds the row
+   * from before fails as after a real delete.
+   */
+  assignments(table: Table, change: Change, locks: boolean): Assignments {
     const { text, version } = this;
-    const assignments = { [this.column]: text.literal(this.valueFor(time)) };
+    const value = text.literal(this.valueAfter(change));
+    const assignments = this.companionsIn(this.holder, table, change);
+    assignments.set(this.column, [
+      ...(locks ? [{ when: this.lock(table), value }] : []),
+      { when: '', value },
+    ]);
     if (version) {
       const [name] = version.fieldNames;
       const step = version.runtimeType === 'Date' ? `interval '${tickOf(version)} milliseconds'` : '1';
-      assignments[name] = `${text.column(table, name)} + ${step}`;
+      assignments.set(name, [{ when: '', value: `${text.column(table, name)} + ${step}` }]);
     }
     return assignments;
   }
+
+  companionsIn(holder: Meta, table: Table, change: Change): Assignments {
+    const assignments: Assignments = new Map();
+    for (const companion of this.companions.filter((each) => each.holder.tableName === holder.tableName)) {
+      const { property, types } = companion;
+      const forAll = types.includes(this.info) || holder.root.inheritanceType !== 'sti';
+      const when = forAll ? '' : anyOf(types.map((type) => isA(this.text, holder, table, type)));
+      const value = valueSql(this.text, companionValue(companion, change));
+      assignments.set(property.fieldNames[0], [{ when, value }]);
+    }
+    return assignments;
+  }
+
+  /**
+   * A plain update does not wait for a transaction that is adding a child to the row, and the cascade would miss
+   * that child. `for update` does wait. It goes in the `set`, which is evaluated for the matching rows alone.
+   */
+  private lock(table: Table): string {
+    const columns = keyColumns(this.holder);
+    const { source } = this.text.follow(table, { columns, target: this.holder, targetColumns: columns });
+    return `exists (select 1 from ${source} for update)`;
+  }
+}
+
+export function companionValue(companion: Companion, change: Change): unknown {
+  if (!companion.stamp) {
+    return change.time;
+  }
+  return change.kind === 'delete' ? change.stamps.get(companion) : null;
 }
 
 /**

@@ -1,16 +1,29 @@
-import type { FilterDefinition } from '../definition/define-filter.js';
-import type { EntityInfo } from '../model/entity-info.js';
-import { keyColumns } from '../model/relations.js';
-import { allOf, type SqlModel, type Table } from '../predicate/sql-text.js';
+import { isToOne, keyColumns } from '../model/relations.js';
+import type { Meta } from '../model/types.js';
+import type { Edit } from '../predicate/operation.js';
+import { allOf, type Table } from '../predicate/sql-text.js';
+import { conflict } from '../writes/refusals.js';
 import type { WriteContext } from '../writes/write-context.js';
-import { type Edge, type Edges, findCascades } from './edges.js';
-import { Mark, nextVersion } from './mark.js';
+import { runRules, type WriteRules } from '../writes/write-rules.js';
+import type { Write } from '../writes/write.js';
+import { type Assignments, setClause } from './assignments.js';
+import type { Edge } from './edges.js';
+import { tell } from './listeners.js';
+import { noteChanged } from './loaded.js';
+import { type Change, companionValue, type Mark } from './mark.js';
+import { boundary, type Marks } from './marks.js';
 import { staysWithParent } from './moving.js';
-import { PARENT_TIME, reach, type Rows, TIME, walk } from './reach.js';
-
-/** Deleting at a time, or restoring what was deleted with rows whose times have this precision. */
-export type Change =
-  { readonly time: Date } | { readonly time: null; readonly precision: number | undefined };
+import {
+  isTree,
+  keysOf,
+  lockReached,
+  PARENT_TIME,
+  reach,
+  reachesAny,
+  type Rows,
+  TIME,
+  walk,
+} from './reach.js';
 
 /** The rows on which one statement set or cleared a mark. */
 export interface Changed extends Rows {
@@ -18,79 +31,30 @@ export interface Changed extends Rows {
   readonly count: number;
 }
 
-/** Sets and clears one filter's marks, on rows and on all that cascades from them. */
+const TIME_AS_TEXT = `cast(${PARENT_TIME} as text) as ${TIME}`;
+
+/** Sets and clears marks, on rows and on all that cascades from them. */
 export class Marker {
-  private readonly marks = new WeakMap<EntityInfo, Mark[]>();
-  private readonly edgesByModel = new WeakMap<object, Edges>();
-
   constructor(
-    private readonly model: SqlModel,
-    readonly filter: FilterDefinition,
-  ) {
-    model.catalogue.entities.forEach((info) => this.marksOf(info));
+    readonly marks: Marks,
+    private readonly rules: Pick<WriteRules, 'concerning'>,
+  ) {}
+
+  /** Whether more has to happen, in the same transaction, after a statement that changes this mark. */
+  hasSequel(mark: Mark): boolean {
+    return (
+      this.marks.hasDependants(mark) ||
+      !!mark.filter.onChange ||
+      mark.companions.some(
+        ({ holder, property }) => holder.tableName !== mark.holder.tableName || isToOne(property),
+      )
+    );
   }
 
-  get edges(): Edges {
-    const { entities } = this.model.catalogue;
-    const edges = this.edgesByModel.get(entities) ?? findCascades(this.model);
-    this.edgesByModel.set(entities, edges);
-    return edges;
-  }
-
-  marksOf(info: EntityInfo): Mark[] {
-    const marks = this.marks.get(info) ?? Mark.allOf(this.model.text, this.filter, info);
-    this.marks.set(info, marks);
-    return marks;
-  }
-
-  cascadesFrom({ meta }: EntityInfo): boolean {
-    return !!this.edges.get(meta.root.class)?.some(({ to }) => this.marksOf(to).length > 0);
-  }
-
-  /** The columns that a statement has to return, for the cascade and for entities that are loaded. */
+  /** The columns that such a statement has to return, for its sequel and for entities that are loaded. */
   wanted(context: WriteContext, mark: Mark): string[] {
-    const needed = this.cascadesFrom(mark.info) || context.memory.holdsAny(context.em, mark.holder);
+    const needed = this.hasSequel(mark) || context.memory.holdsAny(context.em, mark.holder);
     return needed ? keyColumns(mark.holder) : [];
-  }
-
-  /** Only protected filters limit a cascade: a child that some other filter hides still goes with its parent. */
-  boundary(context: WriteContext, info: EntityInfo, table: Table): string {
-    return context.visibility
-      .only((other) => !!other.protected && other !== this.filter)
-      .predicate(info, table, true);
-  }
-
-  /** Whether a cascade could meet a boundary that this scope cannot resolve, as for want of a tenant. */
-  mayBeRefused(context: WriteContext, start: EntityInfo): boolean {
-    const { catalogue } = this.model;
-    const reachable = new Set([start]);
-    try {
-      for (const info of reachable) {
-        for (const { holder } of this.marksOf(info)) {
-          this.boundary(context, catalogue.get(holder), context.table('child'));
-        }
-        this.edges
-          .get(info.meta.root.class)
-          ?.forEach(({ to }) => this.marksOf(to).length > 0 && reachable.add(to));
-      }
-      return false;
-    } catch {
-      return true;
-    }
-  }
-
-  /** Gives the rows that it started from, and all that it changed. */
-  async cascade(context: WriteContext, start: readonly Changed[], change: Change): Promise<Changed[]> {
-    const changed = [...start];
-    await walk(this.edges, start, async (parents, edge) => {
-      const reached: Changed[] = [];
-      for (const mark of this.marksOf(edge.to)) {
-        reached.push(await this.apply(context, mark, parents, edge, change));
-      }
-      changed.push(...reached);
-      return reached;
-    });
-    return changed;
   }
 
   /** Changes the rows that the edge leads to, or without one, the given rows. */
@@ -101,59 +65,134 @@ export class Marker {
     edge: Edge | undefined,
     change: Change,
   ): Promise<Changed> {
-    const { text, catalogue } = this.model;
-    const { child, table, prefix, source, where, exhausted } = reach(
-      context,
-      parents,
-      edge,
-      mark.holder,
-      (row) =>
-        allOf([
-          mark.appliesTo(mark.holder, row),
-          change.time ? mark.isLive(row) : wentWithParent(mark, row, change.precision),
-          this.boundary(context, catalogue.get(mark.holder), row),
-          edge?.childKey ? staysWithParent(context, edge.childKey, mark.holder, row) : '',
-        ]),
-    );
-    const set = Object.entries(mark.assignments(child, change.time)).map(
-      ([name, sql]) => `${text.quote(name)} = ${sql}`,
+    const { text, catalogue } = context;
+    const meta = mark.holder;
+    const condition = (row: Table): string =>
+      allOf([
+        mark.appliesTo(meta, row),
+        change.kind === 'delete' ? mark.isLive(row) : wentWithParent(mark, row, change.precision),
+        boundary(context, catalogue.get(meta), row),
+        edge?.childKey ? staysWithParent(context, edge.childKey, meta, row) : '',
+      ]);
+    if (edge && isTree(edge)) {
+      const send = context.query.bind(context);
+      const found = await lockReached(context, send, { parents, edge, meta }, condition, () => TIME_AS_TEXT);
+      return found.rows.length > 0
+        ? { ...(await this.apply(context, mark, found, undefined, change)), exhausted: found.exhausted }
+        : { ...found, mark, count: 0 };
+    }
+    const { child, table, source, where } = reach(context, parents, edge, meta, condition);
+    const set = setClause(
+      text,
+      child,
+      mark.assignments(child, change, !!edge && this.marks.hasDependants(mark)),
     );
     const wanted = this.wanted(context, mark).map((name) => text.column(child, name));
-    const returning =
-      wanted.length > 0 ? ` returning ${wanted.join(', ')}, cast(${PARENT_TIME} as text) as ${TIME}` : '';
-    const outcome = await context.query(
-      `${prefix}update ${table} set ${set.join(', ')} from ${source} where ${where}${returning}`,
-    );
-    return { meta: mark.holder, mark, rows: outcome.rows ?? [], exhausted, count: outcome.affectedRows };
+    const returning = wanted.length > 0 ? ` returning ${wanted.join(', ')}, ${TIME_AS_TEXT}` : '';
+    const outcome = await context.query(`update ${table} ${set} from ${source} where ${where}${returning}`);
+    return { meta, mark, rows: outcome.rows ?? [], count: outcome.affectedRows };
   }
 
-  /**
-   * Brings loaded entities up to date, since a later read would not overwrite their old mark.
-   * Call it after the last statement, because one that fails undoes those before it.
-   */
-  noteChanged(context: WriteContext, { mark, rows }: Changed, time: Date | null): void {
-    const { holder, property, version } = mark;
-    const { memory } = context;
-    const columns = keyColumns(holder);
-    memory.noteWrite(holder, [mark.column]);
-    for (const row of memory.holdsAny(context.em, holder) ? rows : []) {
-      const entity = memory.find(
-        context,
-        holder,
-        columns,
-        columns.map((name) => row[name]),
-      );
-      if (entity && !time) {
-        memory.noteRestored(context, entity);
+  /** Gives the rows that it started from, and all that it changed. */
+  async cascade(context: WriteContext, start: readonly Changed[], change: Change): Promise<Changed[]> {
+    const all = [...start];
+    await walk(context, this.marks.cascades, start, async (parents, edge) => {
+      const reached: Changed[] = [];
+      for (const mark of this.marks.of(edge.to)) {
+        reached.push(await this.apply(context, mark, parents, edge, change));
       }
-      if (entity && memory.isLoaded(entity)) {
-        memory.setStored(context, entity, property, mark.valueFor(time));
-        const held = version && entity[version.name];
-        if (version && held != null) {
-          memory.setStored(context, entity, version, nextVersion(version, held));
-        }
+      all.push(...reached);
+      return reached;
+    });
+    const hit = all.filter(({ count }) => count > 0);
+    for (const changed of hit) {
+      await this.finishCompanions(context, changed, change);
+      if (change.kind === 'delete' && this.marks.isRestricted(changed.mark)) {
+        await this.refuseIfInUse(context, changed);
       }
     }
+    return hit;
+  }
+
+  /** The last step. Loaded entities come after the listeners, which may still undo everything. */
+  async announce(context: WriteContext, all: readonly Changed[], change: Change): Promise<void> {
+    for (const changed of all) {
+      await tell(context, changed.mark.filter, change.kind, changed.mark.info.meta, keysOf(changed));
+    }
+    all.forEach((changed) => noteChanged(context, changed.mark, changed, change));
+  }
+
+  /** Has the other rules judge values as those of an update, so that no link leaves the tenant. */
+  async check(context: WriteContext, meta: Meta, edits: readonly Edit[]): Promise<void> {
+    const write: Write = {
+      kind: 'update',
+      info: context.catalogue.get(meta),
+      context,
+      table: context.table(meta.tableName),
+      rows: edits.map(({ row }) => row),
+      keys: edits.map(({ key }) => key),
+      assign: () => undefined,
+      send: () => Promise.resolve({ affectedRows: edits.length, insertId: undefined as never }),
+    };
+    await runRules(this.rules.concerning(write), write);
+  }
+
+  /** Writes to given rows beside their mark's own statement. */
+  async update(
+    context: WriteContext,
+    meta: Meta,
+    keys: readonly (readonly unknown[])[],
+    assignments: (table: Table) => Assignments,
+  ): Promise<void> {
+    const { text, catalogue } = context;
+    const table = context.table('changed');
+    const where = allOf([
+      text.isAmong(table, meta, keyColumns(meta), keys),
+      boundary(context, catalogue.get(meta), table),
+    ]);
+    const set = setClause(text, table, assignments(table));
+    await context.query(`update ${text.tableName(meta, table.schema)} as changed ${set} where ${where}`);
+  }
+
+  private async finishCompanions(context: WriteContext, changed: Changed, change: Change): Promise<void> {
+    const { mark } = changed;
+    for (const [meta, companions] of Map.groupBy(mark.companions, ({ holder }) => holder)) {
+      const links = companions.filter(({ property }) => isToOne(property));
+      if (links.length > 0 && change.kind === 'delete') {
+        const row = Object.fromEntries(
+          links.map((link) => [link.property.fieldNames[0], companionValue(link, change)]),
+        );
+        await this.check(
+          context,
+          meta,
+          keysOf(changed).map((key) => ({ meta, key, row })),
+        );
+      }
+      if (meta.tableName !== mark.holder.tableName) {
+        await this.update(context, meta, keysOf(changed), (table) => mark.companionsIn(meta, table, change));
+      }
+    }
+  }
+
+  private refuseIfInUse(context: WriteContext, changed: Changed): Promise<void> {
+    return walk(context, this.marks.restrictions, [changed], async (parents, edge) => {
+      const { to, childKey } = edge;
+      const isLive = (row: Table): string =>
+        allOf([
+          `(${this.marks.isDeleted(to, row)}) is not true`,
+          childKey ? staysWithParent(context, childKey, to.meta, row) : '',
+        ]);
+      if (await reachesAny(context, parents, edge, isLive)) {
+        const name = changed.mark.info.meta.className;
+        const fault = `The ${name} cannot be deleted while a ${to.meta.className} uses it.`;
+        throw conflict(
+          name,
+          fault,
+          "Its relation has deleteRule: 'restrict'. Delete or move that row first.",
+        );
+      }
+      return [];
+    });
   }
 }
 

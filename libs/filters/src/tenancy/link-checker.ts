@@ -12,7 +12,18 @@ export interface Target {
   readonly meta: Meta;
   readonly columns: readonly string[];
   readonly values: readonly unknown[];
+  /** No constraint keeps the row in place until the commit, so the lookup has to lock it. */
+  readonly loose?: boolean;
 }
+
+interface Answer {
+  readonly tenant: string;
+  /** Whether the row is sure to stay for a writer in this transaction. */
+  readonly stays: (transaction: unknown) => boolean;
+}
+
+const ALWAYS = (): boolean => true;
+const NEVER = (): boolean => false;
 
 /**
  * Finds out whose rows foreign keys point at, with one query for each target entity and none for loaded rows.
@@ -20,7 +31,7 @@ export interface Target {
  * A row never changes its tenant, so the answers hold for the whole operation.
  */
 export class LinkChecker {
-  private readonly answers = new WeakMap<Visibility, Map<string, string>>();
+  private readonly answers = new WeakMap<Visibility, Map<string, Answer>>();
 
   constructor(
     private readonly ownership: Ownership,
@@ -29,22 +40,31 @@ export class LinkChecker {
 
   /** Undefined for a row that `find` did not find. */
   tenantOf(context: WriteContext, target: Target): string | undefined {
-    return this.answers.get(context.visibility)?.get(idOf(context, target)) ?? this.ofLoaded(context, target);
+    const answer = this.answers.get(context.visibility)?.get(idOf(context, target));
+    if (target.loose) {
+      return answer?.stays(context.transaction) ? answer.tenant : undefined;
+    }
+    return answer?.tenant ?? this.ofLoaded(context, target);
   }
 
   /** For a row that this operation is about to insert. */
-  assume(context: WriteContext, target: Target, tenant: string): void {
-    const answers = this.answers.get(context.visibility) ?? new Map<string, string>();
-    this.answers.set(context.visibility, answers.set(idOf(context, target), tenant));
+  assume(context: WriteContext, target: Target, tenant: string, stays: Answer['stays'] = ALWAYS): void {
+    const answers = this.answers.get(context.visibility) ?? new Map<string, Answer>();
+    this.answers.set(context.visibility, answers.set(idOf(context, target), { tenant, stays }));
   }
 
   async find(context: WriteContext, targets: readonly Target[]): Promise<void> {
-    const distinct = new Map(targets.map((target) => [idOf(context, target), target]));
-    const unknown = [...distinct.values()].filter((target) => this.tenantOf(context, target) === undefined);
-    for (const group of Map.groupBy(unknown, (target) => tableOf(context, target)).values()) {
-      const { rows = [] } = await context.query(this.sql(context, group));
+    const { transaction } = context;
+    const unknown = targets.filter((target) => this.tenantOf(context, target) === undefined);
+    for (const all of Map.groupBy(unknown, (target) => tableOf(context, target)).values()) {
+      const group = [...new Map(all.map((target) => [idOf(context, target), target])).values()];
+      const locks = all.some(({ loose }) => loose);
+      const { rows = [] } = await context.query(
+        this.sql(context, group) + (locks ? ' for key share of target' : ''),
+      );
+      const stays = locks ? (other: unknown): boolean => other === transaction : NEVER;
       rows.forEach(({ position, tenant }) =>
-        this.assume(context, group[Number(position) - 1], tenant as string),
+        this.assume(context, group[Number(position) - 1], tenant as string, stays),
       );
     }
   }

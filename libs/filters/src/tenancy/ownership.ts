@@ -6,6 +6,7 @@ import {
   type ForeignKey,
   foreignKeysOf,
   holdsForeignKey,
+  isConstrained,
   keyColumns,
   tableHolding,
 } from '../model/relations.js';
@@ -82,6 +83,16 @@ export class Ownership {
     return [...own, ...linkEnds].filter(({ target }) =>
       catalogue.wholeTableOf(catalogue.get(target)).filters.has(this.filter),
     );
+  }
+
+  /** Whether a row must not outlive the one that this key points at, and no constraint sees to that. */
+  isLoose({ meta, bindings }: EntityInfo, { property, discriminator }: ForeignKey): boolean {
+    if (meta.pivotTable && discriminator) {
+      return true;
+    }
+    const depends =
+      bindings.get(this.filter)?.through?.name === property.name || property.deleteRule === 'cascade';
+    return depends && !isConstrained(property, this.model.text.platform);
   }
 
   /** SQL for the tenant of a row, as text: `SHARED` for a row outside the filter, null for one that has lost it. */

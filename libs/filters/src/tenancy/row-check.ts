@@ -56,7 +56,7 @@ export class RowCheck {
     if (discriminator && String(values.pop()) !== discriminator.value) {
       return undefined;
     }
-    return { meta: key.target, columns: key.targetColumns, values };
+    return { meta: key.target, columns: key.targetColumns, values, loose: this.ownership.isLoose(info, key) };
   }
 
   targetsOf(checked: CheckedRow, keys = this.ownership.shapeOf(checked.info).links): Target[] {

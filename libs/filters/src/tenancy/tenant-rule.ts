@@ -67,7 +67,12 @@ export class TenantRule implements WriteRule {
     if (write.kind === 'truncate') {
       return this.truncate(write, next);
     }
-    return write.kind === 'insert' ? this.insert(write, next) : this.update(write, next);
+    const { info, context } = write;
+    const work = (): Promise<Outcome> =>
+      write.kind === 'insert' ? this.insert(write, next) : this.update(write, next);
+    // The lookup locks the target of a loose key, and the lock has to last until the row is committed.
+    const locks = this.ownership.shapeOf(info).links.some((key) => this.ownership.isLoose(info, key));
+    return locks ? context.inTransaction(work) : work();
   }
 
   private async insert(write: Write, next: Next): Promise<Outcome> {

@@ -14,6 +14,8 @@ export interface Memory {
   schemaOf(entity: Entity): string | undefined;
   /** The value that was last read or flushed. */
   storedValue(entity: Entity, property: Property): unknown;
+  /** Whether the application has given the property another value since. */
+  isChanged(entity: Entity, property: Property): boolean;
   /** The visibility under which it was last read or inserted. Undefined for one that only the caller vouches for. */
   readUnder(entity: Entity): Visibility | undefined;
   /** An object that lives as long as the entity, for private notes on it. */

@@ -27,6 +27,10 @@ export function sqlState(error: unknown): unknown {
   return (error as { code?: unknown } | undefined)?.code;
 }
 
+export function isFromDatabase(error: unknown): boolean {
+  return typeof sqlState(error) === 'string' && 'severity' in (error as object);
+}
+
 /** Which row one of this library's policies refused, where row-level security got there before a rule's check. */
 export function refusedByPolicy(error: unknown): 'existing' | 'new' | undefined {
   const { message = '' } = Object(error) as Partial<Error>;

@@ -1,6 +1,8 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { GlobalFilterError } from '../definition/global-filter.error.js';
 import { noteSavepoint, undo } from './journal.js';
+import { isFromDatabase } from './refusals.js';
+
+type Send = (sql: string) => Promise<unknown>;
 
 /** A transaction, or an open savepoint in it. */
 interface Level {
@@ -14,12 +16,12 @@ const transactions = new WeakMap<object, Level>();
 const enclosing = new AsyncLocalStorage<Level>();
 
 /**
- * Undoes the work if it is refused. Savepoints form a stack, so those of one transaction take turns:
+ * Undoes the work if it throws. Savepoints form a stack, so those of one transaction take turns:
  * overlapping, one would undo the other's work, and keep its own.
  */
 export function inSavepoint<Result>(
   transaction: object,
-  send: (sql: string) => Promise<unknown>,
+  send: Send,
   work: () => Promise<Result>,
 ): Promise<Result> {
   const parent = levelIn(transaction);
@@ -33,16 +35,31 @@ export function inSavepoint<Result>(
       await send(`release ${savepoint}`);
       return result;
     } catch (error) {
-      if (error instanceof GlobalFilterError) {
-        await send(`rollback to ${savepoint}`);
+      if (await rollBackTo(savepoint, send, error)) {
         undo(level);
-        await send(`release ${savepoint}`);
       }
       throw error;
     }
   });
   parent.idle = outcome.catch(() => undefined);
   return outcome;
+}
+
+/**
+ * Gives false for a transaction that the database has aborted, which stays so, as it would without the savepoint.
+ * The error alone cannot tell, since a listener may have met it on another connection.
+ */
+export async function rollBackTo(savepoint: string, send: Send, error: unknown): Promise<boolean> {
+  try {
+    if (isFromDatabase(error)) {
+      await send('select 1');
+    }
+    await send(`rollback to ${savepoint}`);
+    await send(`release ${savepoint}`);
+    return true;
+  } catch {
+    return false;
+  }
 }
 
 function levelIn(transaction: object): Level {

@@ -16,6 +16,8 @@ export interface WriteOptions {
   readonly ctx?: unknown;
   readonly schema?: string;
   readonly loggerContext?: object;
+  readonly signal?: AbortSignal;
+  readonly inflightQueryAbortStrategy?: string;
 }
 
 type Caller = Place & Pick<WriteOptions, 'loggerContext'>;
@@ -23,6 +25,9 @@ type Caller = Place & Pick<WriteOptions, 'loggerContext'>;
 /** Sends a rule's own SQL as the caller's: with its transaction, logging and abort signal. */
 export interface Database {
   query(caller: Caller, sql: string, params: readonly unknown[]): Promise<Outcome>;
+  isAbortable(caller: Caller): boolean;
+  /** Runs the application's code with an EntityManager of its own in the caller's transaction, and flushes that. */
+  inFork(caller: Caller, work: (em: Em) => unknown): Promise<void>;
   inNewTransaction<Result>(caller: Caller, work: (transaction: unknown) => Promise<Result>): Promise<Result>;
   /**
    * Runs the check just before the commit, which it stops by throwing. A savepoint that is rolled back takes its
@@ -51,7 +56,9 @@ export class WriteContext {
   ) {
     this.transaction = options.ctx;
     this.schema = options.schema ?? operation.em?.schema;
-    this.loggerContext = options.loggerContext;
+    const { loggerContext, signal, inflightQueryAbortStrategy } = options;
+    // MikroORM carries a statement's signal there.
+    this.loggerContext = signal ? { ...loggerContext, signal, inflightQueryAbortStrategy } : loggerContext;
   }
 
   get catalogue(): Catalogue {
@@ -74,6 +81,10 @@ export class WriteContext {
     return this.operation.em;
   }
 
+  get isAbortable(): boolean {
+    return this.tools.database.isAbortable(this);
+  }
+
   table(alias: string): Table {
     return { alias, schema: this.schema };
   }
@@ -82,7 +93,23 @@ export class WriteContext {
     return this.tools.database.query(this, sql, params);
   }
 
-  /** A read that has to find other tenants' rows too, in order to refuse. */
+  /** Begins or ends a savepoint or a transaction. An abort must not stop the statement that undoes its work. */
+  protected control(sql: string): Promise<Outcome> {
+    const { em, schema, transaction } = this;
+    const loggerContext = { ...this.loggerContext, signal: undefined };
+    return this.tools.database.query({ em, schema, transaction, loggerContext }, sql, []);
+  }
+
+  /** Runs the application's code in the caller's scope, without the filters of this one operation. */
+  outside<Result>(work: () => Result): Result {
+    return this.tools.operations.outside(work);
+  }
+
+  inFork(work: (em: Em) => unknown): Promise<void> {
+    return this.outside(() => this.tools.database.inFork(this, work));
+  }
+
+  /** A statement that has to find other tenants' rows too, in order to refuse. */
   probe(sql: string): Promise<Outcome> {
     return this.tools.operations.probe(() => this.query(sql));
   }
@@ -102,12 +129,12 @@ export class WriteContext {
     }
   }
 
-  /** A refusal undoes all of the work too, even where the caller catches it and commits. */
+  /** Any other error undoes all of the work too, even where the caller catches it and commits. */
   atomically<Result>(work: () => Promise<Result>): Promise<Result> {
     if (!this.transaction) {
       return this.inTransaction(work);
     }
-    return inSavepoint(this.transaction, (sql) => this.query(sql), work).catch((error: unknown) => {
+    return inSavepoint(this.transaction, (sql) => this.control(sql), work).catch((error: unknown) => {
       // Entity hooks may have read what has just been undone.
       if (this.em) {
         this.memory.noteRollback(this.em);

@@ -21,6 +21,8 @@ export interface Write {
   readonly builder?: StatementWrite;
   /** Gives an inserted row a value. */
   assign(index: number, property: Property, stored: unknown): void;
+  /** Leaves rows out of a batch of inserts. */
+  skip?(isSkipped: (index: number) => boolean): void;
   send(): Promise<Outcome>;
 }
 
@@ -53,6 +55,8 @@ export interface StatementWrite extends Write {
   narrow(condition: string): void;
   /** Adds columns to the rows that `send` gives, and names those that the caller must not get. */
   alsoReturn(columns: readonly string[]): string[];
+  /** For a delete that takes several statements: throws if the caller expects rows from it. */
+  refuseReturning(): void;
   /** Makes an update of a delete. */
   updateInstead(assignments: Readonly<Record<string, string>>): void;
   /** Evaluates the check on each row that `on conflict` meets, before the caller's own condition. */

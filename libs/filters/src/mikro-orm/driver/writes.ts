@@ -1,12 +1,15 @@
 // The driver writes its two batches as text, with no builder, so they get the rules and their placeholder here.
 import { type EntityName, ReferenceKind, Utils } from '@mikro-orm/core';
 import type { EntityInfo } from '../../model/entity-info.js';
+import { keyColumns } from '../../model/relations.js';
 import type { Entity, Meta } from '../../model/types.js';
 import { refuseMissedRows } from '../../writes/missed-rows.js';
 import { type Outcome, WriteContext, type WriteTools } from '../../writes/write-context.js';
 import { runRules } from '../../writes/write-rules.js';
 import type { Write } from '../../writes/write.js';
+import { editsOf } from '../entities/edits.js';
 import { keyValues } from '../entities/keys.js';
+import { retiring } from '../entities/removed.js';
 import type { CallOptions, Driver } from '../internal-types.js';
 import type { Hook, Parts } from '../parts.js';
 import { toColumns } from './batch-rows.js';
@@ -20,9 +23,13 @@ export const insertBatchUnderRules: Hook<Driver, 'nativeInsertMany'> = (parts, i
       const info = catalogue.get(entity);
       const { meta } = info;
       const convert = options.convertCustomTypes !== false;
-      const sent = [...data];
-      const send = (): Promise<Outcome> => insert.call(this, entity, sent, options, transform);
       const context = contextFor(parts, meta, options);
+      let sent = [...data];
+      const send = (): Promise<Outcome> =>
+        sent.length === 0 && data.length > 0
+          ? Promise.resolve({ affectedRows: 0, insertId: undefined as never, rows: [] })
+          : insert.call(this, entity, sent, { ...options, ctx: context.transaction }, transform);
+      const skip: Write['skip'] = (isSkipped) => void (sent = sent.filter((_, index) => !isSkipped(index)));
       const rows = rules.watch(info) && data.map((row) => toColumns(parts, meta, row, convert));
       const assign: Write['assign'] = (index, property, stored) => {
         const { customType, name, fieldNames } = property;
@@ -34,7 +41,7 @@ export const insertBatchUnderRules: Hook<Driver, 'nativeInsertMany'> = (parts, i
         sent[index] = { [name]: value, ...rest };
       };
       const table = context.table(meta.tableName);
-      const write: Write | false = rows && { kind: 'insert', info, context, table, rows, assign, send };
+      const write: Write | false = rows && { kind: 'insert', info, context, table, rows, assign, skip, send };
       const outcome = await (write ? runRules(rules.concerning(write), write) : send());
       memory.noteWrite(meta);
       return outcome;
@@ -73,7 +80,7 @@ export const updateBatchUnderRules: Hook<Driver, 'nativeUpdateMany'> = (parts, u
       rows,
       keys: where.map((key) => keyValues(meta, key)),
       assign: () => undefined,
-      send: () => update.call(this, entity, where, data, options, narrow),
+      send: () => update.call(this, entity, where, data, { ...options, ctx: context.transaction }, narrow),
     };
     const outcome = await runRules(rules.concerning(write), write);
     memory.noteWrite(meta, [...new Set(rows.flatMap((row) => Object.keys(row)))]);
@@ -106,7 +113,7 @@ export const updateExpectingRow: Hook<Driver, 'nativeUpdate'> = (parts, update) 
   };
 
 export const deleteExpectingRows: Hook<Driver, 'nativeDelete'> = (parts, remove) => {
-  const { catalogue, operations, rules } = parts;
+  const { catalogue, operations, rules, memory } = parts;
   return async function (entity, where, options) {
     const operation = operations.current();
     if (!operation?.flush || operation.links) {
@@ -114,7 +121,12 @@ export const deleteExpectingRows: Hook<Driver, 'nativeDelete'> = (parts, remove)
     }
     const info = catalogue.get(entity);
     const [{ $in: keys }] = Object.values(where as object) as [{ $in: unknown[] }];
-    const outcome = await operations.run({ ...operation, expectedRows: keys.length }, () =>
+    const { meta } = info;
+    const place = contextFor(parts, meta, options ?? {});
+    const edits = (operation.flush.retired.length > 0 ? keys : [])
+      .flatMap<Entity>((key) => memory.find(place, meta, keyColumns(meta), keyValues(meta, key)) ?? [])
+      .flatMap((removed) => (retiring.has(removed) ? editsOf(parts, removed) : []));
+    const outcome = await operations.run({ ...operation, removal: { count: keys.length, edits } }, () =>
       remove.call(this, entity, where, options),
     );
     // An earlier delete of this flush may have taken these rows with it, by a cascade in the database.

@@ -1,4 +1,4 @@
-import { ChangeSetType, helper } from '@mikro-orm/core';
+import { ChangeSetType, helper, Reference } from '@mikro-orm/core';
 import type { Ledgers } from '../../identity/ledgers.js';
 import { holderOf, keyColumns } from '../../model/relations.js';
 import type { Entity } from '../../model/types.js';
@@ -6,6 +6,7 @@ import type { Operations } from '../../predicate/operations.js';
 import { onRollback } from '../../writes/journal.js';
 import type { Memory } from '../../writes/memory.js';
 import type { Orm } from '../internal-types.js';
+import { changesOf } from './edits.js';
 import { detach } from './detach.js';
 import { isLoaded, isStored } from './hidden-relations.js';
 import { keyOf } from './keys.js';
@@ -19,6 +20,7 @@ export function entityMemory(orm: Orm, operations: Operations, ledgers: Ledgers)
     keyOf,
     schemaOf: (entity) => helper(entity).__schema,
     storedValue: (entity, { name }) => helper(entity).__originalEntityData?.[name],
+    isChanged: (entity, { name }) => name in changesOf(orm, entity),
     readUnder: (entity) => ledgers.readUnder(entity),
     notesOn: helper,
 
@@ -62,7 +64,7 @@ export function entityMemory(orm: Orm, operations: Operations, ledgers: Ledgers)
 
     noteRollback: (em) => ledgers.of(em).forget(),
 
-    setStored({ transaction }, entity, property, stored) {
+    setStored({ em, transaction }, entity, property, stored) {
       const [holder, key] = holderOf(helper(entity).__meta, entity, property);
       const wrapped = helper(entity);
       const { name, customType } = property;
@@ -74,10 +76,18 @@ export function entityMemory(orm: Orm, operations: Operations, ledgers: Ledgers)
         holder[key] = value;
         Object.assign(wrapped.__originalEntityData ?? {}, { [name]: snapshot });
       });
-      holder[key] =
-        stored !== null && customType
-          ? customType.convertToJSValue(stored, orm.driver.getPlatform())
-          : stored;
+      const target = stored !== null && !property.mapToPk && property.targetMeta;
+      if (target && em) {
+        const reference = em.getReference<Entity>(target.class, stored as never, {
+          convertCustomTypes: true,
+        });
+        holder[key] = Reference.wrapReference(reference, property as never);
+      } else {
+        holder[key] =
+          stored !== null && customType
+            ? customType.convertToJSValue(stored, orm.driver.getPlatform())
+            : stored;
+      }
       wrapped.__originalEntityData[name] = (orm.em.getComparator().prepareEntity(entity) as Entity)[name];
     },
 

@@ -92,6 +92,10 @@ export class BuilderWrite implements StatementWrite {
     return added;
   }
 
+  refuseReturning(): void {
+    // MikroORM's delete has no `returning`.
+  }
+
   updateInstead(assignments: Readonly<Record<string, string>>): void {
     this.type = QueryType.UPDATE;
     this.options.data = Object.fromEntries(

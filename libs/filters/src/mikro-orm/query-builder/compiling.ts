@@ -61,10 +61,18 @@ export const guardClone: Hook<Builder, 'clone'> = ({ guards }, clone) =>
   function (...args) {
     const copy = guards.builder(clone.apply(this, args));
     countAliasesOn(copy);
+    copy._abort = this._abort;
     copy._isRelation = args.length > 1 || this._isRelation;
     copy._loosenedJoins = args[0] === true ? undefined : this._loosenedJoins;
     copy._overrides = args[0] === true ? undefined : this._overrides;
     return copy;
+  };
+
+/** The statements that rules add to a write obey its signal too. */
+export const keepAbortOptions: Hook<Builder, 'setAbortOptions'> = (_, setAbortOptions) =>
+  function (options) {
+    this._abort = options;
+    return setAbortOptions.call(this, options);
   };
 
 export const keepOverrides: Hook<Builder, 'applyFilters'> = ({ operations }, applyFilters) =>

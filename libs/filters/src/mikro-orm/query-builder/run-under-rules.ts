@@ -40,6 +40,7 @@ function plan(
     ctx: builder.context,
     schema: schemaAround(builder, info, table),
     loggerContext: builder.loggerContext,
+    ...builder._abort,
   });
   const write = new BuilderWrite(info, context, builder, native, sender);
   return { write, rules: parts.rules.concerning(write) };

@@ -1,0 +1,44 @@
+import { helper } from '@mikro-orm/core';
+import { isToOne, tableOf } from '../../model/relations.js';
+import type { Entity, Meta, Property } from '../../model/types.js';
+import type { Edit } from '../../predicate/operation.js';
+import type { Orm } from '../internal-types.js';
+import type { Parts } from '../parts.js';
+import { newBuilder } from '../query-builder/conditions.js';
+import { keyOf } from './keys.js';
+
+/** The properties whose values are not those that were last read or flushed. */
+export function changesOf(orm: Orm, entity: Entity): Entity {
+  const { __meta: meta, __originalEntityData: stored = {} } = helper(entity);
+  const comparator = orm.em.getComparator();
+  return comparator.diffEntities<Entity>(meta.class, stored, comparator.prepareEntity(entity));
+}
+
+/** The unsaved changes of a removed entity whose row stays, for each of its tables. */
+export function editsOf({ orm, catalogue }: Parts, entity: Entity): Edit[] {
+  const { meta, bindings } = catalogue.get(helper(entity).__meta);
+  const marks = [...bindings.values()].filter(({ filter }) => filter.role === 'softDelete');
+  const changes = Object.entries(changesOf(orm, entity)).filter(([name, value]) => {
+    const property = meta.properties[name] as Property | undefined;
+    return (
+      !!property &&
+      !property.primary &&
+      !property.version &&
+      name !== meta.root.discriminatorColumn &&
+      !marks.some((mark) => mark.property === property) &&
+      // Removing an entity or an orphan empties its keys in memory, and a restore needs them.
+      (value != null || !isToOne(property))
+    );
+  });
+  const byTable = Map.groupBy(changes, ([name]) => tableOf(meta, meta.properties[name] as Property));
+  return [...byTable].map(([table, data]) => ({
+    meta: table,
+    key: keyOf(entity),
+    row: asColumns(orm, meta, Object.fromEntries(data.map(([name, value]) => [name, value ?? null]))),
+  }));
+}
+
+/** A builder knows how each type, embeddables and JSON included, is written. */
+function asColumns(orm: Orm, meta: Meta, data: Entity): Entity {
+  return newBuilder(orm, meta, 'edited').helper.processData(data, false);
+}

@@ -1,0 +1,119 @@
+import type { EntityInfo } from '../model/entity-info.js';
+import { type ForeignKey, keyColumns } from '../model/relations.js';
+import type { Meta } from '../model/types.js';
+import { allOf, type Table } from '../predicate/sql-text.js';
+import { conflict } from '../writes/refusals.js';
+import type { WriteContext } from '../writes/write-context.js';
+import { type Edge, type Edges, findLooseKeys } from './edges.js';
+import { idOf, keysOf, lockReached, reachesAny, type Rows, walk } from './reach.js';
+
+/** The locked rows that are about to be destroyed together. */
+export class Doomed {
+  /** In the order in which they were found. Each row is in one group. */
+  readonly groups: Rows[] = [];
+  private readonly keysByRoot = new Map<EntityInfo, Map<string, unknown[]>>();
+
+  constructor(
+    private readonly context: WriteContext,
+    private readonly start: readonly Rows[],
+    private readonly verb: 'purged' | 'destroyed' | 'deleted',
+  ) {}
+
+  get byRoot(): [EntityInfo, unknown[][]][] {
+    return [...this.keysByRoot].map(([info, keys]) => [info, [...keys.values()]]);
+  }
+
+  /** Adds all that the edges lead to. It refuses where a row that may not go cannot stay either. */
+  async collect(edges: Edges, mayGo: (edge: Edge, table: Table) => string): Promise<void> {
+    const { context } = this;
+    const start = this.start.map((rows) => this.add(rows));
+    await walk(context, edges, start, async (parents, edge) => {
+      const { meta } = edge.to;
+      const found = await lockReached(
+        context,
+        (sql) => context.probe(sql),
+        { parents, edge, meta },
+        (row) => (edge.childDepends ? '' : mayGo(edge, row)),
+        (row) => `(${mayGo(edge, row) || 'true'}) is true as _may_go`,
+      );
+      if (found.rows.some((row) => !row._may_go)) {
+        throw this.neededBy(meta);
+      }
+      return [this.add(found)];
+    });
+    await walk(context, findLooseKeys(context), this.groups, async (parents, edge) => {
+      const { meta } = edge.to;
+      const stays = (row: Table): string =>
+        `not (${context.text.isAmong(row, meta, keyColumns(meta), this.keysIn(meta))})`;
+      if (await reachesAny(context, parents, edge, stays)) {
+        throw this.neededBy(meta, 'Destroy or move that row first, or let the relation cascade.');
+      }
+      return [];
+    });
+  }
+
+  /** One statement, in which foreign keys are checked once all of the rows are gone, so their order does not matter. */
+  deleteSql(within: (info: EntityInfo, table: Table) => string): string {
+    const { text } = this.context;
+    const table = this.context.table('doomed');
+    const deletes = this.byRoot.map(([info, keys]) => {
+      const where = allOf([text.isAmong(table, info.meta, keyColumns(info.meta), keys), within(info, table)]);
+      return `delete from ${text.tableName(info.meta, table.schema)} as doomed where ${where}`;
+    });
+    const parts = [...deletes, ...this.unlinks()].map((sql, index) => `_purged${index} as (${sql})`);
+    return `with ${parts.join(', ')} select 1`;
+  }
+
+  neededBy(
+    dependant: Meta,
+    advice = 'That row is not deleted, or lies outside this scope. Delete it or move it first.',
+  ): Error {
+    const name = this.start[0].meta.className;
+    return conflict(
+      name,
+      `The ${name} cannot be ${this.verb} while a ${dependant.className} depends on it.`,
+      advice,
+    );
+  }
+
+  /** Gives the rows that were not doomed yet, so that cycles end. */
+  private add(found: Rows): Rows {
+    const root = this.context.catalogue.get(found.meta.root);
+    const known = this.keysByRoot.get(root) ?? new Map<string, unknown[]>();
+    const keys = keysOf(found);
+    const rows = found.rows.filter(
+      (_, at) => !known.has(idOf(keys[at])) && known.set(idOf(keys[at]), keys[at]),
+    );
+    if (rows.length > 0) {
+      this.keysByRoot.set(root, known);
+      this.groups.push({ meta: found.meta, rows });
+    }
+    return { ...found, rows };
+  }
+
+  private keysIn(meta: Meta): unknown[][] {
+    return [...(this.keysByRoot.get(this.context.catalogue.get(meta.root))?.values() ?? [])];
+  }
+
+  private unlinks(): string[] {
+    const { text, catalogue } = this.context;
+    const link = this.context.table('link');
+    return catalogue.entities.flatMap(({ meta: pivot, linkEnds }) =>
+      linkEnds.filter(isLooseEnd).flatMap((end) => {
+        const keys = this.keysIn(end.target);
+        const where = allOf([text.isAmong(link, pivot, end.columns, keys), text.pointsAtTarget(link, end)]);
+        return keys.length > 0
+          ? `delete from ${text.tableName(pivot, link.schema)} as link where ${where}`
+          : [];
+      }),
+    );
+  }
+}
+
+/**
+ * The links of a polymorphic many-to-many have no constraint to take them along. A pivot entity of the
+ * application's stores its keys itself, and cascades as the model says.
+ */
+export function isLooseEnd({ discriminator, property }: ForeignKey): boolean {
+  return !!discriminator && property.persist === false;
+}

@@ -1,0 +1,36 @@
+import { keyColumns } from '../model/relations.js';
+import type { WriteContext } from '../writes/write-context.js';
+import { type Change, companionValue, type Mark, nextVersion } from './mark.js';
+import { keysOf, type Rows } from './reach.js';
+
+/**
+ * Brings loaded entities up to date, since a later read would not overwrite their old mark.
+ * Call it after the last statement, because one that fails undoes those before it.
+ */
+export function noteChanged(context: WriteContext, mark: Mark, rows: Rows, change: Change): void {
+  const { holder, property, version, companions } = mark;
+  const { memory, catalogue } = context;
+  const columns = keyColumns(holder);
+  memory.noteWrite(holder, [mark.column, ...companions.map((each) => each.property.fieldNames[0])]);
+  for (const key of memory.holdsAny(context.em, holder) ? keysOf(rows) : []) {
+    const entity = memory.find(context, holder, columns, key);
+    if (entity && change.kind === 'restore') {
+      memory.noteRestored(context, entity);
+    }
+    if (!entity || !memory.isLoaded(entity)) {
+      continue;
+    }
+    memory.setStored(context, entity, property, mark.valueAfter(change));
+    const held = version && entity[version.name];
+    if (version && held != null) {
+      memory.setStored(context, entity, version, nextVersion(version, held));
+    }
+    const type = catalogue.get(memory.metaOf(entity));
+    for (const companion of companions) {
+      // A value that the application has set stays, for the flush to write.
+      if (companion.types.includes(type) && !memory.isChanged(entity, companion.property)) {
+        memory.setStored(context, entity, companion.property, companionValue(companion, change));
+      }
+    }
+  }
+}
