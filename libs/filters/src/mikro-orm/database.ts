@@ -32,7 +32,7 @@ export function databaseOf(orm: Orm): Database {
       !!(loggerContextOf(em, loggerContext) as { signal?: unknown }).signal,
 
     async inFork({ em, transaction, schema }, work) {
-      const fork = (em ?? orm.em).fork({ disableContextResolution: true, schema }) as Em;
+      const fork = (em ?? orm.em).fork({ disableContextResolution: true, schema });
       fork.setTransactionContext(transaction);
       // An injected EntityManager then means this fork too.
       await TransactionContext.create(fork, async () => {

@@ -2,9 +2,8 @@ import { helper } from '@mikro-orm/core';
 import { isToOne, tableOf } from '../../model/relations.js';
 import type { Entity, Meta, Property } from '../../model/types.js';
 import type { Edit } from '../../predicate/operation.js';
-import type { Orm } from '../internal-types.js';
+import { driverOf, type Orm } from '../internal-types.js';
 import type { Parts } from '../parts.js';
-import { newBuilder } from '../query-builder/conditions.js';
 import { keyOf } from './keys.js';
 
 /** The properties whose values are not those that were last read or flushed. */
@@ -40,5 +39,5 @@ export function editsOf({ orm, catalogue }: Parts, entity: Entity): Edit[] {
 
 /** A builder knows how each type, embeddables and JSON included, is written. */
 function asColumns(orm: Orm, meta: Meta, data: Entity): Entity {
-  return newBuilder(orm, meta, 'edited').helper.processData(data, false);
+  return driverOf(orm).createQueryBuilder(meta.class).helper.processData(data, false);
 }
