@@ -1,7 +1,12 @@
 import type { Opt } from '@mikro-orm/core';
 import { Entity, ManyToOne, PrimaryKey, Property, Unique } from '@mikro-orm/decorators/legacy';
 import type { EntityManager } from '@mikro-orm/postgresql';
-import { GlobalFilter, type GlobalFilters, type SoftDeletes } from 'nestjs-mikro-orm-filters';
+import {
+  GlobalFilter,
+  type GlobalFilters,
+  softDeleteFilter,
+  type SoftDeletes,
+} from 'nestjs-mikro-orm-filters';
 
 @Entity()
 @GlobalFilter('tenant', 'softDelete')
@@ -19,8 +24,22 @@ export class Project {
 export class Task {
   @PrimaryKey({ type: 'integer' }) id!: number;
   @ManyToOne(() => Project, { deleteRule: 'cascade' }) project!: Project;
+  @Property({ type: 'text', nullable: true }) deletedBy?: string | null;
   @Property({ type: 'datetime', nullable: true }) deletedAt?: Date | null;
 }
+
+@Entity()
+export class AuditLine {
+  @PrimaryKey({ type: 'integer' }) id!: number;
+  @Property({ type: 'text' }) text!: string;
+}
+
+export const audited = softDeleteFilter({
+  stamps: { deletedBy: ({ cls }) => cls.get('userId') },
+  onChange: ({ kind, entity, keys, em }) => {
+    keys.forEach((key) => em.create(AuditLine, { text: `${kind} ${entity.name} ${String(key)}` }));
+  },
+});
 
 export async function create(em: EntityManager): Promise<Project> {
   const project = em.create(Project, { name: 'Website' });

@@ -43,6 +43,18 @@ describe('the migrations', () => {
     );
   });
 
+  it('keep the rows of a database that has only the first two', async () => {
+    await orm.migrator.down({ to: migrationsList[1].name });
+    await seed();
+    await orm.em.execute('update project set deleted_at = now()');
+    await orm.migrator.up();
+
+    expect(await orm.em.execute('select name, deleted_by_id from project')).toEqual([
+      { name: 'Website', deleted_by_id: null },
+    ]);
+    expect(await orm.em.execute('select body from comment')).toEqual([{ body: 'Comment' }]);
+  });
+
   it('can be undone and run again', async () => {
     await orm.migrator.down({ to: 0 });
     const tables = await orm.em.execute(`select tablename from pg_tables where schemaname = 'public'`);

@@ -23,6 +23,23 @@ it("lists the organisation's deleted rows, without other people's private tasks"
   expect(await trashOf(outsider)).toEqual(['Accept cheques']);
 });
 
+it('shows who deleted each row, also one that went with its project, and nothing secret of them', async () => {
+  const project = await admin.newProject();
+  const [own, cascaded] = [
+    await member.newTask({ project: project.id }),
+    await member.newTask({ project: project.id }),
+  ];
+  await member.send('delete', at('/tasks/:id', own)).expect(204);
+  await deleted('projects', project);
+  const { projects, tasks } = await admin.read<Record<string, Row[]>>('/trash');
+  const deleter = (rows: Row[], { id }: Row) => rows.find((row) => row.id === id)?.deletedBy;
+
+  expect(deleter(projects, project)).toMatchObject({ role: 'admin' });
+  expect(deleter(tasks, cascaded)).toMatchObject({ role: 'admin' });
+  expect(deleter(tasks, own)).toMatchObject({ role: 'member' });
+  expect(deleter(tasks, own)).not.toHaveProperty('passwordHash');
+});
+
 it('restores a project with its tasks, comments and tags, but not a task deleted before', async () => {
   const project = await admin.newProject();
   const task = await admin.newTask({ project: project.id, tags: await admin.tagIds() });

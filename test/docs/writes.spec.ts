@@ -1,12 +1,17 @@
 import { MikroORM } from '@mikro-orm/postgresql';
+import { attachGlobalFilters, type GlobalFilters, SoftDeletes, tenantFilter } from 'nestjs-mikro-orm-filters';
+import { ClsServiceManager } from 'nestjs-cls';
 import {
-  attachGlobalFilters,
-  type GlobalFilters,
-  softDeleteFilter,
-  SoftDeletes,
-  tenantFilter,
-} from 'nestjs-mikro-orm-filters';
-import { create, deleteAndRestore, link, Project, retain, Task, upsert } from '../../docs/examples/writes.js';
+  audited,
+  AuditLine,
+  create,
+  deleteAndRestore,
+  link,
+  Project,
+  retain,
+  Task,
+  upsert,
+} from '../../docs/examples/writes.js';
 import { createDatabase, type TestDatabase } from '../support/database.js';
 
 let database: TestDatabase;
@@ -19,9 +24,9 @@ const ids = async (from: string) => (await sql(`select id from ${from} order by 
 
 beforeAll(async () => {
   database = await createDatabase();
-  orm = await MikroORM.init({ clientUrl: database.clientUrl, entities: [Project, Task] });
+  orm = await MikroORM.init({ clientUrl: database.clientUrl, entities: [Project, Task, AuditLine] });
   filters = attachGlobalFilters(orm, {
-    filters: [tenantFilter(), softDeleteFilter()],
+    filters: [tenantFilter(), audited],
     onBypass: () => undefined,
   });
   await orm.schema.create();
@@ -29,7 +34,7 @@ beforeAll(async () => {
 
 beforeEach(() =>
   sql(`
-    truncate project, task restart identity;
+    truncate project, task, audit_line restart identity;
     insert into project (id, tenant_id, name, deleted_at) values
       (11, 'acme', 'Shop', null), (12, 'acme', 'Website', now()),
       (21, 'globex', 'Website', null), (22, 'globex', 'Old', '2020-01-01');
@@ -89,4 +94,17 @@ describe('the page on soft delete', () => {
     expect(await ids('project')).toEqual([11, 12, 21]);
     expect(await ids('task')).toEqual([11, 21]);
   });
+});
+
+it('stamps and logs a delete with its cascade', async () => {
+  await asAcme(() => {
+    ClsServiceManager.getClsService().set('userId', 'kim');
+    return orm.em.nativeDelete(Project, { name: 'Shop' });
+  });
+
+  expect(await ids(`task where deleted_by = 'kim'`)).toEqual([11]);
+  expect(await sql('select text from audit_line order by id')).toEqual([
+    { text: 'delete Project 11' },
+    { text: 'delete Task 11' },
+  ]);
 });

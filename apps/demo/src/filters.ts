@@ -17,7 +17,7 @@ declare module 'nestjs-mikro-orm-filters' {
 /** Every rule about who sees which rows. No controller names the tenant in a query. */
 export const filters = [
   tenantFilter({ property: 'organisation', resolve: fromClaim('org') }),
-  softDeleteFilter(),
+  softDeleteFilter({ stamps: { deletedBy: ({ request }) => claimsOf(request)?.accountId } }),
   activeFilter(),
   defineFilter({
     name: 'privateTasks',

@@ -1,6 +1,7 @@
-import { Collection, type Opt } from '@mikro-orm/core';
-import { Entity, Index, OneToMany, Property, Unique } from '@mikro-orm/decorators/legacy';
+import { Collection, type Opt, type Ref } from '@mikro-orm/core';
+import { Entity, Index, ManyToOne, OneToMany, Property, Unique } from '@mikro-orm/decorators/legacy';
 import { GlobalFilter } from 'nestjs-mikro-orm-filters';
+import { Account } from '../auth/account.entity.js';
 import { OrganisationOwned } from '../organisations/organisation-owned.entity.js';
 import { Task } from '../tasks/task.entity.js';
 
@@ -26,4 +27,7 @@ export class Project extends OrganisationOwned {
 
   @Property({ type: 'datetime', nullable: true })
   deletedAt: Date | null = null;
+
+  @ManyToOne(() => Account, { ref: true, nullable: true })
+  deletedBy: Ref<Account> | null = null;
 }

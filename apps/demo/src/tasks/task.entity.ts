@@ -55,6 +55,9 @@ export class Task extends OrganisationOwned {
   @Property({ type: 'datetime', nullable: true })
   deletedAt: Date | null = null;
 
+  @ManyToOne(() => Account, { ref: true, nullable: true })
+  deletedBy: Ref<Account> | null = null;
+
   moveTo(status: TaskStatus): void {
     if (status === 'done' && this.status !== 'done') recordEvent(this, new TaskCompleted(this.id));
     this.status = status;

@@ -19,13 +19,13 @@ export class TrashController {
   ) {}
 
   @Get()
-  @ApiOperation({ summary: 'Deleted projects and tasks, latest first' })
+  @ApiOperation({ summary: 'Deleted projects and tasks, latest first, each with who deleted it' })
   async list(): Promise<{ projects: Project[]; tasks: Task[] }> {
     this.filters.setParams('softDelete', { deleted: true });
-    const orderBy = { deletedAt: 'desc', id: 'asc' } as const;
+    const options = { orderBy: { deletedAt: 'desc', id: 'asc' }, populate: ['deletedBy'] } as const;
     return {
-      projects: await this.em.findAll(Project, { orderBy }),
-      tasks: await this.em.findAll(Task, { orderBy }),
+      projects: await this.em.findAll(Project, options),
+      tasks: await this.em.findAll(Task, options),
     };
   }
 
