@@ -1,21 +1,23 @@
 import { LockMode } from '@mikro-orm/core';
 import type { EntityInfo } from '../model/entity-info.js';
 import { keyColumns } from '../model/relations.js';
-import { anyOf, type SqlModel } from '../predicate/sql-text.js';
+import { allOf, anyOf, type SqlModel } from '../predicate/sql-text.js';
 import { cached } from '../support/cached.js';
 import { conflict } from '../writes/refusals.js';
-import type { Outcome } from '../writes/write-context.js';
+import type { Outcome, WriteContext } from '../writes/write-context.js';
 import type { WriteRule } from '../writes/write-rules.js';
 import type { StatementWrite, Write } from '../writes/write.js';
 import { Doomed, isLooseEnd } from './doomed.js';
 import { cascadesInDatabase, type Edge, type Edges, findLooseKeys, isLoose } from './edges.js';
 import type { Marks } from './marks.js';
+import { removedInFlush } from './moving.js';
 import { idOf, keysOf } from './reach.js';
 
 /** The hierarchies whose rows a loose key may lose, directly or by cascades, and those cascades. */
 interface Exposed {
   readonly roots: ReadonlySet<unknown>;
-  readonly edges: Edges;
+  readonly cascades: readonly Edge[];
+  readonly looseKeys: readonly Edge[];
 }
 
 /**
@@ -47,7 +49,7 @@ export class HardDeleteRule implements WriteRule {
       const lockMode = LockMode.PESSIMISTIC_WRITE;
       const locked = { meta, rows: await write.select(columns, marks.hasNoMark(info, table), { lockMode }) };
       const doomed = new Doomed(context, [locked], 'deleted');
-      await doomed.collect(this.findExposed().edges, (edge, row) =>
+      await doomed.collect(this.edgesFor(context), (edge, row) =>
         isLooseEdge(model, edge) ? anyOf([marks.hasNoMark(edge.to, row), marks.isDeleted(edge.to, row)]) : '',
       );
       write.narrow(context.text.isAmong(table, meta, columns, keysOf(locked)));
@@ -67,6 +69,22 @@ export class HardDeleteRule implements WriteRule {
     });
   }
 
+  /** Children that the same flush removes go now: without their parent, their own delete would not find them. */
+  private edgesFor(context: WriteContext): Edges {
+    const { cascades, looseKeys } = this.findExposed();
+    const toRemoved = looseKeys.flatMap((edge): Edge[] => {
+      const keys = removedInFlush(context, edge.to.meta);
+      const joins: Edge['joins'] = (parent, child, meta) =>
+        allOf([
+          edge.joins(parent, child, meta),
+          context.text.isAmong(child, meta, keyColumns(meta), keys),
+          this.marks.hasNoMark(edge.to, child),
+        ]);
+      return keys.length > 0 ? [{ ...edge, joins }] : [];
+    });
+    return Map.groupBy([...cascades, ...toRemoved], ({ from }): unknown => from.root.class);
+  }
+
   private findExposed(): Exposed {
     const { model, marks } = this;
     const { entities, registry } = model.catalogue;
@@ -75,7 +93,8 @@ export class HardDeleteRule implements WriteRule {
         .flatMap(({ linkEnds }) => linkEnds.filter(isLooseEnd))
         .map(({ target }) => model.catalogue.get(target))
         .filter(({ filters }) => registry.isolating.some((filter) => filters.has(filter)));
-      const roots = new Set([...findLooseKeys(model).keys(), ...linked.map(({ meta }) => meta.root.class)]);
+      const looseKeys = findLooseKeys(model);
+      const roots = new Set([...looseKeys.keys(), ...linked.map(({ meta }) => meta.root.class)]);
       const cascades = roots.size > 0 ? [...marks.cascades.values()].flat() : [];
       const edges = new Set(cascades.filter((edge) => isLooseEdge(model, edge)));
       for (const root of roots) {
@@ -86,7 +105,7 @@ export class HardDeleteRule implements WriteRule {
           }
         }
       }
-      return { roots, edges: Map.groupBy(edges, ({ from }): unknown => from.root.class) };
+      return { roots, cascades: [...edges], looseKeys: [...looseKeys.values()].flat() };
     });
   }
 }

@@ -8,26 +8,27 @@ import { boundary } from './marks.js';
 import { idOf, keysOf } from './reach.js';
 import { lockDeleted, restore } from './restore.js';
 
-/** The unique key by which a new link would meet a deleted one. Without such a key, a link is simply a new row. */
-export function uniqueKeyOfLinks({ kind, context, info: { meta }, rows }: Write): string[] | undefined {
+/** Whether a new link would meet a deleted one in a unique key. Without such a key, a link is simply a new row. */
+export function mayMeetDeletedLinks({ kind, context, info: { meta, bindings }, rows }: Write): boolean {
   if (kind !== 'insert' || !context.operation.links) {
-    return undefined;
+    return false;
   }
+  // The tenant rule fills its column in after the rules for a write are chosen.
+  const filled = context.catalogue.registry.isolating.flatMap(
+    (filter) => bindings.get(filter)?.property?.fieldNames ?? [],
+  );
+  const isGiven = (name: string): boolean => rows[0]?.[name] !== undefined || filled.includes(name);
   const whole = meta.uniques.filter(({ where, expression }) => !where && !expression);
-  return [keyColumns(meta), ...whole.map(({ properties = [] }) => columnsOf(meta, [properties].flat()))].find(
-    (columns) => columns.length > 0 && columns.every((name) => rows[0]?.[name] !== undefined),
+  return [keyColumns(meta), ...whole.map(({ properties = [] }) => columnsOf(meta, [properties].flat()))].some(
+    (columns) => columns.length > 0 && columns.every(isGiven),
   );
 }
 
 /** Restores the deleted links among those that a many-to-many adds, and inserts the rest. */
-export function relink(
-  marker: Marker,
-  write: Write,
-  columns: string[],
-  next: () => Promise<Outcome>,
-): Promise<Outcome> {
+export function relink(marker: Marker, write: Write, next: () => Promise<Outcome>): Promise<Outcome> {
   const { context, info, rows } = write;
   const { text, catalogue } = context;
+  const columns = Object.keys(rows[0]).filter((name) => rows[0][name] !== undefined);
   const links = rows.map((row) => columns.map((name) => row[name]));
   return context.inTransaction(async () => {
     const groups = await lockDeleted(
@@ -40,7 +41,11 @@ export function relink(
     );
     await restore(context, marker, groups);
     const restored = new Set(groups.flatMap((group) => keysOf(group, columns).map(idOf)));
-    write.skip?.((index) => restored.has(idOf(links[index])));
+    const isRestored = links.map((link) => restored.has(idOf(link)));
+    if (isRestored.every(Boolean)) {
+      return { affectedRows: 0, insertId: undefined as never, rows: [] };
+    }
+    write.skip?.((index) => isRestored[index]);
     return next();
   });
 }

@@ -1,4 +1,5 @@
 import { keyColumns } from '../model/relations.js';
+import type { Property } from '../model/types.js';
 import type { WriteContext } from '../writes/write-context.js';
 import { type Change, companionValue, type Mark, nextVersion } from './mark.js';
 import { keysOf, type Rows } from './reach.js';
@@ -29,8 +30,18 @@ export function noteChanged(context: WriteContext, mark: Mark, rows: Rows, chang
     for (const companion of companions) {
       // A value that the application has set stays, for the flush to write.
       if (companion.types.includes(type) && !memory.isChanged(entity, companion.property)) {
-        memory.setStored(context, entity, companion.property, companionValue(companion, change));
+        memory.setStored(
+          context,
+          entity,
+          companion.property,
+          asRead(companion.property, companionValue(companion, change)),
+        );
       }
     }
   }
+}
+
+/** JSON is written as text, and the driver parses it when it is read. */
+function asRead({ columnTypes }: Property, written: unknown): unknown {
+  return typeof written === 'string' && /^jsonb?$/i.test(columnTypes[0]) ? JSON.parse(written) : written;
 }

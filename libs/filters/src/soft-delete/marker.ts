@@ -12,7 +12,7 @@ import { tell } from './listeners.js';
 import { noteChanged } from './loaded.js';
 import { type Change, companionValue, type Mark } from './mark.js';
 import { boundary, type Marks } from './marks.js';
-import { staysWithParent } from './moving.js';
+import { removedInFlush, staysWithParent } from './moving.js';
 import {
   isTree,
   keysOf,
@@ -177,10 +177,14 @@ export class Marker {
   private refuseIfInUse(context: WriteContext, changed: Changed): Promise<void> {
     return walk(context, this.marks.restrictions, [changed], async (parents, edge) => {
       const { to, childKey } = edge;
+      const removed = removedInFlush(context, to.meta);
       const isLive = (row: Table): string =>
         allOf([
           `(${this.marks.isDeleted(to, row)}) is not true`,
           childKey ? staysWithParent(context, childKey, to.meta, row) : '',
+          removed.length > 0
+            ? `not (${context.text.isAmong(row, to.meta, keyColumns(to.meta), removed)})`
+            : '',
         ]);
       if (await reachesAny(context, parents, edge, isLive)) {
         const name = changed.mark.info.meta.className;

@@ -7,7 +7,7 @@ import type { Outcome } from '../writes/write-context.js';
 import type { WriteRule } from '../writes/write-rules.js';
 import type { StatementWrite, Write } from '../writes/write.js';
 import { Deletion } from './deletion.js';
-import { relink, uniqueKeyOfLinks } from './links.js';
+import { mayMeetDeletedLinks, relink } from './links.js';
 import type { Mark } from './mark.js';
 import type { Marker } from './marker.js';
 
@@ -29,7 +29,7 @@ export class SoftDeleteRule implements WriteRule {
 
   concerns(write: Write): boolean {
     const { kind, builder } = write;
-    return kind === 'delete' || kind === 'truncate' || !!builder?.onConflict || !!uniqueKeyOfLinks(write);
+    return kind === 'delete' || kind === 'truncate' || !!builder?.onConflict || mayMeetDeletedLinks(write);
   }
 
   run(write: Write, next: () => Promise<Outcome>): Promise<Outcome> {
@@ -47,8 +47,7 @@ export class SoftDeleteRule implements WriteRule {
       const inTable = marks.of(info).filter(({ holder }) => holder.tableName === info.meta.tableName);
       builder.conflictIndexCondition = inTable[0]?.indexCondition() ?? '';
     }
-    const linkKey = uniqueKeyOfLinks(write);
-    return linkKey ? relink(this.marker, write, linkKey, next) : next();
+    return mayMeetDeletedLinks(write) ? relink(this.marker, write, next) : next();
   }
 
   private ownMarks(info: EntityInfo): Mark[] {

@@ -26,6 +26,8 @@ export interface Memory {
   holdsAny(em: Em | undefined, meta: Meta): boolean;
   /** The entities whose foreign key the running flush has yet to change, while it deletes ahead of its inserts. */
   aboutToMove(em: Em, key: Property): Entity[];
+  /** The entities that the running flush deletes. */
+  removedBy(em: Em): Entity[];
 
   /** Rows have changed, so what was read before may be out of date. Without columns, rows came or went. */
   noteWrite(meta: Meta, columns?: readonly string[]): void;

@@ -26,9 +26,7 @@ export const insertBatchUnderRules: Hook<Driver, 'nativeInsertMany'> = (parts, i
       const context = contextFor(parts, meta, options);
       let sent = [...data];
       const send = (): Promise<Outcome> =>
-        sent.length === 0 && data.length > 0
-          ? Promise.resolve({ affectedRows: 0, insertId: undefined as never, rows: [] })
-          : insert.call(this, entity, sent, { ...options, ctx: context.transaction }, transform);
+        insert.call(this, entity, sent, { ...options, ctx: context.transaction }, transform);
       const skip: Write['skip'] = (isSkipped) => void (sent = sent.filter((_, index) => !isSkipped(index)));
       const rows = rules.watch(info) && data.map((row) => toColumns(parts, meta, row, convert));
       const assign: Write['assign'] = (index, property, stored) => {

@@ -4,6 +4,7 @@ import type { Entity, Meta, Property } from '../../model/types.js';
 import type { Edit } from '../../predicate/operation.js';
 import { driverOf, type Orm } from '../internal-types.js';
 import type { Parts } from '../parts.js';
+import { isStored, targetOf } from './hidden-relations.js';
 import { keyOf } from './keys.js';
 
 /** The properties whose values are not those that were last read or flushed. */
@@ -26,7 +27,7 @@ export function editsOf({ orm, catalogue }: Parts, entity: Entity): Edit[] {
       name !== meta.root.discriminatorColumn &&
       !marks.some((mark) => mark.property === property) &&
       // Removing an entity or an orphan empties its keys in memory, and a restore needs them.
-      (value != null || !isToOne(property))
+      (!isToOne(property) || (value != null && !isUnsaved(targetOf(entity, property))))
     );
   });
   const byTable = Map.groupBy(changes, ([name]) => tableOf(meta, meta.properties[name] as Property));
@@ -35,6 +36,11 @@ export function editsOf({ orm, catalogue }: Parts, entity: Entity): Edit[] {
     key: keyOf(entity),
     row: asColumns(orm, meta, Object.fromEntries(data.map(([name, value]) => [name, value ?? null]))),
   }));
+}
+
+/** A removed entity does not cascade a persist, so a new entity that only it points at gets no row. */
+function isUnsaved(target: Entity | undefined): boolean {
+  return !!target && helper(target).__initialized && !isStored(target);
 }
 
 /** A builder knows how each type, embeddables and JSON included, is written. */

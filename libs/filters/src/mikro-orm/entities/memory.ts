@@ -55,6 +55,13 @@ export function entityMemory(orm: Orm, operations: Operations, ledgers: Ledgers)
       return [...updated, ...setAside] as Entity[];
     },
 
+    removedBy: (em) =>
+      em
+        .getUnitOfWork(false)
+        .getChangeSets()
+        .filter(({ type }) => type === ChangeSetType.DELETE || type === ChangeSetType.DELETE_EARLY)
+        .map(({ entity }) => entity as Entity),
+
     noteWrite(meta, columns) {
       const em = operations.current()?.em;
       if (em) {

@@ -58,6 +58,11 @@ export class BuilderWrite implements StatementWrite {
     this.rows[index][property.fieldNames[0]] = stored;
   }
 
+  skip(isSkipped: (index: number) => boolean): void {
+    const kept = this.rows.filter((_, index) => !isSkipped(index));
+    this.rows.splice(0, this.rows.length, ...kept);
+  }
+
   assignSelected(property: Property, stored: unknown): void {
     const { columns, sql, params } = this.options.insertSubQuery as Required<NativeOptions>['insertSubQuery'];
     const source = this.origin.state.insertSubQuery as unknown as Builder;
