@@ -6,6 +6,7 @@ import {
   tenantFilter,
 } from 'nestjs-mikro-orm-filters';
 import pg from 'pg';
+import type { Configure } from '../isolation/fixture.js';
 import { createDatabase } from '../support/database.js';
 
 export { STRATEGIES } from '../isolation/path.js';
@@ -17,6 +18,8 @@ interface Model {
   /** Plain SQL, run before each test in a database whose tables are empty. */
   seed: string;
   config?: Options;
+  /** Such as `behindPolicies`. */
+  configure?: Configure;
   /** Schemas that get a copy of the wildcard entities' tables. */
   schemas?: string[];
 }
@@ -27,7 +30,8 @@ const EMPTY_ALL_TABLES = `do $$ begin execute (
 ); end $$`;
 
 /** Gives the enclosing suite an attached ORM on a database of its own. */
-export function useModel({ entities, filters: definitions, seed, config, schemas = [] }: Model) {
+export function useModel({ entities, filters: given, seed, config, configure, schemas = [] }: Model) {
+  const definitions = [...(given ?? [tenantFilter(), softDeleteFilter()])];
   let database: Awaited<ReturnType<typeof createDatabase>>;
   let client: pg.Client;
   let orm: MikroORM;
@@ -37,9 +41,10 @@ export function useModel({ entities, filters: definitions, seed, config, schemas
     database = await createDatabase();
     client = new pg.Client(database.clientUrl);
     await client.connect();
-    orm = await MikroORM.init({ clientUrl: database.clientUrl, entities, ...config });
+    const options = { clientUrl: database.clientUrl, entities, ...config };
+    orm = await MikroORM.init((await configure?.(options, definitions)) ?? options);
     filters = attachGlobalFilters(orm, {
-      filters: definitions ?? [tenantFilter(), softDeleteFilter()],
+      filters: definitions,
       onBypass: () => undefined,
     });
     await orm.schema.create();
