@@ -1,4 +1,4 @@
-import type { EntityClass, EntityManager } from '@mikro-orm/postgresql';
+import { type EntityClass, type EntityManager, NotFoundError } from '@mikro-orm/postgresql';
 import type { SoftDeletes } from 'nestjs-mikro-orm-filters';
 import { Tag, Task } from './entities.js';
 
@@ -16,7 +16,7 @@ const LIVE_OR_NOT = { filters: { softDelete: false } };
 
 export const insert = (type: Type, id: string, parent: string): Operation => ({
   name: `insert ${id} under ${parent}`,
-  run: (em) => em.insert(type, { id, parent } as never),
+  run: (em) => em.insert(type, { id, parent }),
 });
 
 /** A loaded parent spares the query for its tenant. */
@@ -34,9 +34,13 @@ export const reuseKey = (type: Type, id: string): Operation => ({
   run: (em) => em.insert(type, { id }),
 });
 
+/** It fails without its row. Otherwise a serial order in which it comes too late would excuse a lost row. */
 export const move = (type: Type, id: string, parent: string): Operation => ({
   name: `move ${id} to ${parent}`,
-  run: (em) => em.nativeUpdate(type, { id }, { parent } as never, LIVE_OR_NOT),
+  run: async (em) => {
+    const moved = await em.nativeUpdate(type, { id }, { parent } as never, LIVE_OR_NOT);
+    if (moved === 0) throw new NotFoundError(`There is no ${id} to move.`);
+  },
 });
 
 export const rename = (type: Type, id: string): Operation => ({

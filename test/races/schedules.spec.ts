@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { flat, looseHard, looseSoft, type Model, tree } from './models.js';
 import type { Operation } from './operations.js';
-import { isClearConflict, orphansIn, serialOutcomes } from './oracle.js';
+import { isClearConflict, isLinkRefusedByPolicy, orphansIn, serialOutcomes } from './oracle.js';
 import { atRandom, type Random, seeded } from './picks.js';
 import { POLICIES, type Rows, useRaces } from './use-races.js';
 
@@ -36,7 +36,10 @@ describe.each([flat, tree, looseSoft, looseHard])('races on $name', (model) => {
       const serial = await outcomesOf(operations.filter((_, at) => results[at].status === 'fulfilled'));
 
       const faults = orphansIn(rows).map((id) => `${id} has outlived its parent.`);
-      if (results.some((result) => result.status === 'rejected' && !isClearConflict(result.reason))) {
+      const errors = results.flatMap((result) =>
+        result.status === 'rejected' ? [result.reason as unknown] : [],
+      );
+      if (errors.some((error) => !isClearConflict(error) && !isLinkRefusedByPolicy(error))) {
         faults.push('An error is no clear conflict.');
       }
       if (!serial.some((outcome) => isDeepStrictEqual(outcome, rows))) {
