@@ -44,18 +44,17 @@ describe.each(POLICIES)(
       );
     });
 
-    // Known gaps are marked `failing`. The check of such a key takes no lock, and any row with the key satisfies it.
     describe('by a key with a constraint', () => {
       const check = useCheck(flat);
 
+      // A stated limit: the check of such a key takes no lock, and any row with the key satisfies the constraint.
       it.failing.each([insert(Task, 'new', 'old-p'), insertUnderLoaded(Task, 'new', Project, 'old-p')])(
         "does not point at the next tenant's row: $name",
         (writer) => check(writer, purge(Project, 'old-p'), reuseKey(Project, 'old-p')),
       );
 
-      (policies === 'on' ? it.failing : it)('ends in a clear conflict, for a many-to-many', () =>
-        check(link('t', 'old-tag'), purge(Tag, 'old-tag')),
-      );
+      it('ends in a clear conflict, for a many-to-many', () =>
+        check(link('t', 'old-tag'), purge(Tag, 'old-tag')));
     });
   },
 );

@@ -1,4 +1,4 @@
-import { NotFoundError, RowLevelSecurityViolationException } from '@mikro-orm/core';
+import { NotFoundError } from '@mikro-orm/core';
 import type { Operation } from './operations.js';
 import type { Races, Rows } from './use-races.js';
 
@@ -7,11 +7,6 @@ const CLEAR_CODES = ['CONFLICT', 'NOT_FOUND', '40P01', '23503', '23001', '23505'
 
 export function isClearConflict(error: unknown): boolean {
   return error instanceof NotFoundError || CLEAR_CODES.includes((error as { code: string }).code);
-}
-
-/** A known gap, which checked-links.spec.ts pins: the policy refuses a link to a purged row before its key can. */
-export function isLinkRefusedByPolicy(error: unknown): boolean {
-  return error instanceof RowLevelSecurityViolationException && error.message.includes('"task_tags"');
 }
 
 export function orphansIn(rows: Rows): string[] {

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { flat, looseHard, looseSoft, type Model, tree } from './models.js';
 import type { Operation } from './operations.js';
-import { isClearConflict, isLinkRefusedByPolicy, orphansIn, serialOutcomes } from './oracle.js';
+import { isClearConflict, orphansIn, serialOutcomes } from './oracle.js';
 import { atRandom, type Random, seeded } from './picks.js';
 import { POLICIES, type Rows, useRaces } from './use-races.js';
 
@@ -39,7 +39,7 @@ describe.each([flat, tree, looseSoft, looseHard])('races on $name', (model) => {
       const errors = results.flatMap((result) =>
         result.status === 'rejected' ? [result.reason as unknown] : [],
       );
-      if (errors.some((error) => !isClearConflict(error) && !isLinkRefusedByPolicy(error))) {
+      if (errors.some((error) => !isClearConflict(error))) {
         faults.push('An error is no clear conflict.');
       }
       if (!serial.some((outcome) => isDeepStrictEqual(outcome, rows))) {

@@ -3,7 +3,7 @@ import type { EntityInfo } from '../model/entity-info.js';
 import { columnsOf, type ForeignKey, isUniqueKey, keyColumns } from '../model/relations.js';
 import type { Em, Entity } from '../model/types.js';
 import { cached } from '../support/cached.js';
-import { unsafeWrite } from '../writes/refusals.js';
+import { refusedByPolicy, unsafeWrite } from '../writes/refusals.js';
 import { truncatedWith } from '../writes/truncate.js';
 import type { Outcome, WriteTools } from '../writes/write-context.js';
 import type { FlushPlan, WriteRule, WriteRules } from '../writes/write-rules.js';
@@ -94,9 +94,14 @@ export class TenantRule implements WriteRule {
     const tenants = await check.check(rows, late);
     const merged = builder?.onConflict ? await this.prepareUpsert(builder, rows, tenants) : [];
     const opaque = [...late, ...[...rows, ...merged].flatMap((checked) => check.opaqueKeys(checked))];
-    return opaque.length > 0
-      ? checkAfterwards(write, check, [...opaque, ...ownership.shapeOf(info).parents], next)
-      : next();
+    const { parents, links } = ownership.shapeOf(info);
+    if (opaque.length > 0) {
+      return checkAfterwards(write, check, [...opaque, ...parents], next);
+    }
+    return next().catch((error: unknown) => {
+      // The target has gone since its check, and a policy that follows the key has noticed first.
+      throw refusedByPolicy(error) === 'new' && links.length > 0 ? check.outsideTenant(info, links) : error;
+    });
   }
 
   /** An `insert ... select`, whose rows only the database knows. */
