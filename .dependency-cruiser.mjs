@@ -15,6 +15,7 @@ const ORDER = [
   ['writes/'],
   ['identity/'],
   ['tenancy/', 'soft-delete/'],
+  ['moving/'],
   ['mikro-orm/(internal-types|parts|install)\\.ts'],
   ['mikro-orm/entities/'],
   ['mikro-orm/query-builder/'],

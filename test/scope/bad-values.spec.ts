@@ -77,7 +77,7 @@ describe('a parameter', () => {
     ['undefined', undefined],
     ['a resolver of undefined', () => undefined],
     ['a promise', Promise.resolve(1)],
-    ['a resolver of a promise', () => Promise.resolve(1)],
+    ['an async resolver of undefined', () => Promise.resolve(undefined)],
   ])('that is %s is refused by name', async (_, userId) => {
     const rows = inRequest(() =>
       app.filters.run({ enable: ['ownNotes'], params: { ownNotes: { userId } } }, visible),

@@ -100,7 +100,8 @@ describe('a leaky model fails', () => {
       where: ({ tenantId }) => ({ tenantId: { $gte: tenantId } }),
     });
     const { filters } = await model({ entities: [Project] }, [loose], PROJECTS);
-    await expect(assertTenantIsolation(filters)).rejects.toThrow(leak('Project'));
+    // A write needs the tenant's own id, whatever the condition says.
+    await expect(assertTenantIsolation(filters)).rejects.toThrow(`Project: tenant "acme" can read another`);
   });
 
   it('where another filter hides the leak for now', async () => {

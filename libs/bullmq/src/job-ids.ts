@@ -22,6 +22,7 @@ export interface Caller {
 }
 
 // A stored format: `tenant-`, 32 hex digits of the SHA-256 of the JSON list of the scope's tenant ids, `-`, and the id.
+// `tenantsOf` writes that list.
 const TENANT_PREFIX = /^tenant-[0-9a-f]{32}-/;
 
 export class JobIds {

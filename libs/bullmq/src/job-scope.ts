@@ -46,7 +46,11 @@ export function hasValidScope(attachments: readonly Attachment[], job: Job): boo
 export function tenantsOf(options: Partial<ScopeOption> | undefined): string | undefined {
   try {
     const scopes = Object.values(parse(options?.globalFilters ?? '{}')) as CapturedScope[];
-    const ids = scopes.flatMap(({ tenantId }) => (tenantId === null ? [] : String(tenantId)));
+    const ids = scopes.flatMap(({ tenantId, tenants = {} }) => [
+      ...(tenantId === null ? [] : [String(tenantId)]),
+      // No id holds a NUL, so a list or an inner level cannot be taken for one.
+      ...Object.entries(tenants).map(([filter, id]) => ['', filter, ...[id].flat()].join('\0')),
+    ]);
     return ids.length > 0 ? JSON.stringify([...new Set(ids)].sort()) : undefined;
   } catch {
     return undefined;

@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto';
 import { CACHE_MANAGER, CacheInterceptor } from '@nestjs/cache-manager';
-import { type ExecutionContext, Inject, Injectable } from '@nestjs/common';
+import { type CallHandler, type ExecutionContext, Inject, Injectable } from '@nestjs/common';
 import { Reflector } from '@nestjs/core';
+import type { Observable } from 'rxjs';
 import type { Attachment } from '../../filters/src/attach-global-filters.js';
 import { GlobalFilterError } from '../../filters/src/definition/global-filter.error.js';
 import { runningDispatch } from '../../filters/src/nest/dispatch-scopes.js';
@@ -29,6 +30,16 @@ export class TenantCacheInterceptor extends CacheInterceptor {
       get: () => scoped,
       set: (own: typeof trackBy) => (trackBy = own.bind(this)),
     });
+  }
+
+  /** The key holds the values of async parameters too, and `trackBy` cannot wait for them. */
+  override async intercept(context: ExecutionContext, next: CallHandler): Promise<Observable<unknown>> {
+    for (const { parts } of runningDispatch()?.dispatches.attachments ?? []) {
+      const visibility = parts.operations.scopeVisibility();
+      await parts.operations.untilTenantKnown(visibility);
+      await visibility.forQuery(Overrides.none.toggle(parts.registry.all(), true)).whenAllKnown();
+    }
+    return super.intercept(context, next);
   }
 }
 

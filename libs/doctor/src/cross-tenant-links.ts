@@ -67,12 +67,16 @@ function crossingsOf(ownership: Ownership, info: EntityInfo, row: Table): Crossi
   const above = supertype?.meta.properties;
   const ofThisType = supertype && meta.root.inheritanceType === 'sti' ? isA(text, meta, row, info) : '';
   const through = info.subtypes.length === 0 ? info.bindings.get(filter)?.through : undefined;
+  // A shared row must not point at any tenant's, so it counts as a tenant that no other row has.
+  const own = ownership.mayBeShared(info)
+    ? `(case when ${ownership.sql(info, row)} is null then '' else ${tenantOf(info, row)} end)`
+    : tenantOf(info, row);
   return links
     .filter(({ property: { name, inherited } }) => !inherited && (!above?.[name] || above[name].inherited))
     .filter(({ property }) => property !== through)
     .map((key) => ({
       key,
-      condition: allOf([ofThisType, leaves(key, tenantOf(info, row))]),
+      condition: allOf([ofThisType, leaves(key, own)]),
       description: `to another tenant's ${key.target.className} by ${key.columns.join(', ')}`,
     }));
 }

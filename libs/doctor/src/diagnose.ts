@@ -48,10 +48,15 @@ async function checkRows(
   parts: Parts,
   tables: readonly MappedTable[],
 ): Promise<Finding[]> {
-  const [first, ...others] = parts.registry.isolating.map(({ name }) => name as FilterName);
-  if (first === undefined) {
+  const { registry } = parts;
+  const outer = registry.tenant();
+  if (!outer) {
     return [];
   }
+  const lifted = registry.levelsFrom(outer);
+  const others = registry.isolating.flatMap((filter) =>
+    lifted.includes(filter) ? [] : (filter.name as FilterName),
+  );
   // Row-level security would hide the very rows that are to be counted.
   return filters.runAcrossTenants('diagnose() counts links between tenants', () =>
     filters.run({ disable: others }, async () => {

@@ -7,9 +7,13 @@ import { isNullable, labelOf, quote, sqlName, type StoredIndex } from './pg-cata
 
 export function checkTenantColumns(model: SqlModel, table: MappedTable): Finding[] {
   const marks = marksOf(model, table.entities).map(({ column }) => column);
-  return model.catalogue.registry.isolating
-    .flatMap((filter) => ownerKeysOf(table, filter))
-    .flatMap((owner) => [...checkNullable(table, owner), ...checkIndexed(table, owner, marks)]);
+  return model.catalogue.registry.isolating.flatMap((filter) => {
+    const takesNull = table.entities.some(({ bindings }) => bindings.get(filter)?.sharedRows);
+    return ownerKeysOf(table, filter).flatMap((owner) => [
+      ...(takesNull ? [] : checkNullable(table, owner)),
+      ...checkIndexed(table, owner, marks),
+    ]);
+  });
 }
 
 function checkNullable({ stored }: MappedTable, { columns, direct, partial }: OwnerKey): Finding[] {

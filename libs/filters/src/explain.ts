@@ -26,7 +26,7 @@ export function explain(
   entity: EntityType,
 ): Explanation {
   const info = catalogue.get(entity as EntityName);
-  const visibility = operations.scopeVisibility();
+  const visibility = operations.scopeVisibility().on(info);
   const table = { alias: info.meta.tableName, schema: orm.em.schema };
   const filters = [...info.filters].map((filter): FilterExplanation => {
     const state = { name: filter.name, ...visibility.states.decide(filter) } as FilterExplanation;

@@ -51,14 +51,15 @@ function parse(args: readonly unknown[]): Declaration[] {
     return [{ name: inline.name, inline }];
   }
   if (args.length === 2 && typeof first === 'string' && isObject(second)) {
-    const { property, through, ...unknown } = second as BindingOptions;
-    if (Object.keys(unknown).length === 0 && (property === undefined || through === undefined)) {
-      return [{ name: first, property, through }];
+    const { property, through, sharedRows, ...unknown } = second as BindingOptions;
+    const isKnown = Object.keys(unknown).length === 0 && typeof (sharedRows ?? false) === 'boolean';
+    if (isKnown && (property === undefined || through === undefined)) {
+      return [{ name: first, property, through, sharedRows }];
     }
   }
   throw new GlobalFilterError(
     'INVALID_CONFIGURATION',
-    '@GlobalFilter takes filter names, one name with either `property` or `through`, or one definition.',
+    '@GlobalFilter takes filter names, one name with options (`sharedRows`, and either `property` or `through`), or one definition.',
   );
 }
 

@@ -1,25 +1,30 @@
+import type { EntityName, FilterQuery } from '@mikro-orm/core';
 import { Logger } from '@nestjs/common';
+import {
+  type BlockOptions,
+  overridesOfBlock,
+  overridesOfTenant,
+  requireReason,
+  tenantFilterOf,
+  type TenantOptions,
+} from './blocks.js';
 import type { EntityType, FilterDefinition } from './definition/define-filter.js';
-import type { FilterName, ParamsOf, SettableParams, TenantId } from './definition/filter-names.js';
+import type { FilterName, ParamsOf, TenantId } from './definition/filter-names.js';
 import { GlobalFilterError } from './definition/global-filter.error.js';
 import { explain, type Explanation } from './explain.js';
 import { enterNewEntityManager, withOwnEntityManager } from './mikro-orm/entity-manager/request-context.js';
 import type { Parts } from './mikro-orm/parts.js';
+import { moveToTenant, type MoveOptions } from './moving/move-to-tenant.js';
+import { Pending } from './scope/awaited.js';
 import { bindToScopes } from './scope/bound.js';
 import { type BypassListener, reportBypass } from './scope/bypass.js';
 import { capture, type CapturedScope, restore } from './scope/captured-scope.js';
-import { FilterStates, Pending } from './scope/filter-states.js';
-import { Overrides } from './scope/overrides.js';
+import { FilterStates } from './scope/filter-states.js';
+import type { Overrides } from './scope/overrides.js';
 import { FilterSwitches } from './scope/switches.js';
-import { requireTenantId } from './scope/tenant-id.js';
+import { requireTenantId, TenantList } from './scope/tenant-id.js';
 import { forEachTenant, type TenantRun } from './tenancy/for-each-tenant.js';
 import type { TenantResolution } from './tenancy/tenant-resolution.js';
-
-export interface BlockOptions {
-  readonly disable?: readonly FilterName[];
-  readonly enable?: readonly FilterName[];
-  readonly params?: { readonly [Name in FilterName]?: SettableParams<Name> };
-}
 
 /** @internal */
 interface Attached {
@@ -60,20 +65,10 @@ export class GlobalFilters extends FilterSwitches {
     this.#attached = attached;
   }
 
-  /** Undefined where there is none, and inside `runAcrossTenants`. */
+  /** Undefined where there is none, and inside `runAcrossTenants` and `runAsTenants`. */
   get tenantId(): TenantId | undefined {
     const filter = this.#parts.registry.tenant();
-    try {
-      return filter && (this.#states().params(filter).tenantId as TenantId);
-    } catch (error) {
-      const isMissing =
-        error instanceof GlobalFilterError && error.code === 'MISSING_TENANT' && !(error instanceof Pending);
-      // A middleware that only logs the tenant must not fail a request that has yet to be authenticated.
-      if (isMissing || this.#parts.scopes.current().dispatch?.stage === 'arrived') {
-        return undefined;
-      }
-      throw error;
-    }
+    return filter && this.#tenantOf(filter);
   }
 
   isEnabled(name: FilterName): boolean {
@@ -92,59 +87,73 @@ export class GlobalFilters extends FilterSwitches {
 
   /** Changes filters for this block only. */
   async run<Result>(options: BlockOptions, work: () => Result): Promise<Awaited<Result>> {
-    const { registry, scopes, operations } = this.#parts;
-    const { disable = [], enable = [], params = {}, ...unknown } = options;
-    const contradicted = disable.find((name) => enable.includes(name));
-    if (contradicted !== undefined || Object.keys(unknown).length > 0) {
-      throw new GlobalFilterError(
-        'INVALID_PARAMETER',
-        contradicted === undefined
-          ? `filters.run() takes disable, enable and params, not ${Object.keys(unknown).join(', ')}.`
-          : `filters.run() cannot both disable and enable '${contradicted}'.`,
-      );
-    }
-    const disabled = disable.map((name) => registry.get(name));
-    let overrides = Overrides.none.toggle(disabled, false).toggle(
-      enable.map((name) => registry.get(name)),
-      true,
+    const { catalogue, registry, scopes, operations } = this.#parts;
+    const overrides = overridesOfBlock(catalogue, options);
+    reportBypass(
+      this.#onBypass,
+      (options.disable ?? []).map((name) => registry.get(name)),
+      'filters.run()',
     );
-    for (const [name, values] of Object.entries(params)) {
-      overrides = overrides.withParams(registry.get(name), values);
-    }
-    reportBypass(this.#onBypass, disabled, 'filters.run()');
     return await operations.outside(() => scopes.runBlock(overrides, work));
   }
 
   /** Runs the block as one tenant, with an identity map of its own, inside the open transaction if any. */
-  async runAsTenant<Result>(tenantId: TenantId, work: () => Result): Promise<Awaited<Result>> {
-    const filter = this.#tenantFilter();
-    const params = { tenantId: requireTenantId(tenantId) };
-    return this.#runApart(Overrides.none.toggle([filter], true).withParams(filter, params), work);
+  async runAsTenant<Result>(
+    tenantId: TenantId,
+    work: () => Result,
+    options?: TenantOptions,
+  ): Promise<Awaited<Result>> {
+    const { registry } = this.#parts;
+    const filter = tenantFilterOf(registry, options);
+    return this.#runApart(overridesOfTenant(registry, filter, requireTenantId(tenantId)), work);
   }
 
-  /** Runs the block with the tenant filter off. The reason goes to `onBypass`. */
+  /** The same for up to 10,000 tenants, whose rows it reads and writes. An insert has to name one of them. */
+  async runAsTenants<Result>(
+    ids: readonly TenantId[],
+    work: () => Result,
+    options?: TenantOptions,
+  ): Promise<Awaited<Result>> {
+    const { registry } = this.#parts;
+    const filter = tenantFilterOf(registry, options);
+    return this.#runApart(overridesOfTenant(registry, filter, new TenantList(ids, 'runAsTenants()')), work);
+  }
+
+  /** Runs the block with the tenant filter off, and the levels within it. The reason goes to `onBypass`. */
   async runAcrossTenants<Result>(reason: string, work: () => Result): Promise<Awaited<Result>> {
-    const filter = this.#tenantFilter();
-    if (typeof reason !== 'string' || reason.trim() === '') {
-      throw new GlobalFilterError(
-        'INVALID_PARAMETER',
-        'runAcrossTenants() needs a reason, for the audit trail.',
-      );
-    }
-    reportBypass(this.#onBypass, [filter], reason);
-    return this.#runApart(
-      Overrides.none.toggle([filter], false).withParams(filter, { tenantId: null }),
-      work,
-    );
+    const filter = tenantFilterOf(this.#parts.registry);
+    requireReason(reason, 'runAcrossTenants()');
+    return this.#runApart(this.#lift(filter, reason), work);
+  }
+
+  /**
+   * Gives the matching rows of one tenant to another, with all that cascades from them, deleted rows too. It does
+   * all of that or nothing, and gives how many matched. The reason goes to `onBypass`.
+   */
+  async moveToTenant<Entity extends object>(
+    entity: EntityName<Entity>,
+    where: FilterQuery<NoInfer<Entity>>,
+    options: MoveOptions,
+  ): Promise<number> {
+    const parts = this.#parts;
+    const filter = tenantFilterOf(parts.registry, { filter: options?.filter });
+    requireReason(options?.reason, 'moveToTenant()');
+    const move = moveToTenant(parts, filter, entity, where, options);
+    const overrides = this.#lift(filter, options.reason);
+    return move((work) => parts.operations.outside(() => parts.scopes.runBlock(overrides, work)));
   }
 
   /**
    * Sets the tenant for the rest of this request or message, and keeps its identity map. It asks `verify`, and
    * rejects an id that a resolver, an enclosing `runAsTenant` or an earlier call contradicts.
    */
-  async setTenant(tenantId: TenantId): Promise<void> {
-    const { scopes } = this.#parts;
-    const [filter, states, { dispatch }] = [this.#tenantFilter(), this.#states(), scopes.current()];
+  async setTenant(tenantId: TenantId, options?: TenantOptions): Promise<void> {
+    const { scopes, registry } = this.#parts;
+    const [filter, states, { dispatch }] = [
+      tenantFilterOf(registry, options),
+      this.#states(),
+      scopes.current(),
+    ];
     if (!dispatch) {
       throw new GlobalFilterError(
         'NO_CONTEXT',
@@ -180,14 +189,17 @@ export class GlobalFilters extends FilterSwitches {
     );
   }
 
-  /** The tenant and the ordinary switches as plain JSON. It holds no bypass and no parameters. */
+  /** The tenants and the ordinary switches as plain JSON. It holds no bypass and no parameters. */
   capture(): CapturedScope {
     const { scopes, registry } = this.#parts;
-    const [filter, states] = [registry.tenant(), this.#states()];
-    if (filter && states.hasEnded) {
-      states.isOnForQuery(filter);
-    }
-    return capture(scopes.current(), this.tenantId, registry);
+    const states = this.#states();
+    const tenantOf = (filter: FilterDefinition): TenantId | readonly TenantId[] | undefined => {
+      if (states.hasEnded) {
+        states.isOnForQuery(filter);
+      }
+      return states.listedTenants(filter) ?? this.#tenantOf(filter);
+    };
+    return capture(scopes.current(), tenantOf, registry);
   }
 
   /** Runs the block in a captured scope and nothing else, with an identity map of its own. */
@@ -224,14 +236,23 @@ export class GlobalFilters extends FilterSwitches {
     return FilterStates.now(this.#parts.scopes);
   }
 
-  #tenantFilter(): FilterDefinition {
-    const filter = this.#parts.registry.tenant();
-    if (!filter) {
-      throw new GlobalFilterError(
-        'UNKNOWN_FILTER',
-        'There is no tenant filter. Add tenantFilter() to `filters`.',
-      );
+  #lift(filter: FilterDefinition, reason: string): Overrides {
+    const { registry } = this.#parts;
+    reportBypass(this.#onBypass, registry.levelsFrom(filter), reason);
+    return overridesOfTenant(registry, filter, null);
+  }
+
+  #tenantOf(filter: FilterDefinition): TenantId | undefined {
+    try {
+      return this.#states().tenantOf(filter);
+    } catch (error) {
+      const isMissing =
+        error instanceof GlobalFilterError && error.code === 'MISSING_TENANT' && !(error instanceof Pending);
+      // A middleware that only logs the tenant must not fail a request that has yet to be authenticated.
+      if (isMissing || this.#parts.scopes.current().dispatch?.stage === 'arrived') {
+        return undefined;
+      }
+      throw error;
     }
-    return filter;
   }
 }

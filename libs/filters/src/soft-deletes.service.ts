@@ -3,10 +3,9 @@ import { GlobalFilterError } from './definition/global-filter.error.js';
 import { type GlobalFilters, partsOf } from './global-filters.service.js';
 import type { Parts } from './mikro-orm/parts.js';
 import type { EntityInfo } from './model/entity-info.js';
-import { keyColumns } from './model/relations.js';
-import type { Em, Meta } from './model/types.js';
-import type { Table } from './predicate/sql-text.js';
+import type { Em } from './model/types.js';
 import type { Marker } from './soft-delete/marker.js';
+import { type Matches, matching, requireCondition } from './soft-delete/matching.js';
 import { destroy } from './soft-delete/purge.js';
 import { idOf, keysOf, type Rows } from './soft-delete/reach.js';
 import { lockDeleted, lockRows, restore } from './soft-delete/restore.js';
@@ -23,7 +22,7 @@ interface Call {
   readonly context: WriteContext;
   readonly marker: Marker;
   readonly info: EntityInfo;
-  readonly matches: (table: Table, meta: Meta) => string;
+  readonly matches: Matches;
 }
 
 /** Brings deleted rows back, or destroys them. Every other enabled filter limits which rows it finds. */
@@ -80,19 +79,14 @@ export class SoftDeletes {
     work: (call: Call) => Promise<Rows[]>,
   ): Promise<number> {
     const parts = this.#parts;
-    const { text } = parts;
     const info = parts.catalogue.get(entity);
     const { className } = info.meta;
     const marker = parts.rules.of(info).find((rule) => rule instanceof SoftDeleteRule)?.marker;
-    if (!marker || where === undefined || where === null) {
-      throw new GlobalFilterError(
-        marker ? 'INVALID_CONDITION' : 'INVALID_CONFIGURATION',
-        marker
-          ? `Restoring, purging or destroying ${className} needs a condition. Pass {} for every row.`
-          : `${className} has no soft-delete column of its own, so it has no deleted rows.`,
-        { entity: className },
-      );
+    if (!marker) {
+      const message = `${className} has no soft-delete column of its own, so it has no deleted rows.`;
+      throw new GlobalFilterError('INVALID_CONFIGURATION', message, { entity: className });
     }
+    requireCondition(info, where, 'Restoring, purging or destroying');
     const em = (options.em ?? parts.orm.em).getContext(false) as Em;
     if (!em.global) {
       await em.tryFlush(entity, {});
@@ -102,17 +96,8 @@ export class SoftDeletes {
       visibility: parts.operations.scopeVisibility().only((filter) => filter.role !== 'softDelete'),
     };
     const context = new WriteContext(parts, operation, { ctx: em.getTransactionContext<unknown>() });
-    // A builder would take a bare string for SQL.
-    const condition = typeof where === 'string' ? { [info.meta.primaryKeys[0]]: where } : where;
-    return parts.operations.start(operation, () => {
-      const { sql, params } = em
-        .createQueryBuilder(entity)
-        .select(info.meta.primaryKeys)
-        .where(condition as never)
-        .toQuery();
-      const matching = operation.visibility.fill(text.platform.formatQuery(sql, params));
-      const matches = (table: Table, meta: Meta): string =>
-        `${text.tuple(table, keyColumns(meta))} in (${matching})`;
+    return parts.operations.start(operation, async () => {
+      const matches = await matching(context, info, where);
       return context.atomically(async () => {
         const groups = await work({ context, marker, info, matches });
         return new Set(groups.flatMap((group) => keysOf(group).map(idOf))).size;

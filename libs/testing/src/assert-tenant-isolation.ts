@@ -6,7 +6,8 @@ import { type GlobalFilters, partsOf } from '../../filters/src/global-filters.se
 import type { Parts } from '../../filters/src/mikro-orm/parts.js';
 import type { EntityInfo } from '../../filters/src/model/entity-info.js';
 import { isGeneratedPivot, keyColumns } from '../../filters/src/model/relations.js';
-import { storedTenant, tenantText } from '../../filters/src/tenancy/tenant-column.js';
+import { storedTenant, tenantText } from '../../filters/src/predicate/tenant-column.js';
+import { whenKnown } from '../../filters/src/scope/awaited.js';
 import { GroundTruth } from './ground-truth.js';
 import { Probes } from './probes.js';
 import { inSandbox, type Undone } from './sandbox.js';
@@ -40,16 +41,13 @@ export async function assertTenantIsolation(
       'assertTenantIsolation() takes the GlobalFilters service of an application with a tenantFilter().',
     );
   }
-  const truth = new GroundTruth(parts, filter, options.shared ?? [], parts.orm.em.schema);
-  // Another filter could hide the rows that the tenant filter lets through.
-  const disable = parts.registry
-    .all()
-    .flatMap((other) => (other === filter ? [] : (other.name as FilterName)));
-  const { leaks, judged, unjudged } = await inSandbox(parts.orm.em, (undone) => {
-    // So could row-level security.
-    const unguarded: Undone = (work) => undone((em) => parts.operations.probe(() => work(em)));
-    return filters.run({ disable }, () => new Trial(filters, filter, truth, unguarded).run(options.tenants));
-  });
+  const trials: Trial[] = [];
+  for (const level of parts.registry.levelsFrom(filter)) {
+    trials.push(await tryLevel(filters, level, options));
+  }
+  const leaks = trials.flatMap((trial) => trial.leaks);
+  const unjudged = trials.flatMap((trial) => trial.unjudged);
+  const judged = [...new Set(trials.flatMap((trial) => trial.judged))];
   if (leaks.length > 0 || judged.length === 0) {
     const verdict =
       leaks.length > 0
@@ -59,6 +57,25 @@ export async function assertTenantIsolation(
     throw new AssertionError({ message: [verdict, ...leaks, ...open].join('\n- ') });
   }
   return { judged, unjudged };
+}
+
+function tryLevel(
+  filters: GlobalFilters,
+  filter: FilterDefinition,
+  options: IsolationOptions,
+): Promise<Trial> {
+  const parts = partsOf(filters);
+  const truth = new GroundTruth(parts, filter, options.shared ?? [], parts.orm.em.schema);
+  // Another filter could hide the rows that this one lets through.
+  const disable = parts.registry
+    .all()
+    .flatMap((other) => (other === filter ? [] : (other.name as FilterName)));
+  return inSandbox(parts.orm.em, (undone) => {
+    // So could row-level security.
+    const unguarded: Undone = (work) => undone((em) => parts.operations.probe(() => work(em)));
+    const tenants = filter.within === undefined ? options.tenants : undefined;
+    return filters.run({ disable }, () => new Trial(filters, filter, truth, unguarded).run(tenants));
+  });
 }
 
 /** A tenant's id as the application names it, by the text that the database stores. */
@@ -83,6 +100,8 @@ class Trial {
     const entities = this.parts.catalogue.entities
       .filter(({ meta }) => !isGeneratedPivot(meta) && !(meta.abstract && !meta.root.inheritanceType))
       .filter((info) => this.truth.hasTenants(info))
+      // An organisation's row may well point at one of its workspaces.
+      .filter((info) => this.filter.within === undefined || info.filters.has(this.filter))
       .sort((a, b) => a.meta.className.localeCompare(b.meta.className));
     const owners = new Map<EntityInfo, string[]>();
     for (const info of entities) {
@@ -117,11 +136,22 @@ class Trial {
     const { platform } = this.parts.text;
     const column = this.truth.columns.at(0);
     return new Map(
-      given?.map((id) => [
-        column ? tenantText(storedTenant(id, column, platform), column) : String(id),
-        id,
-      ]) ?? found.map((stored) => [stored, column?.customType?.convertToJSValue(stored, platform) ?? stored]),
+      given?.map((id) => [this.asStored(id), id]) ??
+        found.map((stored) => [stored, column?.customType?.convertToJSValue(stored, platform) ?? stored]),
     );
+  }
+
+  private asStored(id: TenantId): string {
+    const column = this.truth.columns.at(0);
+    return column ? tenantText(storedTenant(id, column, this.parts.text.platform), column) : String(id);
+  }
+
+  /** The tenant itself, and those that `alsoReads` gives it. */
+  private readableBy(tenantId: unknown): Promise<string[]> {
+    return this.filters.run({ params: { [this.filter.name]: { tenantId } } }, async () => {
+      const { states } = this.parts.operations.scopeVisibility();
+      return (await whenKnown(() => states.readableTenants(this.filter))).map((id) => this.asStored(id));
+    });
   }
 
   private async judge(info: EntityInfo, owners: readonly string[], actors: Actors): Promise<void> {
@@ -129,7 +159,7 @@ class Trial {
     let metForeign = false;
     let sawOwn = false;
     for (const [stored, tenantId] of actors) {
-      const probes = new Probes(this.parts, this.truth, info, stored);
+      const probes = new Probes(this.parts, this.truth, info, stored, await this.readableBy(tenantId));
       sawOwn ||= await this.as(tenantId, (em) => probes.readsOwn(em));
       if (owners.some((owner) => owner !== stored)) {
         metForeign = true;

@@ -1,12 +1,12 @@
 import type { EntityType, FilterDefinition } from '../../filters/src/definition/define-filter.js';
 import { isColumn, isListed } from '../../filters/src/model/bindings.js';
-import type { EntityInfo } from '../../filters/src/model/entity-info.js';
+import { type EntityInfo, mayBeShared } from '../../filters/src/model/entity-info.js';
 import { foreignKeysOf, holdsForeignKey, tableHolding } from '../../filters/src/model/relations.js';
 import type { Property } from '../../filters/src/model/types.js';
 import { allOf, type SqlModel, type Table } from '../../filters/src/predicate/sql-text.js';
 import { isA } from '../../filters/src/predicate/subtypes.js';
 import { valueAt, valueInPart } from '../../filters/src/tenancy/row-values.js';
-import { tenantColumnsOf } from '../../filters/src/tenancy/tenant-column.js';
+import { tenantColumnsOf } from '../../filters/src/predicate/tenant-column.js';
 
 type Sql = string | undefined;
 
@@ -28,16 +28,17 @@ export class GroundTruth {
     return this.ownerOf(info, { alias: 't', schema: this.schema }, []) !== undefined;
   }
 
-  /** A query for these expressions over the rows `t` that have a tenant, which is `o.tenant`, as text. */
-  select(info: EntityInfo, expressions: string): string {
+  /** A query for these expressions over the rows `t` that have a tenant, which is `o.tenant`, as text. A shared row's is null. */
+  select(info: EntityInfo, expressions: string, withShared = false): string {
     const { text } = this.model;
     const { meta } = info;
     const table = { alias: 't', schema: this.schema };
     const isSubtype = meta.root.inheritanceType === 'sti' && meta.root.class !== meta.class;
+    const takesNull = withShared && mayBeShared(this.model.catalogue, this.filter, info);
     return (
       `select ${expressions} from ${text.tableName(meta, this.schema)} as t, ` +
       `lateral (select ${this.ownerOf(info, table, [])} as tenant) as o ` +
-      `where ${allOf(["o.tenant <> ''", isSubtype ? isA(text, meta, table, info) : ''])}`
+      `where ${allOf([takesNull ? "o.tenant is distinct from ''" : "o.tenant <> ''", isSubtype ? isA(text, meta, table, info) : ''])}`
     );
   }
 

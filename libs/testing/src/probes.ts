@@ -12,6 +12,10 @@ import type { GroundTruth } from './ground-truth.js';
 const OPTIONS = { filters: false, cache: false } as const;
 const INTEGRITY_VIOLATION = '23';
 
+/** A tenant must not read hidden rows, nor change foreign ones. Those include shared rows, and what `alsoReads` shows. */
+const TESTS = { own: '= ?', hidden: 'not in (?)', foreign: 'is distinct from ?' };
+type Whose = keyof typeof TESTS;
+
 /** Goes for the rows of one entity through the ORM, as an application does. `tenant` is the id as stored. */
 export class Probes {
   constructor(
@@ -19,32 +23,34 @@ export class Probes {
     private readonly truth: GroundTruth,
     private readonly info: EntityInfo,
     private readonly tenant: string,
+    private readonly readable: readonly string[],
   ) {}
 
   readsOwn(em: Em): Promise<boolean> {
-    return this.reads(em, '=');
+    return this.reads(em, 'own');
   }
 
   /** Each tells whether it reached a row of another tenant. */
   onForeignRows(): Record<string, (em: Em) => Promise<boolean>> {
     const { meta } = this.info;
-    const read = (em: Em): Promise<boolean> => this.reads(em, '<>');
+    const read = (em: Em): Promise<boolean> => this.reads(em, 'hidden');
     const remove = (em: Em): Promise<boolean> =>
-      this.changes(em, () => em.nativeDelete(meta.class, this.where('<>', false), OPTIONS));
+      this.changes(em, () => em.nativeDelete(meta.class, this.where('foreign', false), OPTIONS));
     const update = async (em: Em): Promise<boolean> => {
       const { name, fieldNames: [column] = [] } = this.plainProperty() ?? {};
       const data = name && { [name]: raw('??', [column]) };
       return (
-        !!data && this.changes(em, () => em.nativeUpdate(meta.class, this.where('<>', false), data, OPTIONS))
+        !!data &&
+        this.changes(em, () => em.nativeUpdate(meta.class, this.where('foreign', false), data, OPTIONS))
       );
     };
     return meta.view ? { read } : { read, update, delete: remove };
   }
 
-  private async reads(em: Em, comparison: '=' | '<>'): Promise<boolean> {
+  private async reads(em: Em, whose: Whose): Promise<boolean> {
     const entity = this.info.meta.class;
-    const found = await em.find(entity, this.where(comparison), { ...OPTIONS, populate: false, limit: 1 });
-    return found.length > 0 || (await em.count(entity, this.where(comparison), OPTIONS)) > 0;
+    const found = await em.find(entity, this.where(whose), { ...OPTIONS, populate: false, limit: 1 });
+    return found.length > 0 || (await em.count(entity, this.where(whose), OPTIONS)) > 0;
   }
 
   private async changes(em: Em, write: () => Promise<number>): Promise<boolean> {
@@ -52,9 +58,11 @@ export class Probes {
     const places = this.truth.select(
       this.info,
       "md5(string_agg(t.ctid::text, '' order by t.ctid)) as places",
+      true,
     );
     const fingerprint = async (): Promise<unknown> =>
-      (await em.execute<{ places: unknown }[]>(`${places} and o.tenant <> ?`, [this.tenant]))[0].places;
+      (await em.execute<{ places: unknown }[]>(`${places} and o.tenant is distinct from ?`, [this.tenant]))[0]
+        .places;
     const before = await fingerprint();
     try {
       return (await write()) > 0 || (await fingerprint()) !== before;
@@ -68,12 +76,15 @@ export class Probes {
   }
 
   /** An update or delete gives its table no alias. */
-  private where(comparison: '=' | '<>', aliased = true): object {
+  private where(whose: Whose, aliased = true): object {
     const keys = keyColumns(this.info.meta).map((name) => this.model.text.quote(name));
     const keysOf = (alias: string): string => keys.map((key) => `${alias}.${key}`).join(', ');
-    const rows = `${this.truth.select(this.info, keysOf('t'))} and o.tenant ${comparison} ?`;
+    const rows = `${this.truth.select(this.info, keysOf('t'), whose === 'foreign')} and o.tenant ${TESTS[whose]}`;
     return {
-      [raw((alias) => `(${aliased ? keysOf(alias) : keys.join(', ')}) in (${rows})`, [this.tenant])]: [],
+      [raw(
+        (alias) => `(${aliased ? keysOf(alias) : keys.join(', ')}) in (${rows})`,
+        [whose === 'hidden' ? this.readable : this.tenant],
+      )]: [],
     };
   }
 

@@ -5,6 +5,8 @@ export interface BindingOptions {
   readonly property?: string;
   /** For an entity without that property: the to-one relation whose row decides. */
   readonly through?: string;
+  /** For a tenant filter: a row whose tenant is null is every tenant's to read and link to. */
+  readonly sharedRows?: boolean;
 }
 
 /** What one decorator says about one filter. */

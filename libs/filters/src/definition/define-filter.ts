@@ -31,16 +31,20 @@ export interface FilterTarget {
 
 export type Resolver<Value> = (context: FilterContext) => Value;
 
-/** Each parameter as a constant, or as a function that is called for every query. */
+/** Each parameter as a constant, or as a function. That is called for every query or, if async, once for each scope. */
 export type ParamSources<Params> = {
-  readonly [Key in keyof Params]?: Params[Key] | Resolver<Params[Key] | undefined>;
+  readonly [Key in keyof Params]?:
+    Params[Key] | Resolver<Params[Key] | undefined | PromiseLike<Params[Key] | undefined>>;
 };
 
 type ParamSource = Resolver<unknown> | string | number | bigint | boolean | object | null | undefined;
 type Resolved<Sources> = {
   readonly [Key in keyof Sources]: Sources[Key] extends undefined
     ? unknown
-    : Exclude<Sources[Key] extends (...args: never[]) => infer Value ? Value : Sources[Key], undefined>;
+    : Exclude<
+        Sources[Key] extends (...args: never[]) => infer Value ? Awaited<Value> : Sources[Key],
+        undefined
+      >;
 };
 
 export type Params = Readonly<Record<string, unknown>>;
@@ -84,6 +88,20 @@ export interface FilterOptions<Declared = Sources> extends CommonFilterOptions {
    * or marks the row as deleted.
    */
   readonly role?: 'tenant' | 'softDelete';
+  /**
+   * The filters that hold on the rows which `where` reaches through relations, beside the tenant's.
+   * Give `[]` for a condition that is meant to see deleted rows.
+   */
+  readonly under?: readonly string[];
+  // The options of the built-in filters that the layers above them read.
+  /** @internal */
+  readonly within?: string;
+  /** @internal */
+  readonly sharedRows?: readonly EntityType[];
+  /** @internal */
+  readonly alsoReads?: (tenantId: never, context: FilterContext) => unknown;
+  /** @internal */
+  readonly severalTenants?: boolean;
   /** @internal */
   readonly stamps?: Readonly<Record<string, Resolver<unknown>>>;
 }
@@ -116,6 +134,18 @@ function findFault({ name, where, role, property, ...rest }: FilterDefinition): 
   }
   if (rest.protected && rest.onRelations === false) {
     return 'is protected, so it must hold on relations too. Remove `onRelations: false`';
+  }
+  if (
+    rest.under !== undefined &&
+    !(Array.isArray(rest.under) && rest.under.every((it) => typeof it === 'string'))
+  ) {
+    return 'takes a list of filter names as `under`';
+  }
+  if (rest.sharedRows !== undefined && !Array.isArray(rest.sharedRows)) {
+    return 'takes a list of entities as `sharedRows`';
+  }
+  if (rest.alsoReads !== undefined && typeof rest.alsoReads !== 'function') {
+    return 'takes a function as `alsoReads`';
   }
   if (role && !property) {
     return `has the role '${role}', which needs a \`property\``;

@@ -60,7 +60,35 @@ export class FilterRegistry {
 
   /** The filter that `runAsTenant` sets. */
   tenant(): FilterDefinition | undefined {
-    return this.isolating[0];
+    return this.isolating.find(({ within }) => within === undefined);
+  }
+
+  /** A tenant filter, and then those that are `within` it, at any depth. */
+  levelsFrom(outer: FilterDefinition): FilterDefinition[] {
+    const inner = this.isolating.filter(({ within }) => within === outer.name);
+    return [outer, ...inner.flatMap((filter) => this.levelsFrom(filter))];
+  }
+
+  /** Refuses a `within` or `under` that names no filter, or that leads back to itself. */
+  checkReferences(): void {
+    for (const filter of this.all()) {
+      this.follow('within', [filter]);
+      this.follow('under', [filter]);
+    }
+  }
+
+  private follow(option: 'within' | 'under', trail: readonly FilterDefinition[]): void {
+    const from = trail[trail.length - 1];
+    for (const name of [from[option] ?? []].flat()) {
+      const next = this.get(name, `\`${option}\` of '${from.name}'`);
+      const path = [...trail, next].map((filter) => filter.name).join(' -> ');
+      if (trail.includes(next) || (option === 'within' && next.role !== 'tenant')) {
+        const fault = trail.includes(next) ? `goes round in a circle (${path})` : 'must name a tenant filter';
+        const message = `Filter '${from.name}': \`${option}\` ${fault}.`;
+        throw new GlobalFilterError('INVALID_CONFIGURATION', message, { filter: from.name });
+      }
+      this.follow(option, [...trail, next]);
+    }
   }
 }
 

@@ -3,7 +3,7 @@ import type { Catalogue } from '../model/catalogue.js';
 import type { EntityInfo } from '../model/entity-info.js';
 import { targetsOf } from '../model/relations.js';
 import type { Entity, Meta, Property } from '../model/types.js';
-import type { Visibility } from '../predicate/visibility.js';
+import { PENDING, type Visibility } from '../predicate/visibility.js';
 
 /** Proof that something was read under a predicate. A write that could change the predicate's answer makes it void. */
 export class Stamp {
@@ -88,7 +88,7 @@ export class Ledger {
     }
     const signatures = involved.map((type) => {
       const info = this.rootOf(type);
-      return info ? this.signature(visibility, info) : '';
+      return info ? this.signature(visibility.via(relation), info) : '';
     });
     return this.stamp(signatures.length === 1 ? signatures[0] : signatures.join('\n'));
   }
@@ -121,7 +121,7 @@ export class Ledger {
       return recent.stamp;
     }
     const stamp = this.stampOfType(visibility, type, asRoot);
-    this.recent = { visibility, type, asRoot, stamp };
+    this.recent = stamp?.conditions.includes(PENDING) ? undefined : { visibility, type, asRoot, stamp };
     return stamp;
   }
 

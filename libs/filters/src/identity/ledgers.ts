@@ -38,7 +38,7 @@ export class Ledgers {
     return visibility?.tools.catalogue === this.catalogue ? visibility : undefined;
   }
 
-  noteRead(entity: Entity, visibility: Visibility): void {
+  noteRead(entity: Entity, visibility: Visibility | undefined): void {
     (this.notesOn(entity) as Notes)[READ_UNDER] = visibility;
   }
 }

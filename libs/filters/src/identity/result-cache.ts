@@ -26,6 +26,7 @@ export class ResultCache {
     if (!this.operations.current()) {
       return undefined;
     }
+    await this.operations.visibility().whenAllKnown();
     const [generation, found] = await Promise.all([get(this.callersKey(key)), get(this.variantKey(key))]);
     const variant = found as Variant | null | undefined;
     return variant && variant.generation === generation ? variant.data : undefined;

@@ -18,7 +18,7 @@ export async function* scopedStream<Row>(
   { sweeps } = { sweeps: true },
 ): AsyncGenerator<Row> {
   const operation = begin();
-  await operations.start(operation, () => Promise.resolve());
+  await operations.start(operation, () => operation.visibility.whenAllKnown());
   const { em, reading } = operation;
   const sweep =
     sweeps && em && reading ? await sweeper.forStream({ ...operation, em }, reading.touched) : undefined;

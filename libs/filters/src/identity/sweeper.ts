@@ -1,6 +1,6 @@
 import type { Entity } from '../model/types.js';
 import type { Operation } from '../predicate/operation.js';
-import type { EntityGraph, Reader } from './entity-graph.js';
+import type { EntityGraph, Link, Reader } from './entity-graph.js';
 import type { Ledgers } from './ledgers.js';
 
 /**
@@ -27,6 +27,23 @@ export class Sweeper {
     }
   }
 
+  /** The same for what links lead to, each under its own relation's switches. Gives that, link by link. */
+  private async verifyLinks(
+    reader: Reader,
+    links: readonly Link[],
+    asks = true,
+  ): Promise<(readonly Entity[])[]> {
+    const exposed = links.map((link) => this.graph.exposedBy(along(reader, link), link));
+    const groups = Map.groupBy(links.keys(), (index) => reader.visibility.via(links[index].relation));
+    for (const [visibility, indexes] of asks ? groups : []) {
+      await this.verify(
+        { ...reader, visibility },
+        indexes.flatMap((index) => exposed[index]),
+      );
+    }
+    return exposed;
+  }
+
   /** Sweeps from all that the operation has read so far. */
   sweepResults(operation: Operation): Promise<void> | undefined {
     const { em, reading } = operation;
@@ -51,10 +68,14 @@ export class Sweeper {
     ledger.compare(visibility);
     const known = graph.entitiesIn(em);
     const loaded = new Set(known.filter((entity) => graph.isLoaded(entity)));
-    const exposedFrom = (owner: Entity): Entity[] =>
-      graph.linksOf(owner).flatMap((link) => graph.exposedBy(reader, link));
-    const exposed = ledger.epoch === 0 ? [] : [...loaded, ...known.flatMap(exposedFrom)];
+    const links = ledger.epoch === 0 ? [] : known.flatMap((owner) => graph.linksOf(owner));
+    const roots = ledger.epoch === 0 ? [] : [...loaded];
+    const exposed = [...roots, ...links.flatMap((link) => graph.exposedBy(reader, link))];
     await this.verify(reader, exposed);
+    await this.verifyLinks(
+      reader,
+      links.filter((link) => along(reader, link) !== reader),
+    );
     const hidden = new Set(exposed.filter((entity) => this.isHidden(reader, entity)));
     const references = new Set(known.filter((entity) => !loaded.has(entity)));
     // A write during the stream can make stamps void, and no query can be sent, so this goes by what was visible
@@ -83,30 +104,33 @@ export class Sweeper {
     const { graph } = this;
     const ledger = this.ledgers.of(reader.em);
     const { epoch } = ledger;
-    const hides = (entity: Entity): boolean => this.isHidden(reader, entity) && !wasVisible?.(entity);
+    const hides = (link: Link, entity: Entity): boolean =>
+      this.isHidden(along(reader, link), entity) && !wasVisible?.(entity);
     const visited = new Set<Entity>();
     let frontier = [...new Set(results)];
     while (frontier.length > 0) {
       frontier.forEach((entity) => visited.add(entity));
       const links = frontier.flatMap((owner) => graph.linksOf(owner));
-      const exposed = links.map((link) => graph.exposedBy(reader, link));
-      if (!wasVisible) {
-        await this.verify(reader, exposed.flat());
-      }
+      const exposed = await this.verifyLinks(reader, links, !wasVisible);
       links.forEach((link, index) => {
-        const hidden = exposed[index].filter(hides);
+        const hidden = exposed[index].filter((target) => hides(link, target));
         if (hidden.length > 0) {
-          graph.cut(reader, link, hidden);
+          graph.cut(along(reader, link), link, hidden);
         }
       });
-      frontier = [...new Set(links.flatMap(({ targets }) => targets))].filter(
-        (target) =>
-          graph.isLoaded(target) &&
-          !hides(target) &&
-          !visited.has(target) &&
-          ledger.swept.get(target) !== epoch,
-      );
+      const isNext = (link: Link, target: Entity): boolean =>
+        graph.isLoaded(target) &&
+        !visited.has(target) &&
+        ledger.swept.get(target) !== epoch &&
+        !hides(link, target);
+      frontier = [...new Set(links.flatMap((link) => link.targets.filter((target) => isNext(link, target))))];
     }
     visited.forEach((entity) => ledger.swept.set(entity, epoch));
   }
+}
+
+/** The reader of the rows that a relation leads to. */
+export function along(reader: Reader, { relation }: Pick<Link, 'relation'>): Reader {
+  const visibility = reader.visibility.via(relation);
+  return visibility === reader.visibility ? reader : { ...reader, visibility };
 }

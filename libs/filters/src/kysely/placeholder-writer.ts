@@ -111,7 +111,7 @@ export class PlaceholderWriter {
     const merges = query.kind === 'MergeQueryNode';
     const target = this.target(deletes ? (from?.froms ?? []) : [table ?? into ?? []].flat(), merges);
     const conditions =
-      target && !into && hidesRows(target.info) ? [this.placeholder(target, true, ctes)] : [];
+      target && !into && hidesRows(target.info) ? [this.placeholder(target, true, ctes, true)] : [];
 
     /** Puts a table's placeholder in `clause`. Before a right or full join no clause would do, so it becomes a subquery. */
     const read = (item: Node, root: boolean, clause: string[] | undefined): Node => {
@@ -184,11 +184,11 @@ export class PlaceholderWriter {
     ctes: readonly string[],
   ): Clauses['onConflict'] {
     return clause?.updates && target?.info.linkEnds.length
-      ? { ...clause, updateWhere: narrowed(clause.updateWhere, [this.placeholder(target, true, ctes)]) }
+      ? { ...clause, updateWhere: narrowed(clause.updateWhere, [this.placeholder(target, true, ctes, true)]) }
       : clause;
   }
 
-  private placeholder(source: Source, root: boolean, ctes: readonly string[]): string {
+  private placeholder(source: Source, root: boolean, ctes: readonly string[], written?: true): string {
     const { info, alias, schema } = source;
     this.filtered.push(source);
     return this.placeholders.write({
@@ -196,6 +196,7 @@ export class PlaceholderWriter {
       alias,
       root,
       schema,
+      written,
       ends: info.linkEnds.map((_, index) => index),
       ctes,
     });

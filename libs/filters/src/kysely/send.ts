@@ -1,6 +1,7 @@
 import { scopedStream } from '../identity/scoped-stream.js';
 import type { Em } from '../model/types.js';
 import type { Operation } from '../predicate/operation.js';
+import { whenKnown } from '../scope/awaited.js';
 import { WriteContext } from '../writes/write-context.js';
 import { runRules } from '../writes/write-rules.js';
 import { KyselyWrite } from './kysely-write.js';
@@ -33,7 +34,7 @@ export async function send(plan: Plan, route: Route, options?: SendOptions): Pro
   const operation = begin(parts, route);
   const work = async (): Promise<Result> => {
     // Also for a write that rules will change, so that one without a tenant sends nothing.
-    const statement = bound(parts, compiled);
+    const statement = await whenKnown(() => bound(parts, compiled));
     const result = await (ruled
       ? sendRuled(plan, ruled, route, operation, options)
       : route.executor.executeQuery(statement, options));

@@ -9,10 +9,13 @@ import { Sweeper } from '../identity/sweeper.js';
 import { mistake } from '../model/bindings.js';
 import { Catalogue } from '../model/catalogue.js';
 import { announceEntities } from '../model/known-entities.js';
+import { switchesOf } from '../model/relation-switches.js';
 import { TableNames } from '../model/table-names.js';
 import { ConditionCompiler } from '../predicate/condition-sql.js';
 import { Operations } from '../predicate/operations.js';
 import { Placeholders } from '../predicate/placeholders.js';
+import { checkPortable } from '../predicate/portable-overrides.js';
+import { reportDeletedRows } from '../predicate/reached-rows.js';
 import { SqlText } from '../predicate/sql-text.js';
 import type { BypassListener } from '../scope/bypass.js';
 import type { ScopeStore } from '../scope/scope-store.js';
@@ -41,7 +44,13 @@ export function createParts(
   const catalogue = new Catalogue(orm.getMetadata(), registry);
   const text = new SqlText(orm.driver);
   const conditions = new ConditionCompiler(text, compileWithBuilder(orm, text));
-  const predicates = { catalogue, text, conditions, placeholders: new Placeholders() };
+  const predicates = {
+    catalogue,
+    text,
+    conditions,
+    placeholders: new Placeholders(),
+    hazards: scopes.hazards,
+  };
   const operations = new Operations(predicates, scopes, onBypass);
   const rules = new WriteRules(catalogue);
   const ledgers = new Ledgers(catalogue, helper);
@@ -119,23 +128,28 @@ function loadModel({ orm, catalogue, registry, operations }: Parts): void {
       );
     }
   }
+  for (const relation of catalogue.switchedTargets.flatMap(({ switchedFrom }) => switchedFrom)) {
+    checkPortable(switchesOf(relation, registry));
+  }
   announceEntities(catalogue);
 }
 
 /** A condition that is a function shows its mistakes only when a query calls it. */
-function checkFixedConditions({ catalogue, conditions }: Parts): void {
-  for (const { filter, meta, through } of catalogue.entities.flatMap(({ bindings }) => [
-    ...bindings.values(),
-  ])) {
+function checkFixedConditions(parts: Parts): void {
+  const { catalogue, conditions } = parts;
+  for (const binding of catalogue.entities.flatMap(({ bindings }) => [...bindings.values()])) {
+    const { filter, meta, through } = binding;
+    let compiled = '';
     try {
       if (!through && typeof filter.where !== 'function') {
-        conditions.prepare(meta, filter.where, (sql) => sql)({ alias: 'e', schema: undefined });
+        compiled = conditions.prepare(meta, filter.where, (sql) => sql)({ alias: 'e', schema: undefined });
       }
     } catch (error) {
       const { message } = error as Error;
       const code = message.includes('not existing property') ? 'MISSING_PROPERTY' : 'INVALID_CONFIGURATION';
       throw mistake(code, meta, filter, `its \`where\` does not fit the entity. ${message}`);
     }
+    reportDeletedRows(parts, binding, compiled);
   }
 }
 

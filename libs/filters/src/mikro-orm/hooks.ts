@@ -307,6 +307,7 @@ export const HOOKS = {
         connection.fillPlaceholders,
         "`execute` and `stream` call it in the caller's async context, and send its `formatted`.",
       ],
+      execute: [connection.awaitParameters, 'Async. Sends nothing before it has called `prepareQuery`.'],
     },
   }),
 

@@ -16,6 +16,8 @@ export interface Binding {
   readonly through?: Property;
   /** Whichever of the two is set. */
   readonly source?: Property;
+  /** A row whose tenant is null is every tenant's to read. */
+  readonly sharedRows?: boolean;
   /** A pivot entity got it from one of its ends, and not by a declaration. */
   readonly implied?: boolean;
 }
@@ -60,8 +62,10 @@ export function bindEntity(meta: Meta, lineage: readonly object[], registry: Fil
     if (isOptedOut(filter, lineage)) {
       return [];
     }
-    if (declaration || isSelected(filter, meta, lineage)) {
-      return [bind(filter, meta, declaration)];
+    const isShared = !!filter.sharedRows?.some((entity) => isListed(entity, lineage));
+    if (declaration || isShared || isSelected(filter, meta, lineage)) {
+      const binding = bind(filter, meta, declaration);
+      return [isShared || declaration?.sharedRows ? withSharedRows(binding) : binding];
     }
     refuseForgottenTenant(filter, meta);
     return [];
@@ -120,6 +124,16 @@ function bind(filter: FilterDefinition, meta: Meta, declaration: Declaration | u
   }
   const target = { property: property?.name ?? '', propertyMeta: property };
   return { filter, meta, target, property, source: property };
+}
+
+function withSharedRows(binding: Binding): Binding {
+  const { filter, meta, property } = binding;
+  if (filter.role !== 'tenant' || !property?.nullable) {
+    const fault =
+      "`sharedRows` is for a tenant filter on a nullable column. A `through` entity shares its parent's.";
+    throw mistake('INVALID_CONFIGURATION', meta, filter, fault);
+  }
+  return { ...binding, sharedRows: true };
 }
 
 /** Whether the property is stored in columns of the entity's table, rather than computed or inside JSON. */

@@ -1,10 +1,12 @@
 import { type EntityName, type MetadataStorage, ReferenceKind } from '@mikro-orm/core';
 import { declaredOn } from '../definition/declarations.js';
 import type { FilterRegistry } from '../definition/filter-registry.js';
+import { Overrides } from '../scope/overrides.js';
 import { bindEntity, type Binding, lineageOf } from './bindings.js';
 import { checkModel, refuseDecoratedEmbeddable } from './check-model.js';
 import type { EntityInfo } from './entity-info.js';
 import { bindPivotEntities } from './pivot-entities.js';
+import { switchesOf } from './relation-switches.js';
 import { linkEndsOf, targetsOf } from './relations.js';
 import type { Meta } from './types.js';
 
@@ -13,6 +15,9 @@ export class Catalogue {
   entities: readonly EntityInfo[] = [];
   /** One binding for each distinct way in which a filter's `where` is called. */
   samples: readonly Binding[] = [];
+  hasSharedRows = false;
+  /** The entities to which a relation with switches of its own leads. */
+  switchedTargets: readonly EntityInfo[] = [];
   // Keyed by class: an entity's `__meta` belongs to whichever ORM discovered its class last.
   private byClass = new Map<unknown, EntityInfo>();
 
@@ -27,6 +32,7 @@ export class Catalogue {
     const metas = discovered.filter((meta) => !meta.embeddable);
     const lineages = metas.map((meta) => lineageOf(meta, this.metadata));
     this.registerInlineFilters(lineages.flat());
+    this.registry.checkReferences();
     this.entities = metas.map((meta, id) =>
       createInfo(id, meta, lineages[id], bindEntity(meta, lineages[id], this.registry)),
     );
@@ -39,6 +45,8 @@ export class Catalogue {
       this.collectRelations(info);
     }
     this.samples = this.pickSamples();
+    this.hasSharedRows = this.samples.some(({ sharedRows }) => sharedRows);
+    this.switchedTargets = this.entities.filter(({ switchedFrom }) => switchedFrom.length > 0);
     checkModel(this);
   }
 
@@ -94,6 +102,10 @@ export class Catalogue {
       if (involved.some((meta) => this.isFiltered(meta))) {
         info.filteredRelations.push(relation);
       }
+      if (switchesOf(relation, this.registry) !== Overrides.none) {
+        const roots = [...targetsOf(relation), ...(pivot ? [pivot.meta] : [])].map(({ root }) => root.class);
+        this.entities.forEach((to) => roots.includes(to.meta.root.class) && to.switchedFrom.push(relation));
+      }
       for (const end of pivot && relation.owner ? linkEndsOf(pivot.meta, relation) : []) {
         if (
           this.isFiltered(end.target) &&
@@ -109,7 +121,12 @@ export class Catalogue {
     const samples = new Map<string, Binding>();
     for (const binding of this.entities.flatMap((info) => [...info.bindings.values()])) {
       const { property, propertyMeta } = binding.target;
-      const key = JSON.stringify([binding.filter.name, property, propertyMeta?.columnTypes]);
+      const key = JSON.stringify([
+        binding.filter.name,
+        property,
+        propertyMeta?.columnTypes,
+        binding.sharedRows,
+      ]);
       if (!binding.through && !samples.has(key)) {
         samples.set(key, binding);
       }
@@ -128,6 +145,7 @@ function createInfo(
   const filters = new Set(bindings.keys());
   return {
     id,
+    name: [meta.root.className, meta.root.schema ?? [], meta.root.tableName].flat().join('.'),
     meta,
     lineage,
     bindings,
@@ -136,5 +154,6 @@ function createInfo(
     subtypes: [],
     linkEnds: [],
     filteredRelations: [],
+    switchedFrom: [],
   };
 }

@@ -4,6 +4,7 @@ import type { FilterDefinition } from '../definition/define-filter.js';
 import { GlobalFilterError } from '../definition/global-filter.error.js';
 import { type Binding, isListed, mistake } from './bindings.js';
 import type { EntityInfos } from './entity-info.js';
+import { switchesOf } from './relation-switches.js';
 import { targetsOf } from './relations.js';
 import type { Meta } from './types.js';
 
@@ -33,12 +34,15 @@ export function refuseDecoratedEmbeddable({ class: embeddable, className }: Meta
   }
 }
 
-function checkListedEntities(model: EntityInfos, { name, entities }: FilterDefinition): void {
-  for (const entity of typeof entities === 'function' ? [] : (entities ?? [])) {
+function checkListedEntities(
+  model: EntityInfos,
+  { name, entities, sharedRows = [] }: FilterDefinition,
+): void {
+  for (const entity of [...(typeof entities === 'function' ? [] : (entities ?? [])), ...sharedRows]) {
     if (!model.entities.some(({ lineage }) => isListed(entity, lineage))) {
       throw new GlobalFilterError(
         'INVALID_CONFIGURATION',
-        `Filter '${name}' lists ${Utils.className(entity as EntityName)} in \`entities\`, ` +
+        `Filter '${name}' lists ${Utils.className(entity as EntityName)} in \`${sharedRows.includes(entity) ? 'sharedRows' : 'entities'}\`, ` +
           'but this ORM has no such entity. List the class or schema that the ORM discovers.',
         { filter: name },
       );
@@ -63,13 +67,14 @@ function checkThrough(model: EntityInfos, binding: Binding, trail: readonly Bind
   }
 }
 
-/** MikroORM passes a relation's `filters` on under some loading strategies only, so they could not be honoured. */
-function checkRelationOptions(model: EntityInfos, meta: Meta): void {
-  for (const { name, filters } of meta.relations) {
-    const names = Array.isArray(filters) ? filters : Object.keys(filters ?? {});
-    const filter = model.registry.all().find((definition) => names.includes(definition.name));
+function checkRelationOptions({ registry }: EntityInfos, meta: Meta): void {
+  for (const relation of meta.relations) {
+    const { bypasses, params } = switchesOf(relation, registry);
+    const filter = registry
+      .all()
+      .find((one) => one.protected && (bypasses.includes(one.name) || params.has(one.name)));
     if (filter) {
-      const fault = `the relation '${name}' cannot switch it. Use \`onRelations\`, or switch it per query.`;
+      const fault = `it is protected, so the relation '${relation.name}' cannot turn it off or set its parameters.`;
       throw mistake('INVALID_CONFIGURATION', meta, filter, fault);
     }
   }

@@ -2,12 +2,14 @@ import type { EntityName } from '@mikro-orm/core';
 import type { FilterDefinition } from '../definition/define-filter.js';
 import type { FilterRegistry } from '../definition/filter-registry.js';
 import type { Binding } from './bindings.js';
-import type { ForeignKey } from './relations.js';
+import { type ForeignKey, targetsOf } from './relations.js';
 import type { Meta, Property } from './types.js';
 
 /** What is known about one entity once the ORM has discovered it. */
 export interface EntityInfo {
   readonly id: number;
+  /** The same for all of a hierarchy, and in every process. Captured scopes hold it. */
+  readonly name: string;
   readonly meta: Meta;
   readonly lineage: readonly object[];
   readonly bindings: Map<FilterDefinition, Binding>;
@@ -21,6 +23,8 @@ export interface EntityInfo {
   readonly linkEnds: ForeignKey[];
   /** The relations that filters can change. */
   readonly filteredRelations: Property[];
+  /** The relations to its hierarchy that switch filters of their own. */
+  readonly switchedFrom: Property[];
 }
 
 /** The catalogue, for the steps that complete and check it. */
@@ -34,4 +38,19 @@ export interface EntityInfos {
 /** The entity and all its subtypes, at whatever depth. */
 export function familyOf(info: EntityInfo): EntityInfo[] {
   return [info, ...info.subtypes.flatMap(familyOf)];
+}
+
+/** Whether some of its rows may have no tenant and be everyone's, by their own column or by a parent's. */
+export function mayBeShared(model: EntityInfos, filter: FilterDefinition, info: EntityInfo): boolean {
+  const reached = new Set(familyOf(info));
+  for (const { bindings } of reached) {
+    const { sharedRows, through } = bindings.get(filter) ?? {};
+    if (sharedRows) {
+      return true;
+    }
+    (through ? targetsOf(through) : [])
+      .flatMap((to) => familyOf(model.get(to)))
+      .forEach((to) => reached.add(to));
+  }
+  return false;
 }

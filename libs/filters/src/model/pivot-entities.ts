@@ -1,6 +1,6 @@
 import { ReferenceKind } from '@mikro-orm/core';
-import { bindThrough, isColumn, isOptedOut } from './bindings.js';
-import { type EntityInfos, familyOf } from './entity-info.js';
+import { bindThrough, isColumn, isOptedOut, mistake } from './bindings.js';
+import { type EntityInfos, familyOf, mayBeShared } from './entity-info.js';
 import { type ForeignKey, isGeneratedPivot, linkEndsOf } from './relations.js';
 
 /**
@@ -21,8 +21,15 @@ export function bindPivotEntities(catalogue: EntityInfos): void {
       const isTenants = ({ target }: ForeignKey): boolean =>
         familyOf(catalogue.get(target)).every(({ bindings }) => bindings.has(filter));
       const ends = linkEndsOf(pivot.meta, relation);
-      const end = ends.find(({ property, discriminator }) => !discriminator && isColumn(property));
+      const usable = ends.filter(({ property, discriminator }) => !discriminator && isColumn(property));
+      const isOwned = ({ target }: ForeignKey): boolean =>
+        !mayBeShared(catalogue, filter, catalogue.get(target));
+      const end = usable.find(isOwned) ?? usable[0];
       if (end && ends.every(isTenants) && !pivot.filters.has(filter) && !isOptedOut(filter, pivot.lineage)) {
+        if (!isOwned(end)) {
+          const fault = 'both ends of this link may be shared rows, so it needs a tenant column of its own.';
+          throw mistake('INVALID_CONFIGURATION', pivot.meta, filter, fault);
+        }
         for (const { meta, bindings, filters } of familyOf(pivot)) {
           bindings.set(filter, { ...bindThrough(filter, meta, end.property), implied: true });
           filters.add(filter);

@@ -2,9 +2,10 @@ import type { FilterDefinition } from '../definition/define-filter.js';
 import { GlobalFilterError } from '../definition/global-filter.error.js';
 import { mistake } from '../model/bindings.js';
 import type { Catalogue } from '../model/catalogue.js';
+import { mayBeShared } from '../model/entity-info.js';
 import type { Meta } from '../model/types.js';
 import type { SqlText } from '../predicate/sql-text.js';
-import { converterOf, tenantColumnsOf } from '../tenancy/tenant-column.js';
+import { converterOf, tenantColumnsOf } from '../predicate/tenant-column.js';
 import { PolicySql } from './policy-sql.js';
 import { identifierOf } from './settings.js';
 
@@ -15,7 +16,11 @@ export interface Policy {
   readonly name: string;
   /** A restrictive policy holds whatever other policies allow. */
   readonly type: 'restrictive' | 'permissive';
-  readonly using: string;
+  /** Default: all. */
+  readonly command?: 'insert' | 'update' | 'delete';
+  /** A policy for inserts has `check`, and any other has `using`. */
+  readonly using?: string;
+  readonly check?: string;
 }
 
 /** The policies of each table that holds tenants' rows. */
@@ -37,8 +42,17 @@ export function derivePolicies(
       if (using && info.meta.rowLevelSecurity === false) {
         throw mistake('INVALID_CONFIGURATION', info.meta, filter, 'remove its `rowLevelSecurity: false`.');
       }
-      const name = `global_filters_${identifierOf(filter.name)}_only`;
-      return using ? [{ name, type: 'restrictive', using }] : [];
+      const [stem, type] = [`global_filters_${identifierOf(filter.name)}`, 'restrictive' as const];
+      const involved = [info, ...info.linkEnds.map(({ target }) => catalogue.get(target))];
+      const readsMore = !!filter.alsoReads || involved.some((one) => mayBeShared(catalogue, filter, one));
+      const writable = using && readsMore ? sql.of(info, 'write') : '';
+      const forWrites = (writable ? (['insert', 'update', 'delete'] as const) : []).map((command) => ({
+        name: `${stem}_${command}_only`,
+        type,
+        command,
+        [command === 'insert' ? 'check' : 'using']: writable,
+      }));
+      return using ? [{ name: `${stem}_only`, type, using }, ...forWrites] : [];
     });
     if (policies.length > 0) {
       // PostgreSQL shows no row without a permissive policy, but a second one would void the user's own.

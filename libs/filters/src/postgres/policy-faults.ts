@@ -25,9 +25,17 @@ interface RoleRow {
 interface TableRow {
   name: string;
   forced: boolean;
-  policies: { name: string; type: string; using: string | null; whole: boolean }[];
+  policies: {
+    name: string;
+    type: string;
+    command: string;
+    using: string | null;
+    check: string | null;
+    forAll: boolean;
+  }[];
 }
 
+const COMMAND_CODES = { insert: 'a', update: 'w', delete: 'd' };
 const MIGRATE = 'npx mikro-orm migration:create && npx mikro-orm migration:up';
 
 /** Fails the boot where row-level security is asked for and would not hold. */
@@ -109,21 +117,23 @@ async function findTableFaults(parts: PolicyParts, connection: Connection): Prom
   const rows = (await connection.execute(
     `select index, oid::regclass::text as name, forced, (
        select coalesce(json_agg(json_build_object(
-         'name', polname, 'using', pg_get_expr(polqual, polrelid),
+         'name', polname, 'using', pg_get_expr(polqual, polrelid), 'check', pg_get_expr(polwithcheck, polrelid),
          'type', case when polpermissive then 'permissive' else 'restrictive' end,
-         'whole', polcmd = '*' and polroles = '{0}' and polwithcheck is null)), '[]')::text
+         'command', polcmd, 'forAll', polroles = '{0}')), '[]')::text
        from pg_policy where polrelid = place.oid) as policies
      from (${places.join(' union all ')}) as place`,
   )) as (Omit<TableRow, 'policies'> & { index: number; policies: string })[];
 
   const comparator = new SchemaComparator(text.platform);
-  const isIn = ({ policies }: TableRow, { name, type, using }: Policy): boolean =>
+  const isIn = ({ policies }: TableRow, { name, type, command, using, check }: Policy): boolean =>
     policies.some(
       (found) =>
         found.name === name &&
         found.type === type &&
-        found.whole &&
-        !comparator.diffExpression(found.using ?? '', using),
+        found.command === (command ? COMMAND_CODES[command] : '*') &&
+        found.forAll &&
+        !comparator.diffExpression(found.using ?? '', using ?? '') &&
+        !comparator.diffExpression(found.check ?? '', check ?? ''),
     );
   return expected.flatMap(([meta, policies], index) => {
     const tables = rows.filter((row) => row.index === index);
@@ -142,9 +152,9 @@ async function findTableFaults(parts: PolicyParts, connection: Connection): Prom
 }
 
 function describe({ name: table }: TableRow, missing: readonly Policy[]): PolicyFault {
-  const statements = missing.flatMap(({ name, type, using }) => [
+  const statements = missing.flatMap(({ name, type, command, using, check }) => [
     `drop policy if exists ${name} on ${table};`,
-    `create policy ${name} on ${table} as ${type} using (${using});`,
+    `create policy ${name} on ${table} as ${type}${command ? ` for ${command}` : ''} ${check ? `with check (${check})` : `using (${using})`};`,
   ]);
   return {
     subject: table,

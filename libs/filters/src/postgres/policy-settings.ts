@@ -5,22 +5,30 @@ import type { Orm } from '../mikro-orm/internal-types.js';
 import { aroundTools, beforeStatement, hasOnlyPools, onNewPool, type Tool } from '../mikro-orm/listeners.js';
 import type { Property } from '../model/types.js';
 import type { Operations } from '../predicate/operations.js';
-import { type SqlModel, textOf } from '../predicate/sql-text.js';
+import { arrayText, type SqlModel, textOf } from '../predicate/sql-text.js';
 import type { FilterStates } from '../scope/filter-states.js';
-import { converterOf, storedTenant, tenantColumnsOf } from '../tenancy/tenant-column.js';
+import { converterOf, storedTenant, tenantColumnsOf } from '../predicate/tenant-column.js';
 import { holdConnections, type Pool, sendSettings } from './send-settings.js';
-import { Mode, type Setting, settingsOf } from './settings.js';
+import { Mode, type Setting, type SettingNames, settingsOf, takesLists } from './settings.js';
 
 type Attached = SqlModel & { readonly operations: Operations };
 
 interface Guard {
   readonly filter: FilterDefinition;
-  readonly names: { id: string; mode: string };
+  readonly names: SettingNames;
+  readonly takesLists?: boolean;
   readonly converted?: Property;
   /** Finds a tenant condition in a statement. A wrong answer changes the plan, never the rows. */
   readonly condition?: RegExp;
   /** Finds the name of a table that has this filter's policy. */
   readonly tables?: RegExp;
+}
+
+interface Tenants {
+  readonly id?: string;
+  readonly reads?: readonly string[];
+  readonly writes?: readonly string[];
+  readonly isList?: boolean;
 }
 
 /** Exactly what `em.refreshMaterializedView` sends. It gives no rows, and replaces those of every tenant. */
@@ -67,14 +75,21 @@ export class PolicySettings {
       const columns = tenantColumnsOf(attached.catalogue, filter);
       // The key of the tenants' own table is usually `id`, which every statement has.
       const names = columns.map(({ fieldNames }) => fieldNames[0]).filter((name) => name !== 'id');
-      const condition = names.length > 0 ? new RegExp(`\\b${anyName(names)}"?\\s*=`) : undefined;
+      const condition = names.length > 0 ? new RegExp(`\\b${anyName(names)}"?\\s*(?:=|in \\()`) : undefined;
       const owned = attached.catalogue.entities.filter(
         ({ filters, linkEnds }) =>
           filters.has(filter) ||
           linkEnds.some(({ target }) => attached.catalogue.get(target).filters.has(filter)),
       );
       const tables = new RegExp(`\\b${anyName(owned.flatMap(({ meta }) => meta.tableName ?? []))}\\b`, 'i');
-      return { filter, names: settingsOf(filter), converted: columns.find(converterOf), condition, tables };
+      return {
+        filter,
+        names: settingsOf(filter),
+        converted: columns.find(converterOf),
+        condition,
+        tables,
+        takesLists: takesLists(attached.catalogue, filter),
+      };
     });
   }
 
@@ -88,34 +103,56 @@ export class PolicySettings {
         // Hand-written SQL would otherwise find no rows, and not say why.
         states.isOnForQuery(guard.filter);
       }
-      const id = everywhere ? undefined : this.tenantOf(guard, states);
-      const off = id === undefined || (id === '' && tool === 'seeder');
-      const mode = off ? Mode.off : id && guard.condition?.test(sql) ? Mode.named : Mode.on;
-      return [
-        [guard.names.id, id ?? ''],
-        [guard.names.mode, mode],
-      ];
+      const tenants = everywhere ? undefined : this.tenantsOf(guard, states);
+      const { id = '', reads = [], writes = [], isList = false } = tenants ?? {};
+      if (isList && !guard.takesLists && guard.tables?.test(sql)) {
+        throw needsLists(guard.filter);
+      }
+      const off = !tenants || (!id && !isList && tool === 'seeder');
+      const mode = off ? Mode.off : reads.length > 0 && guard.condition?.test(sql) ? Mode.named : Mode.on;
+      const list = (ids: readonly string[]): string => (ids.length > (id ? 1 : 0) ? arrayText(ids) : '');
+      const { names } = guard;
+      const lists: Setting[] = guard.takesLists
+        ? [
+            [names.reads, list(reads)],
+            [names.writes, list(writes)],
+          ]
+        : [];
+      return [[names.id, id], [names.mode, mode], ...lists];
     });
   }
 
   /** Undefined where the filter is off. Empty where there is no tenant, which matches no row. */
-  private tenantOf({ filter, converted }: Guard, states: FilterStates | undefined): string | undefined {
-    if (!states || !this.attached) {
-      return '';
-    }
+  private tenantsOf({ filter, converted }: Guard, states: FilterStates | undefined): Tenants | undefined {
+    const platform = this.attached?.text.platform;
     try {
-      if (states.refuses(filter)) {
-        return '';
+      if (!states || !platform || states.refuses(filter)) {
+        return {};
       }
       if (!states.decide(filter).enabled) {
         return undefined;
       }
-      const { tenantId } = states.params(filter);
-      return textOf(converted ? storedTenant(tenantId, converted, this.attached.text.platform) : tenantId);
+      const asText = (id: unknown): string => textOf(converted ? storedTenant(id, converted, platform) : id);
+      const [reads, writes] = [
+        states.readableTenants(filter).map(asText),
+        states.writableTenants(filter).map(asText),
+      ];
+      return states.listedTenants(filter)
+        ? { reads, writes, isList: true }
+        : { id: writes[0], reads, writes };
     } catch {
-      return '';
+      return {};
     }
   }
+}
+
+function needsLists({ name }: FilterDefinition): GlobalFilterError {
+  return new GlobalFilterError(
+    'INVALID_CONFIGURATION',
+    `The policies of '${name}' take one tenant, and this statement runs in runAsTenants. ` +
+      'Give its tenantFilter `severalTenants: true`, and then create and run a migration.',
+    { filter: name },
+  );
 }
 
 function anyName(names: readonly string[]): string {

@@ -1,12 +1,13 @@
 import type { FilterDefinition } from '../definition/define-filter.js';
-import { mistake } from '../model/bindings.js';
+import { type Binding, mistake } from '../model/bindings.js';
 import type { Catalogue } from '../model/catalogue.js';
 import { type EntityInfo, familyOf } from '../model/entity-info.js';
 import { type ForeignKey, foreignKeysOf, keyColumns, tableHolding } from '../model/relations.js';
 import type { Meta, Property } from '../model/types.js';
 import { allOf, anyOf, type SqlText, type Table } from '../predicate/sql-text.js';
 import { deviatingSubtypes } from '../predicate/subtypes.js';
-import { Mode, settingsOf } from './settings.js';
+import type { Access } from '../predicate/tenant-condition.js';
+import { Mode, settingsOf, takesLists } from './settings.js';
 
 const TYPE_NAMES: readonly (readonly [RegExp, string])[] = [
   [/^(varchar|character varying|text)$/, 'text'],
@@ -27,6 +28,12 @@ const LEAST_VALUES: Readonly<Record<string, string>> = {
   bigint: '-9223372036854775808',
 };
 
+/** A table in a policy, and what is asked of its rows. The policy's own table has depth 0. */
+interface Place extends Table {
+  readonly access: Access;
+  readonly depth: number;
+}
+
 /**
  * The condition of one tenant filter's policy on each table. It is written the way PostgreSQL prints it back
  * (`::` casts, bare columns, no `in`, an explicit `else`), so that MikroORM's schema diff sees no change.
@@ -35,6 +42,7 @@ export class PolicySql {
   private readonly id: string;
   private readonly mode: string;
   private readonly isOff: string;
+  private readonly takesLists: boolean;
 
   constructor(
     private readonly catalogue: Catalogue,
@@ -47,21 +55,34 @@ export class PolicySql {
     // After a transaction, a local setting reads '' rather than null.
     this.id = `nullif(current_setting('${id}', true), '')`;
     this.mode = `current_setting('${mode}', true)`;
+    this.takesLists = takesLists(catalogue, filter);
     this.isOff = `${this.mode} = '${Mode.off}'`;
   }
 
   /** Empty for a table that all tenants share. */
-  of(info: EntityInfo): string {
-    const table = { alias: info.meta.tableName, schema: undefined };
+  of(info: EntityInfo, access: 'read' | 'write' = 'read'): string {
+    const table = { alias: info.meta.tableName, schema: undefined, access, depth: 0 };
     if (info.filters.has(this.filter) && !info.bindings.get(this.filter)?.implied) {
       return this.acrossSubtypes(info, table);
     }
     const links = info.linkEnds.filter(({ target }) => this.catalogue.get(target).filters.has(this.filter));
-    const ends = allOf(links.map((end) => this.linkEnd(info.meta, table, end)));
+    const each = (asked: Access): string[] =>
+      links.map((end) => this.linkEnd(info.meta, { ...table, access: asked }, end));
+    // A link may lead to a shared row, as long as its other end is the tenant's.
+    const own = (end: ForeignKey): string =>
+      allOf([this.pointsAt(table, end), this.reaches(info.meta, table, end)]);
+    const elsewhere = links.every(({ discriminator }) => discriminator)
+      ? [allOf(links.map((end) => this.pointsAt(table, end, '<>')))]
+      : [];
+    const ends = allOf(
+      access === 'read' || links.length === 0
+        ? each(access)
+        : [...each('link'), anyOf([...links.map(own), ...elsewhere])],
+    );
     return ends && anyOf([this.isOff, ends]);
   }
 
-  private acrossSubtypes(info: EntityInfo, table: Table): string {
+  private acrossSubtypes(info: EntityInfo, table: Place): string {
     const { meta } = info;
     const [deviant] = deviatingSubtypes(this.filter, info);
     if (!deviant) {
@@ -76,12 +97,12 @@ export class PolicySql {
     }
     const [column] = meta.properties[meta.discriminatorColumn as string].fieldNames;
     const isA = (type: EntityInfo): string =>
-      `${this.text.quote(column)} = ${this.text.literal(type.meta.discriminatorValue)}`;
+      `${this.column(table, column)} = ${this.text.literal(type.meta.discriminatorValue)}`;
     const types = familyOf(info).filter((type) => type.meta.discriminatorValue !== undefined);
     return anyOf([this.isOff, ...types.map((type) => allOf([isA(type), this.own(type, table)]))]);
   }
 
-  private own({ meta, bindings }: EntityInfo, table: Table): string {
+  private own({ meta, bindings }: EntityInfo, table: Place): string {
     const binding = bindings.get(this.filter);
     const property = binding?.source;
     if (!binding || !property) {
@@ -89,20 +110,16 @@ export class PolicySql {
     }
     const holder = tableHolding(meta, property);
     if (holder === meta && !binding.through) {
-      return this.onColumn(this.text.quote(property.fieldNames[0]), property);
+      return this.onColumn(table, binding, property);
     }
     const parents =
       holder === meta
         ? foreignKeysOf(property)
         : [{ property, columns: keyColumns(meta), target: holder, targetColumns: keyColumns(holder) }];
-    const reaches = (key: ForeignKey): string =>
-      allOf([
-        key.discriminator
-          ? `${this.text.quote(key.discriminator.column)} = ${this.text.literal(key.discriminator.value)}`
-          : '',
-        this.isVisible(meta, table, key),
-      ]);
-    return anyOf([this.isOff, ...parents.map(reaches)]);
+    return anyOf([
+      this.isOff,
+      ...parents.map((key) => allOf([this.pointsAt(table, key), this.reaches(meta, table, key)])),
+    ]);
   }
 
   /**
@@ -110,13 +127,23 @@ export class PolicySql {
    * filter is on. In `named` mode the range is whole and the arm still false: the planner then takes the policy
    * to pass every row, rather than count the statement's own tenant condition twice and choose a worse plan.
    */
-  private onColumn(column: string, property: Property): string {
+  private onColumn(table: Place, { sharedRows }: Binding, property: Property): string {
+    const column = this.column(table, property.fieldNames[0]);
     // Without its length: a cast to varchar(3) would cut another tenant's id down to fit.
     const declared = property.columnTypes[0].replace(/\s*\(.*\)/, '');
     const type = TYPE_NAMES.find(([pattern]) => pattern.test(declared.toLowerCase()))?.[1] ?? declared;
-    const equal = `${column} = ${this.id}::${type}`;
-    if (!Object.hasOwn(LEAST_VALUES, type)) {
-      return anyOf([equal, this.isOff]);
+    const { reads, writes } = settingsOf(this.filter);
+    const list = `nullif(current_setting('${table.access === 'read' ? reads : writes}', true), '')`;
+    // As a subquery, the list is parsed once and not for each row.
+    const equal = this.takesLists
+      ? `${column} = any (array(select unnest(coalesce(${list}::text[], array[${this.id}]))::${type} as id))`
+      : `${column} = ${this.id}::${type}`;
+    const shared =
+      sharedRows && table.access !== 'write'
+        ? [`${column} is null and coalesce(${list}, ${this.id}) is not null`]
+        : [];
+    if (!Object.hasOwn(LEAST_VALUES, type) || table.access !== 'read') {
+      return anyOf([equal, ...shared, this.isOff]);
     }
     const least = `'${LEAST_VALUES[type]}'::${type}`;
     const { off, named } = Mode;
@@ -124,30 +151,48 @@ export class PolicySql {
     const open = `case ${this.mode} when '${off}' then ${column} else null end is not null`;
     return anyOf([
       equal,
+      ...shared,
       `${range} and ${open}`,
       ...(property.nullable ? [`${column} is null and ${this.isOff}`] : []),
     ]);
   }
 
-  private linkEnd(pivot: Meta, table: Table, end: ForeignKey): string {
+  private linkEnd(pivot: Meta, table: Place, end: ForeignKey): string {
     const { discriminator } = end;
-    const visible = this.isVisible(pivot, table, end);
+    const reached = this.reaches(pivot, table, end);
     const types = Object.entries((this.typesByTable && pivot.polymorphicDiscriminatorMap) || {});
-    const byTable = types.find(([, entityClass]) => entityClass === end.target.class)?.[0];
-    return discriminator
-      ? anyOf([
-          `${this.text.quote(discriminator.column)} <> ${this.text.literal(byTable ?? discriminator.value)}`,
-          visible,
-        ])
-      : visible;
+    const value = types.find(([, entityClass]) => entityClass === end.target.class)?.[0];
+    const typed = discriminator && {
+      discriminator: { ...discriminator, value: value ?? discriminator.value },
+    };
+    return typed ? anyOf([this.pointsAt(table, typed, '<>'), reached]) : reached;
   }
 
-  /** The target's own policy holds inside the subquery. */
-  private isVisible(meta: Meta, table: Table, key: ForeignKey): string {
+  private pointsAt(
+    table: Place,
+    { discriminator }: Pick<ForeignKey, 'discriminator'>,
+    operator = '=',
+  ): string {
+    return discriminator
+      ? `${this.column(table, discriminator.column)} ${operator} ${this.text.literal(discriminator.value)}`
+      : '';
+  }
+
+  /** The target's own policy for reading holds inside the subquery. One for writing does not, so that is spelt out. */
+  private reaches(meta: Meta, table: Place, key: ForeignKey): string {
+    const { text } = this;
     if (key.target.schema === '*') {
       throw this.unfit(meta, `a policy cannot follow a key to ${key.target.className}'s wildcard schema.`);
     }
-    return this.text.exists(table, key, () => '');
+    const to = { ...table, alias: `_gf${table.depth}`, depth: table.depth + 1 };
+    const target = this.catalogue.get(key.target);
+    const own = table.access === 'read' ? '' : this.acrossSubtypes(this.catalogue.wholeTableOf(target), to);
+    const from = `${text.tableName(key.target, undefined)} as ${text.quote(to.alias)}`;
+    return `exists (select 1 from ${from} where ${allOf([text.joins(table, key, to), own])})`;
+  }
+
+  private column(table: Place, name: string): string {
+    return table.depth === 0 ? this.text.quote(name) : this.text.column(table, name);
   }
 
   private unfit(meta: Meta, fault: string): Error {

@@ -85,25 +85,39 @@ export class ConditionCompiler {
     return all ?? (() => '');
   }
 
+  /** True where the property has one of these values. */
+  among(meta: Meta, name: string, values: readonly unknown[]): Prepared {
+    const column = this.plainColumnsOf(meta).get(name);
+    const literals = column ? values.map((value) => this.literalFor(column, value)) : [undefined];
+    if (values.length === 0) {
+      return () => 'false';
+    }
+    if (!column || literals.includes(undefined)) {
+      return this.prepare(meta, { [name]: values.length > 1 ? { $in: values } : values[0] }, (sql) => sql);
+    }
+    return this.test(meta, column, values.length > 1 ? `in (${literals.join(', ')})` : `= ${literals[0]}`);
+  }
+
   /** The common case, `column = value`, for a small part of a builder's cost. */
   private comparison(meta: Meta, column: PlainColumn, value: unknown): Prepared | undefined {
+    const literal = value === null ? 'null' : this.literalFor(column, value);
+    return literal === undefined
+      ? undefined
+      : this.test(meta, column, `${value === null ? 'is' : '='} ${literal}`);
+  }
+
+  private literalFor({ property: { customType } }: PlainColumn, value: unknown): string | undefined {
     const { text } = this;
-    const { property, holder, quoted } = column;
-    if (value !== null && !isScalar(value)) {
-      return undefined;
-    }
     const stored: unknown =
-      value !== null && property.customType
-        ? property.customType.convertToDatabaseValue(value, text.platform, {
-            fromQuery: true,
-            mode: 'query',
-          })
+      customType && isScalar(value)
+        ? customType.convertToDatabaseValue(value, text.platform, { fromQuery: true, mode: 'query' })
         : value;
-    if (value !== null && !isScalar(stored)) {
-      return undefined;
-    }
-    const test = value === null ? `.${quoted} is null` : `.${quoted} = ${text.literal(stored)}`;
-    const onHolder: Prepared = ({ alias }) => text.quote(alias) + test;
+    return isScalar(stored) ? text.literal(stored) : undefined;
+  }
+
+  private test(meta: Meta, { holder, quoted }: PlainColumn, test: string): Prepared {
+    const { text } = this;
+    const onHolder: Prepared = ({ alias }) => `${text.quote(alias)}.${quoted} ${test}`;
     return holder === meta ? onHolder : (table) => text.onPartOf(meta, table, holder, onHolder);
   }
 

@@ -1,4 +1,4 @@
-import type { Em, Entity, Meta } from '../model/types.js';
+import type { Em, Entity, Meta, Property } from '../model/types.js';
 import type { Visibility } from './visibility.js';
 
 /** One call into the ORM, with all the statements that it takes. They share one visibility. */
@@ -10,6 +10,8 @@ export interface Operation {
   readonly transaction?: unknown;
   /** It loads relations of the caller's results, rather than the results themselves. */
   readonly relations?: boolean;
+  /** The one that it is loading, where that is known. */
+  readonly relation?: Property;
   /** It reads a pivot entity as the links of a many-to-many relation. */
   readonly links?: boolean;
   /** It clears one owner's many-to-many links. These columns name the owner, which the flush has checked already. */
@@ -39,6 +41,7 @@ export function newOperation(
     em,
     transaction,
     relations: outer?.relations,
+    relation: outer?.relation,
     links: outer?.links,
     ownersColumns: outer?.ownersColumns,
     probing: outer?.probing,

@@ -24,6 +24,7 @@ export class Operations {
     private readonly onBypass: BypassListener,
   ) {
     this.registry = tools.catalogue.registry;
+    scopes.outsideQuery = (work) => this.outside(work);
   }
 
   current(): Operation | undefined {

@@ -12,6 +12,14 @@ export interface Site {
   /** The table is the query's own, where filters with `onRelations: false` hold too. */
   readonly root: boolean;
   readonly schema?: string;
+  /** The statement updates or deletes this table's rows. */
+  readonly written?: boolean;
+  /** The subquery of a `$some` or the like reads its owner's row again here. */
+  readonly repeated?: boolean;
+  /** The switches of the relation that leads here, encoded. */
+  readonly relation?: string;
+  /** For a pivot table: the end of the links' owner, which only protected filters may hide. */
+  readonly ownersEnd?: number;
   /** For a pivot table: which of its link ends must lead to a visible row. */
   readonly ends?: readonly number[];
   /** The names of the CTEs that hide tables at this place. */
@@ -38,12 +46,17 @@ export class Placeholders {
   private readonly read = new Map<string, { site: Site; overrides: Overrides }>();
 
   write(site: Site): string {
-    if (site.ends || site.ctes || site.refused || site.protectedOnly) {
+    if (site.ends || site.ctes || site.refused || site.protectedOnly || site.relation || site.repeated) {
       return this.prefix + encodeSite(site);
     }
     const written = (this.writtenByEntity[site.entity] ??= []);
     for (const { site: known, placeholder } of written) {
-      if (known.alias === site.alias && known.root === site.root && known.schema === site.schema) {
+      if (
+        known.alias === site.alias &&
+        known.root === site.root &&
+        known.schema === site.schema &&
+        known.written === site.written
+      ) {
         return placeholder;
       }
     }
@@ -61,6 +74,10 @@ export class Placeholders {
   /** Makes a builder's own `applyFilters` travel with its SQL into other statements. */
   addOverrides(sql: string, overrides: Overrides): string {
     return sql.replaceAll(this.prefix, `${this.prefix}${toHex(encodeOverrides(overrides))}_`);
+  }
+
+  sitesIn(sql: string): Site[] {
+    return [...sql.matchAll(this.pattern)].map(([, , payload]) => cached(this.read, payload, parse).site);
   }
 
   hasOverrides(sql: string): boolean {

@@ -39,7 +39,7 @@ function pack(value: unknown, filter: string): Packed {
   }
   throw new GlobalFilterError(
     'INVALID_PARAMETER',
-    `In applyFilters, the parameters of '${filter}' must be scalars, dates, entities, or arrays and objects ` +
+    `In applyFilters and on a relation, the parameters of '${filter}' must be scalars, dates, entities, or arrays and objects ` +
       'of those. Pass anything else with filters.run({ params }, ...).',
     { filter },
   );

@@ -89,7 +89,7 @@ export class SqlText {
   }
 
   array(values: readonly unknown[]): string {
-    return this.literal(`{${values.map(arrayElement).join(',')}}`);
+    return this.literal(arrayText(values));
   }
 
   isAmong(
@@ -148,6 +148,10 @@ export function textOf(value: unknown): string {
     return `\\x${value.toString('hex')}`;
   }
   return value instanceof Date ? value.toISOString() : String(value);
+}
+
+export function arrayText(values: readonly unknown[]): string {
+  return `{${values.map(arrayElement).join(',')}}`;
 }
 
 function arrayElement(value: unknown): string {

@@ -10,7 +10,9 @@ export function deviatingSubtypes(filter: FilterDefinition, info: EntityInfo): E
   return info.subtypes.flatMap((subtype) => {
     const other = subtype.bindings.get(filter);
     const same =
-      other?.target.property === binding?.target.property && other?.through?.name === binding?.through?.name;
+      other?.target.property === binding?.target.property &&
+      other?.through?.name === binding?.through?.name &&
+      other?.sharedRows === binding?.sharedRows;
     return same ? deviatingSubtypes(filter, subtype) : [subtype];
   });
 }

@@ -1,10 +1,19 @@
 import { createHash } from 'node:crypto';
 import { inspect } from 'node:util';
-import type { FilterDefinition } from '../definition/define-filter.js';
+import type { FilterDefinition, Params } from '../definition/define-filter.js';
 import { fromApplication, GlobalFilterError, locate } from '../definition/global-filter.error.js';
 import type { Binding } from '../model/bindings.js';
 import type { EntityInfo } from '../model/entity-info.js';
 import { type ForeignKey, foreignKeysOf, tableHolding } from '../model/relations.js';
+import { switchesOf } from '../model/relation-switches.js';
+import type { Property } from '../model/types.js';
+import { PendingValue, withoutLookups } from '../scope/awaited.js';
+import type { Hazards } from '../scope/hazards.js';
+import { cached } from '../support/cached.js';
+import { decodeOverrides } from './portable-overrides.js';
+import { linkPredicate } from './links.js';
+import { reportDeletedRows } from './reached-rows.js';
+import { type Access, readsOthers, tenantCondition } from './tenant-condition.js';
 import type { FilterStates } from '../scope/filter-states.js';
 import { Overrides } from '../scope/overrides.js';
 import type { ConditionCompiler, Prepared } from './condition-sql.js';
@@ -16,11 +25,15 @@ import { deviatingSubtypes, isA, reachesSiblings } from './subtypes.js';
 export interface PredicateTools extends SqlModel {
   readonly conditions: ConditionCompiler;
   readonly placeholders: Placeholders;
+  readonly hazards: Hazards;
 }
 
 export type Selection = (filter: FilterDefinition) => boolean;
 
 const EVERY_FILTER: Selection = () => true;
+const NO_FILTERS: readonly FilterDefinition[] = [];
+/** Marks the stand-in for a value that no query has awaited yet. SQL holds no NUL. */
+export const PENDING = '\0';
 const ANY_TABLE: Table = { alias: '_', schema: undefined };
 
 /** Which rows one query may see. For each table it gives the predicate: the SQL that keeps the hidden rows out. */
@@ -28,28 +41,66 @@ export class Visibility {
   private readonly conditions = new Map<Binding, Prepared>();
   private readonly signatures = new Map<number, string>();
   private hash?: string;
+  /** For other access, for one entity's switches and for a relation's. */
+  private variants?: Map<unknown, Visibility>;
 
   constructor(
     readonly tools: PredicateTools,
     readonly states: FilterStates,
     private readonly selects: Selection = EVERY_FILTER,
+    private readonly access: Access = 'read',
+    /** The filters whose conditions have led here. They do not hold again, or they could call each other for ever. */
+    private readonly trail: readonly FilterDefinition[] = NO_FILTERS,
+    /** What it was before a relation's switches. */
+    private readonly base?: Visibility,
   ) {}
 
   forQuery(overrides: Overrides): Visibility {
-    return overrides === Overrides.none
-      ? this
-      : new Visibility(this.tools, this.states.forQuery(overrides), this.selects);
+    return overrides === Overrides.none ? this : this.withStates(this.states.forQuery(overrides));
   }
 
   /** The same scope with only some of its filters. */
   only(selects: Selection): Visibility {
-    return new Visibility(this.tools, this.states, selects);
+    return new Visibility(this.tools, this.states, selects, this.access, this.trail);
+  }
+
+  /** The rows that the same scope may link to, or change. */
+  to(access: Access): Visibility {
+    const { tools, states, selects, trail } = this;
+    const { hasSharedRows, registry } = tools.catalogue;
+    return access === this.access || !(hasSharedRows || registry.isolating.some(readsOthers))
+      ? this
+      : this.variant(access, () => new Visibility(tools, states, selects, access, trail));
+  }
+
+  /** For the rows that a relation leads to. Its switches do not pass on to further relations. */
+  via(relation: Property | undefined): Visibility {
+    const base = this.base ?? this;
+    return relation?.filters === undefined
+      ? base
+      : base.variant(relation, () => base.withRelation(switchesOf(relation, this.tools.catalogue.registry)));
+  }
+
+  /** With the switches that blocks have made for this entity alone. */
+  on({ name }: Pick<EntityInfo, 'name'>): Visibility {
+    const { states } = this;
+    return states.singledOut.includes(name)
+      ? this.variant(name, () => this.withStates(states.forEntity(name)))
+      : this;
+  }
+
+  /** Whether a row of this entity that a read has brought may have come by a relation that shows other rows. */
+  dependsOnRelation(info: EntityInfo): boolean {
+    return info.switchedFrom.some(
+      (one) => this.via(one).signature(info, false) !== this.signature(info, false),
+    );
   }
 
   /** Fills in a statement's placeholders. */
   fill(sql: string, escape?: (predicate: string) => string, ctes?: readonly string[]): string {
     return this.tools.placeholders.fill(sql, (site, overrides) => {
-      const visibility = this.forQuery(overrides);
+      const forQuery = this.forQuery(overrides);
+      const visibility = site.relation ? forQuery.withRelation(decodeOverrides(site.relation)) : forQuery;
       const selected = site.protectedOnly
         ? visibility.only((filter) => !!filter.protected && this.selects(filter))
         : visibility;
@@ -91,10 +142,13 @@ export class Visibility {
 
   filterPredicate(filter: FilterDefinition, info: EntityInfo, table: Table): string {
     try {
-      const holds = this.selects(filter) && this.states.isOnForQuery(filter);
-      return holds ? this.acrossSubtypes(filter, info, table) : '';
+      const own = this.on(info);
+      const holds = this.selects(filter) && own.states.isOnForQuery(filter);
+      return holds ? own.acrossSubtypes(filter, info, table) : '';
     } catch (error) {
-      throw fromApplication(locate(error, info.meta.className, filter.name));
+      throw error instanceof PendingValue
+        ? error
+        : fromApplication(locate(error, info.meta.className, filter.name));
     }
   }
 
@@ -108,11 +162,13 @@ export class Visibility {
         if (root || filter.onRelations !== false) {
           signature = both(
             signature,
-            this.attempt(filter, () => this.filterPredicate(filter, info, ANY_TABLE)),
+            this.on(info).attempt(filter, () => this.filterPredicate(filter, info, ANY_TABLE)),
           );
         }
       }
-      this.signatures.set(key, signature);
+      if (!signature.includes(PENDING)) {
+        this.signatures.set(key, signature);
+      }
     }
     return signature;
   }
@@ -129,20 +185,56 @@ export class Visibility {
           ? `on ${this.own(binding, ANY_TABLE)}`
           : '';
       });
-    this.hash ??= createHash('sha256')
-      .update(JSON.stringify(this.tools.catalogue.samples.map(describe)))
-      .digest('base64url');
-    return this.hash;
+    if (this.hash) {
+      return this.hash;
+    }
+    const parts = [
+      ...this.tools.catalogue.samples.map(describe),
+      ...this.states.singledOut.map((name) => name + this.on({ name }).fingerprint()),
+      ...this.ofRelations(),
+    ];
+    const hash = createHash('sha256').update(JSON.stringify(parts)).digest('base64url');
+    const isPending = parts.some((part) => part.includes(PENDING));
+    this.hash = isPending ? undefined : hash;
+    return isPending ? PENDING + hash : hash;
+  }
+
+  /** Awaits every async parameter, for work that needs the fingerprint or cannot stop midway. */
+  whenAllKnown(filters: Iterable<FilterDefinition> = this.tools.catalogue.registry.all()): Promise<void> {
+    return this.states.whenAllKnown([...filters].filter(this.selects));
+  }
+
+  /** A query's switch may change nothing but what a relation with switches of its own shows. */
+  private ofRelations(): string[] {
+    return this.tools.catalogue.switchedTargets.flatMap((info) =>
+      info.switchedFrom.map((relation) => this.via(relation).signature(info, false)),
+    );
+  }
+
+  private withStates(states: FilterStates, base?: Visibility): Visibility {
+    return new Visibility(this.tools, states, this.selects, this.access, this.trail, base);
+  }
+
+  private withRelation(overrides: Overrides): Visibility {
+    return overrides === Overrides.none ? this : this.withStates(this.states.forRelation(overrides), this);
+  }
+
+  private variant(key: unknown, make: () => Visibility): Visibility {
+    return cached((this.variants ??= new Map<unknown, Visibility>()), key, make);
   }
 
   /** Never throws. A missing parameter must fail a query on its entity, but not the comparing of two visibilities. */
   private attempt(filter: FilterDefinition, describe: () => string): string {
     try {
-      return describe();
-    } catch {
+      return withoutLookups(describe);
+    } catch (error) {
+      if (error instanceof PendingValue) {
+        return PENDING + error.scope;
+      }
       try {
         // It may fail for one subtype only, so its values still have to tell visibilities apart.
-        return `unresolved ${inspect(this.states.params(filter), { depth: null, maxArrayLength: null })}`;
+        const params = withoutLookups(() => this.states.params(filter));
+        return `unresolved ${inspect(params, { depth: null, maxArrayLength: null })}`;
       } catch {
         return 'unresolved';
       }
@@ -150,7 +242,8 @@ export class Visibility {
   }
 
   /** The SQL that replaces one placeholder. */
-  private at({ entity, alias, root, schema, ends, refused }: Site, ctes?: readonly string[]): string {
+  private at(site: Site, ctes?: readonly string[]): string {
+    const { entity, alias, root, schema, refused, written } = site;
     const info = this.tools.catalogue.entities[entity];
     if (refused) {
       const { className } = info.meta;
@@ -164,26 +257,9 @@ export class Visibility {
     const table = { alias, schema };
     const { catalogue, text } = this.tools;
     const ofType = reachesSiblings(catalogue, info) ? isA(text, info.meta, table, info) : '';
-    const own = both(ofType, this.predicate(info, table, root));
-    const all = ends ? allOf([own, ...ends.map((index) => this.linkEnd(info.linkEnds[index], table))]) : own;
+    const own = both(ofType, this.to(written ? 'write' : 'read').predicate(info, table, root));
+    const all = info.linkEnds.length > 0 ? both(own, linkPredicate(this, info, site)) : own;
     return ctes ? unshadowed(all, ctes, info.meta.className) : all;
-  }
-
-  /** True for the rows of a pivot table whose key leads to a visible row. */
-  private linkEnd(end: ForeignKey, table: Table): string {
-    const { catalogue, text } = this.tools;
-    const target = catalogue.get(end.target);
-    if (this.signature(target, false) === '') {
-      return '';
-    }
-    const visible = text.exists(table, end, (to) => this.predicate(target, to, false));
-    const { discriminator } = end;
-    return discriminator
-      ? anyOf([
-          `${text.column(table, discriminator.column)} <> ${text.literal(discriminator.value)}`,
-          visible,
-        ])
-      : visible;
   }
 
   /** A subtype may add, rebind or drop a filter, and its rows obey that through its supertype's queries too. */
@@ -229,16 +305,28 @@ export class Visibility {
 
   private prepare(binding: Binding): Prepared {
     const { filter, meta, target } = binding;
-    const { catalogue, conditions } = this.tools;
-    const params = this.states.params(filter);
-    const where = filter.where;
-    const condition: unknown = typeof where === 'function' ? where(params, target) : where;
-    // Tables that this condition reaches get only the tenant filters, less this one, so that conditions cannot
-    // call each other for ever.
-    const prepared = conditions.prepare(meta, condition, (sql) =>
-      this.only((other) => other !== filter && catalogue.registry.isolating.includes(other)).fill(sql),
-    );
+    const { tools, states, access } = this;
+    const { where } = filter;
+    const own = (params: Params): Prepared =>
+      tools.conditions.prepare(meta, typeof where === 'function' ? where(params, target) : where, (sql) =>
+        this.fillReached(binding, sql),
+      );
+    const prepared =
+      filter.role === 'tenant'
+        ? tenantCondition(tools.conditions, binding, states, access, own)
+        : own(states.params(filter));
     this.conditions.set(binding, prepared);
     return prepared;
+  }
+
+  /** The tables that a condition reaches get the tenant filters, and those that its `under` names. */
+  private fillReached(binding: Binding, sql: string): string {
+    const { tools } = this;
+    const { under } = binding.filter;
+    const trail = [...this.trail, binding.filter];
+    const holds: Selection = (other) =>
+      !trail.includes(other) && (other.role === 'tenant' || !!under?.includes(other.name));
+    reportDeletedRows(tools, binding, sql);
+    return new Visibility(tools, (this.base ?? this).states, holds, 'read', trail).fill(sql);
   }
 }

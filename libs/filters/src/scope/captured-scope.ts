@@ -1,34 +1,62 @@
+import type { FilterDefinition } from '../definition/define-filter.js';
 import type { TenantId } from '../definition/filter-names.js';
 import type { FilterRegistry } from '../definition/filter-registry.js';
 import { GlobalFilterError } from '../definition/global-filter.error.js';
 import { isRecord } from '../definition/is-record.js';
 import { Overrides } from './overrides.js';
 import type { Scope } from './scope.js';
-import { requireTenantId } from './tenant-id.js';
+import { requireTenantId, TenantList } from './tenant-id.js';
+
+type StoredId = string | number;
+type Switches = Readonly<Record<string, boolean>>;
 
 /** A scope as plain JSON, for a queue or a message. Treat it as opaque. */
 export interface CapturedScope {
-  readonly version: 1;
+  /** 2 only where the scope needs one of the last two fields, which it then both has. */
+  readonly version: 1 | 2;
   readonly tenantId: string | number | null;
   readonly filters: Readonly<Record<string, boolean>>;
+  /** By filter: a list of tenants, or the tenant of an inner level. */
+  readonly tenants?: Readonly<Record<string, string | number | readonly (string | number)[]>>;
+  /** By entity: the switches that differ for it. */
+  readonly entities?: Readonly<Record<string, Readonly<Record<string, boolean>>>>;
 }
 
+type TenantOf = (filter: FilterDefinition) => TenantId | readonly TenantId[] | undefined;
+
 /** Takes the switches of routes, requests and blocks, but none that turns a protected filter off. */
-export function capture(
-  scope: Scope,
-  tenantId: TenantId | undefined,
-  registry: FilterRegistry,
-): CapturedScope {
-  const toggles = new Map([...scope.inherited, scope.own].flatMap(({ overrides }) => [...overrides.toggles]));
-  const carried = [...toggles].filter(([name, enabled]) => {
-    const filter = registry.find(name);
-    return filter && filter !== registry.tenant() && (enabled || !filter.protected);
+export function capture(scope: Scope, tenantOf: TenantOf, registry: FilterRegistry): CapturedScope {
+  const layers = [...scope.inherited, scope.own].map(({ overrides }) => overrides);
+  const levels = levelsOf(registry);
+  const switchesIn = (list: readonly Overrides[]): [string, boolean][] =>
+    [...new Map(list.flatMap(({ toggles }) => [...toggles]))].filter(([name, enabled]) => {
+      const filter = registry.find(name);
+      return filter && !levels.includes(filter) && (enabled || !filter.protected);
+    });
+  const filters = Object.fromEntries(switchesIn(layers));
+  const entities = layers
+    .flatMap(({ byEntity }) => [...(byEntity?.keys() ?? [])])
+    .map((name): [string, Switches] => [
+      name,
+      Object.fromEntries(switchesIn(layers.map((one) => one.on(name)))),
+    ]);
+  const ids = levels
+    .map(tenantOf)
+    .map((id) => (typeof id === 'object' ? id.map(stored) : id === undefined ? id : stored(id)));
+  const tenantId = typeof ids[0] === 'object' ? null : (ids[0] ?? null);
+  const tenants = levels.flatMap(({ name }, index) => {
+    const id = ids[index];
+    return id === undefined || (index === 0 && tenantId !== null) ? [] : [[name, id] as const];
   });
-  return {
-    version: 1,
-    tenantId: typeof tenantId === 'bigint' ? String(tenantId) : (tenantId ?? null),
-    filters: Object.fromEntries(carried),
-  };
+  return tenants.length + entities.length === 0
+    ? { version: 1, tenantId, filters }
+    : {
+        version: 2,
+        tenantId,
+        filters,
+        tenants: Object.fromEntries(tenants),
+        entities: Object.fromEntries(entities),
+      };
 }
 
 /** A value from a queue may be anything, so all of it is checked. */
@@ -36,15 +64,46 @@ export function restore(captured: unknown, registry: FilterRegistry): Overrides 
   if (!isRecord(captured)) {
     throw malformed('it is not an object');
   }
-  const { version, tenantId, filters, ...unknown } = captured;
-  if (version !== 1) {
-    throw malformed('its version is not 1');
+  if (captured.version !== 1 && captured.version !== 2) {
+    throw malformed('its version is neither 1 nor 2');
   }
-  if (!isRecord(filters) || tenantId === undefined || Object.keys(unknown).length > 0) {
-    throw malformed('it must have exactly version, tenantId and filters');
+  const fields = [
+    'version',
+    'tenantId',
+    'filters',
+    ...(captured.version === 2 ? ['tenants', 'entities'] : []),
+  ];
+  const { tenantId, filters, tenants = {}, entities = {} } = captured;
+  const isWhole =
+    Object.keys(captured).length === fields.length && fields.every((name) => captured[name] !== undefined);
+  if (!isWhole || !isRecord(tenants) || !isRecord(entities)) {
+    throw malformed(`it must have exactly ${fields.slice(0, -1).join(', ')} and ${fields.at(-1)}`);
+  }
+  const levels = levelsOf(registry);
+  if (
+    (levels.length === 0 && tenantId !== null) ||
+    Object.keys(tenants).some((name) => !levels.includes(registry.find(name) as FilterDefinition))
+  ) {
+    throw malformed('it has a tenant, and this application has no tenant filter for that');
+  }
+  let overrides = restoreSwitches(filters, registry).toggle(levels, true);
+  for (const [index, level] of levels.entries()) {
+    const id = Object.hasOwn(tenants, level.name) ? tenants[level.name] : index === 0 ? tenantId : null;
+    // The null of a scope without a tenant also keeps the filter's own resolvers out.
+    overrides = overrides.withParams(level, { tenantId: id === null ? null : checked(id, id !== tenantId) });
+  }
+  const byEntity = Object.entries(entities).map(
+    ([name, own]) => [name, restoreSwitches(own, registry)] as const,
+  );
+  return overrides.withEntities(new Map(byEntity));
+}
+
+function restoreSwitches(switches: unknown, registry: FilterRegistry): Overrides {
+  if (!isRecord(switches)) {
+    throw malformed('its filters are not an object');
   }
   let overrides = Overrides.none;
-  for (const [name, enabled] of Object.entries(filters)) {
+  for (const [name, enabled] of Object.entries(switches)) {
     const filter = registry.find(name);
     if (typeof enabled !== 'boolean' || (filter?.protected && !enabled)) {
       throw malformed(`it cannot set the filter ${JSON.stringify(name)} to that`);
@@ -55,21 +114,21 @@ export function restore(captured: unknown, registry: FilterRegistry): Overrides 
     }
     overrides = overrides.toggle(filter ? [filter] : [], enabled);
   }
-  const tenant = registry.tenant();
-  if (!tenant && tenantId !== null) {
-    throw malformed('it has a tenant, and this application has no tenant filter');
-  }
-  // The null of a scope without a tenant also keeps the filter's own resolvers out.
-  return tenant
-    ? overrides
-        .toggle([tenant], true)
-        .withParams(tenant, { tenantId: tenantId === null ? null : checked(tenantId) })
-    : overrides;
+  return overrides;
 }
 
-function checked(tenantId: unknown): TenantId {
+function levelsOf(registry: FilterRegistry): FilterDefinition[] {
+  const outer = registry.tenant();
+  return outer ? registry.levelsFrom(outer) : [];
+}
+
+function stored(id: TenantId): StoredId {
+  return typeof id === 'bigint' ? String(id) : id;
+}
+
+function checked(id: unknown, mayBeList: boolean): TenantId | TenantList {
   try {
-    return requireTenantId(tenantId);
+    return mayBeList && Array.isArray(id) ? new TenantList(id, 'the scope') : requireTenantId(id);
   } catch {
     throw malformed('its tenantId is not a tenant id');
   }

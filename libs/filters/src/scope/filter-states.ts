@@ -1,26 +1,20 @@
 import type { FilterContext, FilterDefinition, Params, Resolver } from '../definition/define-filter.js';
 import type { TenantId } from '../definition/filter-names.js';
 import { fromApplication, GlobalFilterError } from '../definition/global-filter.error.js';
+import { cached } from '../support/cached.js';
+import { ask, isInside, Pending, PendingValue, whenKnown } from './awaited.js';
 import { callerPlace } from './caller-place.js';
-import { isThenable } from './lifetime.js';
+import { isThenable, Lifetime } from './lifetime.js';
 import { Overrides } from './overrides.js';
-import { cls, type ScopeStore } from './scope-store.js';
-import type { Layer, Level, Dispatch } from './scope.js';
-import { requireTenantId } from './tenant-id.js';
+import { cls, clsSize, type ScopeStore } from './scope-store.js';
+import { type Dispatch, isPastGuards, type Layer, type Level } from './scope.js';
+import { requireTenantId, requireTenantIds, TenantList } from './tenant-id.js';
+
+const NONE: readonly string[] = [];
 
 export interface Decision {
   readonly enabled: boolean;
   readonly decidedBy: Level | 'definition' | 'when';
-}
-
-/** What a parameter throws while its value is being awaited. A query waits for it; other callers cannot. */
-export class Pending extends GlobalFilterError {
-  constructor(readonly settled: Promise<void>) {
-    super(
-      'MISSING_TENANT',
-      'The tenant is still being resolved. In a guard, await a query on a tenant entity before anything else needs it.',
-    );
-  }
 }
 
 /** The part of a scope that had ended when a query began. */
@@ -41,6 +35,7 @@ interface Ended {
 export class FilterStates {
   private readonly decisions = new Map<FilterDefinition, Decision>();
   private readonly values = new Map<FilterDefinition, { params: Params } | { error: unknown }>();
+  private readable?: Map<FilterDefinition, readonly TenantId[]>;
   private waits = false;
 
   private constructor(
@@ -49,6 +44,8 @@ export class FilterStates {
     private readonly dispatch: Dispatch | undefined,
     readonly context: FilterContext,
     private readonly ended: Ended | undefined,
+    /** What keeps the answers of async functions: the block, the request or, outside both, the query. */
+    private readonly owner: object,
   ) {}
 
   static now(scopes: ScopeStore): FilterStates {
@@ -65,16 +62,33 @@ export class FilterStates {
     }
     const context = { cls, request: dispatch?.request, executionContext: dispatch?.executionContext };
     const ended = endedLayers > 0 ? { layers: endedLayers, place: callerPlace() } : undefined;
-    return new FilterStates(scopes, layers, dispatch, context, ended);
+    const block = own.lifetime === Lifetime.endless ? undefined : own.lifetime;
+    return new FilterStates(scopes, layers, dispatch, context, ended, block ?? dispatch ?? context);
   }
 
   get hasEnded(): boolean {
     return !!this.ended;
   }
 
+  /** The entities for which a block has switches of their own. */
+  get singledOut(): readonly string[] {
+    return this.layers.some(({ overrides }) => overrides.byEntity)
+      ? this.layers.flatMap(({ overrides }) => [...(overrides.byEntity?.keys() ?? [])])
+      : NONE;
+  }
+
   forQuery(overrides: Overrides): FilterStates {
-    const layers: Layer[] = [...this.layers, { level: 'query', overrides }];
-    return new FilterStates(this.scopes, layers, this.dispatch, this.context, this.ended);
+    return this.withLayers([...this.layers, { level: 'query', overrides }]);
+  }
+
+  /** A relation's own switches beat the scope's, and yield to the query's. */
+  forRelation(overrides: Overrides): FilterStates {
+    const position = this.layers.findLastIndex(({ level }) => level !== 'query') + 1;
+    return this.withLayers(this.layers.toSpliced(position, 0, { level: 'query', overrides }));
+  }
+
+  forEntity(name: string): FilterStates {
+    return this.withLayers(this.layers.map((layer) => ({ ...layer, overrides: layer.overrides.on(name) })));
   }
 
   decide(filter: FilterDefinition): Decision {
@@ -115,6 +129,9 @@ export class FilterStates {
       try {
         outcome = { params: this.resolve(filter) };
       } catch (error) {
+        if (error instanceof PendingValue) {
+          throw error;
+        }
         outcome = { error: fromApplication(error) };
       }
       this.values.set(filter, outcome);
@@ -125,10 +142,45 @@ export class FilterStates {
     return outcome.params;
   }
 
+  /** The tenants of `runAsTenants`. Undefined in any other scope, also one without a tenant. */
+  listedTenants(filter: FilterDefinition): readonly TenantId[] | undefined {
+    const layer = this.layers.findLast(({ overrides }) => namesTenant(overrides, filter.name));
+    const given = layer?.overrides.params.get(filter.name)?.tenantId;
+    return given instanceof TenantList ? given.ids : undefined;
+  }
+
+  /** The tenants whose rows this scope may change. */
+  writableTenants(filter: FilterDefinition): readonly TenantId[] {
+    return this.listedTenants(filter) ?? [this.params(filter).tenantId as TenantId];
+  }
+
+  /** Those, and what `alsoReads` adds to a single tenant. Its own lookup reads as that tenant alone. */
+  readableTenants(filter: FilterDefinition): readonly TenantId[] {
+    const { alsoReads, name } = filter;
+    const own = this.writableTenants(filter);
+    if (!alsoReads || this.listedTenants(filter) || isInside(alsoReads)) {
+      return own;
+    }
+    return cached((this.readable ??= new Map<FilterDefinition, readonly TenantId[]>()), filter, () => {
+      const label = `\`alsoReads\` of '${name}'`;
+      const call = (): unknown => alsoReads(own[0] as never, this.context);
+      const others = requireTenantIds(
+        this.ask(alsoReads, label, call, () => String(own[0])),
+        label,
+      );
+      return [...own, ...others.filter((id) => String(id) !== String(own[0]))];
+    });
+  }
+
+  /** Undefined in `runAsTenants`. */
+  tenantOf(filter: FilterDefinition): TenantId | undefined {
+    return this.params(filter).tenantId as TenantId | undefined;
+  }
+
   /** Undefined where it is missing, refused or still being awaited. */
   tenantIfAny(filter: FilterDefinition): TenantId | undefined {
     try {
-      return this.params(filter).tenantId as TenantId;
+      return this.tenantOf(filter);
     } catch {
       return undefined;
     }
@@ -141,9 +193,14 @@ export class FilterStates {
    */
   whenSettled(filters: readonly FilterDefinition[], holdsConnection = false): Promise<void> | undefined {
     this.waits = !holdsConnection;
-    for (const filter of this.dispatch ? filters : []) {
+    for (const filter of filters) {
       try {
-        this.params(filter);
+        if (this.dispatch) {
+          this.params(filter);
+        }
+        if (filter.alsoReads && this.decide(filter).enabled) {
+          this.readableTenants(filter);
+        }
       } catch (error) {
         if (error instanceof Pending) {
           this.values.delete(filter);
@@ -154,12 +211,39 @@ export class FilterStates {
     return undefined;
   }
 
+  /** For work that cannot stop midway to wait: awaits the async parameters of those of these filters that are on. */
+  async whenAllKnown(filters: Iterable<FilterDefinition>): Promise<void> {
+    for (const filter of filters) {
+      const states = [this, ...this.singledOut.map((name) => this.forEntity(name))];
+      for (const each of states) {
+        // An error shows where the filter is used.
+        await whenKnown(() => each.decide(filter).enabled && each.params(filter)).catch(() => undefined);
+      }
+    }
+  }
+
   /** The narrowest setting, whatever `when` says. */
   switched({ name, enabled }: FilterDefinition): Decision {
     const layer = this.layers.findLast(({ overrides }) => overrides.toggles.has(name));
     return layer
       ? { enabled: !!layer.overrides.toggles.get(name), decidedBy: layer.level }
       : { enabled: enabled !== false, decidedBy: 'definition' };
+  }
+
+  private withLayers(layers: readonly Layer[]): FilterStates {
+    return new FilterStates(this.scopes, layers, this.dispatch, this.context, this.ended, this.owner);
+  }
+
+  /** `tenants` says as whom it is asked. Until the guards have run, one may yet put the caller into CLS. */
+  private ask(asker: object, label: string, call: () => unknown, tenants: () => string): unknown {
+    const { scopes, owner, dispatch, context } = this;
+    return ask({
+      asker,
+      label,
+      owner,
+      call: () => scopes.outsideQuery(call),
+      premises: () => [context.request?.user, !dispatch || isPastGuards(dispatch) || clsSize(), tenants()],
+    });
   }
 
   /** Whether the tenant or the bypass comes from a request or block that has ended, or from around one. */
@@ -204,21 +288,52 @@ export class FilterStates {
         Object.assign(params, given);
       }
     }
+    const isTenants = filter.role === 'tenant';
+    if (isTenants) {
+      const given = params.tenantId;
+      const id = typeof given === 'function' ? (given as Resolver<unknown>)(context) : given;
+      if (isPromise(id)) {
+        throw invalid(
+          filter,
+          `The parameter 'tenantId' is a promise. Look it up earlier, and keep it in CLS.`,
+        );
+      }
+      params.tenantId = id instanceof TenantList ? undefined : requireTenantId(id);
+    }
+    const tenants = (): string =>
+      isTenants
+        ? String(this.listedTenants(filter) ?? params.tenantId)
+        : JSON.stringify(
+            [...this.scopes.tenantSources.keys()].map((one) =>
+              String(this.listedTenants(one) ?? this.tenantIfAny(one)),
+            ),
+          );
     for (const key of Object.keys(params)) {
-      const given = params[key];
-      const value = typeof given === 'function' ? (given as Resolver<unknown>)(context) : given;
-      if (isPromise(value)) {
-        throw invalid(filter, `The parameter '${key}' is a promise. Look it up earlier, and keep it in CLS.`);
+      if (!isTenants || key !== 'tenantId') {
+        params[key] = this.valueOf(filter, key, params[key], tenants);
       }
-      if (value === undefined && !(filter.role === 'tenant' && key === 'tenantId')) {
-        throw invalid(filter, `The parameter '${key}' is undefined. Set it, or turn the filter off.`);
-      }
-      params[key] = value;
     }
-    if (filter.role === 'tenant') {
-      requireTenantId(params.tenantId);
+    const tenantIds = isTenants && params.tenantId === undefined && this.listedTenants(filter);
+    return Object.freeze(tenantIds ? { ...params, tenantIds } : params);
+  }
+
+  private valueOf(filter: FilterDefinition, key: string, given: unknown, tenants: () => string): unknown {
+    const value =
+      typeof given === 'function'
+        ? this.ask(
+            given,
+            `The parameter '${key}' of '${filter.name}'`,
+            () => (given as Resolver<unknown>)(this.context),
+            tenants,
+          )
+        : given;
+    if (isPromise(value)) {
+      throw invalid(filter, `The parameter '${key}' is a promise. Give an async function instead.`);
     }
-    return Object.freeze(params);
+    if (value === undefined) {
+      throw invalid(filter, `The parameter '${key}' is undefined. Set it, or turn the filter off.`);
+    }
+    return value;
   }
 }
 

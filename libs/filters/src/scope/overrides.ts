@@ -11,10 +11,24 @@ export class Overrides {
     readonly params: ReadonlyMap<string, Params>,
     /** The protected filters that it turns off. */
     readonly bypasses: readonly string[] = [],
+    /** Only in a block's layer: further settings for single entities, by `EntityInfo.name`. None is a bypass. */
+    readonly byEntity?: ReadonlyMap<string, Overrides>,
   ) {}
 
   get hasBypass(): boolean {
     return this.bypasses.length > 0;
+  }
+
+  withEntities(byEntity: ReadonlyMap<string, Overrides>): Overrides {
+    return byEntity.size > 0 ? new Overrides(this.toggles, this.params, this.bypasses, byEntity) : this;
+  }
+
+  /** What it says for one entity. */
+  on(entity: string): Overrides {
+    const { toggles, params, bypasses, byEntity } = this;
+    return byEntity
+      ? new Overrides(toggles, params, bypasses).merge(byEntity.get(entity) ?? Overrides.none)
+      : this;
   }
 
   toggle(filters: readonly FilterDefinition[], enabled: boolean): Overrides {

@@ -31,12 +31,18 @@ export function clsStore(): ClsStore | undefined {
   return cls.get();
 }
 
+export function clsSize(): number {
+  return Reflect.ownKeys(clsStore() ?? {}).length;
+}
+
 /** Keeps one ORM's scope in the CLS context. */
 export class ScopeStore {
   readonly tenantSources = new Map<FilterDefinition, TenantSource>();
   defaults = Overrides.none;
   /** Only in a unit test: the scope of code that runs in no request or block. */
   outside: Scope | undefined;
+  /** Runs the application's function without the settings of the query that asks it. */
+  outsideQuery = <Result>(work: () => Result): Result => work();
   private readonly key = Symbol('global filters');
   // ClsGuard and ClsInterceptor replace the CLS store in mid-request. This carries the scope across.
   private readonly carried = new AsyncLocalStorage<Carried | undefined>();

@@ -8,7 +8,7 @@ import { type Assignments, toSql, withEdits } from './assignments.js';
 import { resolveStamps } from './companions.js';
 import type { Change, Mark } from './mark.js';
 import type { Changed, Marker } from './marker.js';
-import { boundary } from './marks.js';
+import { boundary, prepareBoundaries } from './marks.js';
 import { idOf, keysOf } from './reach.js';
 import { timeOfDelete } from './times.js';
 
@@ -32,6 +32,7 @@ export class Deletion {
   static async run(marker: Marker, write: StatementWrite, next: Next): Promise<Outcome> {
     const { context, info } = write;
     const companions = marker.marks.reachedFrom(info).flatMap((mark) => mark.companions);
+    await prepareBoundaries(context, marker.marks.reachedFrom(info));
     const stamps = await resolveStamps(context, companions);
     const change = { kind: 'delete', time: timeOfDelete(context.operation), stamps } as const;
     const affectedRows = await new Deletion(marker, write, next, change).allOrNothing();

@@ -5,22 +5,17 @@ import { allOf, type Table } from '../predicate/sql-text.js';
 import { conflict } from '../writes/refusals.js';
 import type { WriteContext } from '../writes/write-context.js';
 import { type Edge, type Edges, findLooseKeys } from './edges.js';
-import { idOf, keysOf, lockReached, reachesAny, type Rows, walk } from './reach.js';
+import { lockReached, reachesAny, type Rows, walk } from './reach.js';
+import { RowSet } from './row-set.js';
 
 /** The locked rows that are about to be destroyed together. */
-export class Doomed {
-  /** In the order in which they were found. Each row is in one group. */
-  readonly groups: Rows[] = [];
-  private readonly keysByRoot = new Map<EntityInfo, Map<string, unknown[]>>();
-
+export class Doomed extends RowSet {
   constructor(
     private readonly context: WriteContext,
     private readonly start: readonly Rows[],
     private readonly verb: 'purged' | 'destroyed' | 'deleted',
-  ) {}
-
-  get byRoot(): [EntityInfo, unknown[][]][] {
-    return [...this.keysByRoot].map(([info, keys]) => [info, [...keys.values()]]);
+  ) {
+    super(context.catalogue);
   }
 
   /** Adds all that the edges lead to. It refuses where a row that may not go cannot stay either. */
@@ -74,25 +69,6 @@ export class Doomed {
       `The ${name} cannot be ${this.verb} while a ${dependant.className} depends on it.`,
       advice,
     );
-  }
-
-  /** Gives the rows that were not doomed yet, so that cycles end. */
-  private add(found: Rows): Rows {
-    const root = this.context.catalogue.get(found.meta.root);
-    const known = this.keysByRoot.get(root) ?? new Map<string, unknown[]>();
-    const keys = keysOf(found);
-    const rows = found.rows.filter(
-      (_, at) => !known.has(idOf(keys[at])) && known.set(idOf(keys[at]), keys[at]),
-    );
-    if (rows.length > 0) {
-      this.keysByRoot.set(root, known);
-      this.groups.push({ meta: found.meta, rows });
-    }
-    return { ...found, rows };
-  }
-
-  private keysIn(meta: Meta): unknown[][] {
-    return [...(this.keysByRoot.get(this.context.catalogue.get(meta.root))?.values() ?? [])];
   }
 
   private unlinks(): string[] {

@@ -1,6 +1,7 @@
 import { Cascade, ReferenceKind } from '@mikro-orm/core';
+import type { FilterDefinition } from '../definition/define-filter.js';
 import { isColumn } from '../model/bindings.js';
-import type { EntityInfo } from '../model/entity-info.js';
+import { type EntityInfo, familyOf } from '../model/entity-info.js';
 import {
   type ForeignKey,
   foreignKeysOf,
@@ -34,6 +35,14 @@ export function findCascades(model: SqlModel): Edges {
   return collect(model, (info, relation) => cascadesOf(model, info, relation));
 }
 
+/** The ways in which rows follow another to a new tenant: by a cascade, or by having their tenant through it. */
+export function findFollowers(model: SqlModel, filter: FilterDefinition): Edges {
+  const edges = [findCascades(model), findKeys(model, (key, info) => givesTenant(filter, info, key))]
+    .flatMap((found) => [...found.values()].flat())
+    .filter(({ to }) => to.filters.has(filter));
+  return Map.groupBy(edges, ({ from }): unknown => from.root.class);
+}
+
 /** The foreign keys that the database overwrites when the row that they point at is destroyed. */
 export function findResets(model: SqlModel): Edges {
   return findKeys(model, (key) => !key.polymorphic && !!deleteRuleOf(model, key)?.startsWith('set '));
@@ -48,13 +57,15 @@ export function findLooseKeys(model: SqlModel): Edges {
   return findKeys(model, (key, info) => isLoose(model, info, key));
 }
 
-export function isLoose(model: SqlModel, { bindings, subtypes }: EntityInfo, key: Property): boolean {
-  const { catalogue, text } = model;
+export function isLoose({ catalogue, text }: SqlModel, info: EntityInfo, key: Property): boolean {
   return (
     !isConstrained(key, text.platform) &&
-    (catalogue.registry.isolating.some((filter) => bindings.get(filter)?.through?.name === key.name) ||
-      subtypes.some((subtype) => isLoose(model, subtype, key)))
+    catalogue.registry.isolating.some((filter) => givesTenant(filter, info, key))
   );
+}
+
+function givesTenant(filter: FilterDefinition, info: EntityInfo, key: Property): boolean {
+  return familyOf(info).some(({ bindings }) => bindings.get(filter)?.through?.name === key.name);
 }
 
 export function cascadesInDatabase(model: SqlModel, key: Property): boolean {

@@ -10,7 +10,7 @@ import type { StatementWrite, Write } from '../writes/write.js';
 import { Doomed, isLooseEnd } from './doomed.js';
 import { cascadesInDatabase, type Edge, type Edges, findLooseKeys, isLoose } from './edges.js';
 import type { Marks } from './marks.js';
-import { removedInFlush } from './moving.js';
+import { removedInFlush } from './pending-changes.js';
 import { idOf, keysOf } from './reach.js';
 
 /** The hierarchies whose rows a loose key may lose, directly or by cascades, and those cascades. */

@@ -4,7 +4,7 @@ import { allOf } from '../predicate/sql-text.js';
 import type { Outcome } from '../writes/write-context.js';
 import type { Write } from '../writes/write.js';
 import type { Marker } from './marker.js';
-import { boundary } from './marks.js';
+import { boundary, prepareBoundaries } from './marks.js';
 import { idOf, keysOf } from './reach.js';
 import { lockDeleted, restore } from './restore.js';
 
@@ -31,6 +31,7 @@ export function relink(marker: Marker, write: Write, next: () => Promise<Outcome
   const columns = Object.keys(rows[0]).filter((name) => rows[0][name] !== undefined);
   const links = rows.map((row) => columns.map((name) => row[name]));
   return context.inTransaction(async () => {
+    await prepareBoundaries(context, marker.marks.reachedFrom(info));
     const groups = await lockDeleted(
       context,
       marker.marks,

@@ -12,7 +12,7 @@ import { tell } from './listeners.js';
 import { noteChanged } from './loaded.js';
 import { type Change, companionValue, type Mark } from './mark.js';
 import { boundary, type Marks } from './marks.js';
-import { removedInFlush, staysWithParent } from './moving.js';
+import { removedInFlush, staysWithParent } from './pending-changes.js';
 import {
   isTree,
   keysOf,

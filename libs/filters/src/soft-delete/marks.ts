@@ -86,9 +86,19 @@ export class Marks {
   }
 }
 
+/** Awaits the async parameters that `boundary` will need for these marks. */
+export function prepareBoundaries(
+  { visibility, catalogue }: WriteContext,
+  marks: readonly Mark[],
+): Promise<void> {
+  const filters = marks.flatMap(({ holder }) => [...catalogue.get(holder).filters]);
+  return visibility.whenAllKnown(new Set(filters.filter((filter) => filter.protected)));
+}
+
 /** Only protected filters limit a cascade: a child that some other filter hides still goes with its parent. */
 export function boundary(context: WriteContext, info: EntityInfo, table: Table): string {
   return context.visibility
     .only((filter) => !!filter.protected && filter.role !== 'softDelete')
+    .to('write')
     .predicate(info, table, true);
 }

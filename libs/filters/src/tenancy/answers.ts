@@ -2,8 +2,9 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import type { FilterContext } from '../definition/define-filter.js';
 import type { TenantId } from '../definition/filter-names.js';
 import { GlobalFilterError } from '../definition/global-filter.error.js';
-import { isPromise, Pending } from '../scope/filter-states.js';
-import { clsStore } from '../scope/scope-store.js';
+import { Pending } from '../scope/awaited.js';
+import { isPromise } from '../scope/filter-states.js';
+import { clsSize } from '../scope/scope-store.js';
 import { isPastGuards, type Dispatch } from '../scope/scope.js';
 import { onlyReads, type TenantResolver, type Trust } from './resolvers.js';
 
@@ -130,8 +131,4 @@ function open(outcome: Outcome): unknown {
     return outcome.value;
   }
   throw 'waiting' in outcome ? new Pending(outcome.waiting) : outcome.error;
-}
-
-function clsSize(): number {
-  return Reflect.ownKeys(clsStore() ?? {}).length;
 }

@@ -4,7 +4,7 @@ import { allOf } from '../predicate/sql-text.js';
 import { notFound } from '../writes/refusals.js';
 import type { WriteContext } from '../writes/write-context.js';
 import type { LinkChecker, Target } from './link-checker.js';
-import { type Ownership, SHARED } from './ownership.js';
+import { NOBODY, type Ownership, SHARED } from './ownership.js';
 
 /** A row of this entity points at a target that is not there yet. */
 export interface OpenLink {
@@ -29,7 +29,11 @@ export function deferLink(
   async function check(atCommit: WriteContext): Promise<void> {
     await links.find(atCommit, [target]);
     const found = links.tenantOf(atCommit, target);
-    const fits = found !== undefined && (tenant === undefined || found === SHARED || found === tenant);
+    // A shared row is a fit target only for a row that has its tenant from elsewhere.
+    const fits =
+      found === NOBODY
+        ? info.filters.has(filter) && !ownership.shapeOf(info).parents.includes(key)
+        : found !== undefined && (tenant === undefined || found === SHARED || found === tenant);
     if (!fits && (await isStillLinked(atCommit))) {
       throw notFound(target.meta.className, filter.name);
     }
@@ -45,8 +49,8 @@ export function deferLink(
       !hasOwnColumn
         ? ''
         : tenant === undefined
-          ? atCommit.visibility.filterPredicate(filter, info, table)
-          : `${ownership.sql(info, table)} = ${text.literal(tenant)}`,
+          ? atCommit.visibility.to('write').filterPredicate(filter, info, table)
+          : ownership.fits(info, table, tenant),
     ]);
     const from = `${text.tableName(info.meta, table.schema)} as linked`;
     const { rows = [] } = await atCommit.probe(`select 1 from ${from} where ${conditions} limit 1`);

@@ -11,9 +11,9 @@ import type { WriteContext, WriteTools } from '../writes/write-context.js';
 import type { FlushPlan, PlannedChange, WriteRules } from '../writes/write-rules.js';
 import type { Write } from '../writes/write.js';
 import type { LinkChecker, Target } from './link-checker.js';
-import { type Ownership, SHARED } from './ownership.js';
+import { NOBODY, type Ownership, SHARED } from './ownership.js';
 import { type CheckedRow, RowCheck } from './row-check.js';
-import { tenantText } from './tenant-column.js';
+import { tenantText } from '../predicate/tenant-column.js';
 
 interface Lookup {
   readonly context: WriteContext;
@@ -51,7 +51,7 @@ export class EntityStamps {
     const tenant = this.ownership.peek(visibility);
     if (tenant === undefined) {
       // MikroORM would report the empty property first, and hide why it is empty.
-      if (!stored && operations.current() && this.ownership.isOn(visibility)) {
+      if (!stored && operations.current() && this.ownership.isForOne(visibility)) {
         this.ownership.currentId(visibility, info);
       }
       return;
@@ -77,7 +77,7 @@ export class EntityStamps {
   defaults(info: EntityInfo): Entity {
     const visibility = this.tools.operations.visibility();
     const column = info.bindings.get(this.ownership.filter)?.property;
-    return column && !column.embedded && this.ownership.isOn(visibility)
+    return column && !column.embedded && this.ownership.isForOne(visibility)
       ? { [column.name]: this.propertyValue(visibility, info, column) }
       : {};
   }
@@ -122,8 +122,10 @@ export class EntityStamps {
     if (inOtherTable || values.some((value) => value == null || !text.isListable(value))) {
       return;
     }
-    const on = this.ownership.isOn(context.visibility);
-    const tenant = on ? SHARED : column && row[column.fieldNames[0]] != null && check.namedTenant(checked);
+    const isForOne = this.ownership.isForOne(context.visibility);
+    const tenant = isForOne
+      ? SHARED
+      : column && row[column.fieldNames[0]] != null && check.namedTenant(checked);
     if (typeof tenant === 'string') {
       this.links.assume(context, { meta: info.meta, columns, values }, tenant);
     }
@@ -154,27 +156,46 @@ export class EntityStamps {
     // another tenant's. Its count cannot tell which, so such rows are looked up first.
     const deletes = changes.filter(({ kind }) => kind === 'delete');
     const destroys = deletes.length > 1 && deletes.some(({ info }) => !this.rules.keepsRow(info));
-    const required = [
-      ...(destroys ? deletes.map(({ entity }) => entity) : []),
-      ...links.flatMap(({ owner, added }) => [owner, ...added]),
-    ]
-      .filter(
-        (entity) => memory.hasRow(entity) && this.links.ofEntity(context.visibility, entity) === undefined,
-      )
-      .flatMap((entity): Lookup[] => {
-        const { meta, filters } = this.tools.catalogue.get(memory.metaOf(entity));
-        const target = { meta, columns: keyColumns(meta), values: memory.keyOf(entity) };
-        return filters.has(ownership.filter) ? [{ context: context.forEntity(entity), target }] : [];
-      });
-    for (const group of Map.groupBy([...wanted, ...required], (one) => one.context.schema).values()) {
+    const lookupOf = (entity: Entity): Lookup[] => {
+      const { meta, filters } = this.tools.catalogue.get(memory.metaOf(entity));
+      const isKnown = !memory.hasRow(entity) || this.links.ofEntity(context.visibility, entity) !== undefined;
+      return isKnown || !filters.has(ownership.filter)
+        ? []
+        : [
+            {
+              context: context.forEntity(entity),
+              target: { meta, columns: keyColumns(meta), values: memory.keyOf(entity) },
+            },
+          ];
+    };
+    const linked = links.flatMap(({ owner, added }) => [owner, ...added]).flatMap(lookupOf);
+    const changed = (destroys ? deletes : []).flatMap(({ entity }) => lookupOf(entity));
+    await this.find([...wanted, ...changed, ...linked]);
+    const isShared = (one: Lookup): boolean =>
+      this.links.tenantOf(one.context, one.target) === NOBODY && ownership.isOn(context.visibility);
+    // From a shared row, a tenant may take only the links to its own rows.
+    const unlinked = links.filter(({ owner }) => lookupOf(owner).some(isShared));
+    const taken = unlinked.flatMap(({ owner, removed }) =>
+      removed.flatMap((item) =>
+        lookupOf(this.tools.catalogue.get(memory.metaOf(item)).filters.has(ownership.filter) ? item : owner),
+      ),
+    );
+    await this.find(taken);
+    const missing =
+      [...changed, ...linked, ...taken].find(
+        (one) => this.links.tenantOf(one.context, one.target) === undefined,
+      ) ?? [...changed, ...taken].find(isShared);
+    if (missing) {
+      throw notFound(missing.target.meta.className, ownership.filter.name);
+    }
+  }
+
+  private async find(lookups: readonly Lookup[]): Promise<void> {
+    for (const group of Map.groupBy(lookups, (one) => one.context.schema).values()) {
       await this.links.find(
         group[0].context,
         group.map(({ target }) => target),
       );
-    }
-    const missing = required.find((one) => this.links.tenantOf(one.context, one.target) === undefined);
-    if (missing) {
-      throw notFound(missing.target.meta.className, ownership.filter.name);
     }
   }
 

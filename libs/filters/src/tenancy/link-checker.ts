@@ -1,11 +1,12 @@
 import { tableHolding } from '../model/relations.js';
 import type { Entity, Meta } from '../model/types.js';
 import { allOf, textOf } from '../predicate/sql-text.js';
+import type { Access } from '../predicate/tenant-condition.js';
 import type { Visibility } from '../predicate/visibility.js';
 import type { Memory } from '../writes/memory.js';
 import type { WriteContext } from '../writes/write-context.js';
-import { type Ownership, SHARED } from './ownership.js';
-import { tenantText } from './tenant-column.js';
+import { NOBODY, type Ownership, SHARED } from './ownership.js';
+import { tenantText } from '../predicate/tenant-column.js';
 
 /** The row that a foreign key names. */
 export interface Target {
@@ -27,8 +28,8 @@ const NEVER = (): boolean => false;
 
 /**
  * Finds out whose rows foreign keys point at, with one query for each target entity and none for loaded rows.
- * While the filter is on, it only finds the current tenant's rows, and gives them as `SHARED`.
- * A row never changes its tenant, so the answers hold for the whole operation.
+ * While the filter is on, it only finds the rows that the scope may link to, and gives a single tenant's as `SHARED`.
+ * No write changes a row's tenant, so the answers hold for the whole operation.
  */
 export class LinkChecker {
   private readonly answers = new WeakMap<Visibility, Map<string, Answer>>();
@@ -59,33 +60,40 @@ export class LinkChecker {
     for (const all of Map.groupBy(unknown, (target) => tableOf(context, target)).values()) {
       const group = [...new Map(all.map((target) => [idOf(context, target), target])).values()];
       const locks = all.some(({ loose }) => loose);
-      const { rows = [] } = await context.query(
-        this.sql(context, group) + (locks ? ' for key share of target' : ''),
-      );
+      const sql = this.sql(context, group);
+      // Policies let a tenant lock only the rows that it may change, which a shared row is not.
+      const { rows = [] } = await (locks
+        ? context.probe(`${sql} for key share of target`)
+        : context.query(sql));
       const stays = locks ? (other: unknown): boolean => other === transaction : NEVER;
       rows.forEach(({ position, tenant }) =>
-        this.assume(context, group[Number(position) - 1], tenant as string, stays),
+        this.assume(context, group[Number(position) - 1], (tenant as string | null) ?? NOBODY, stays),
       );
     }
   }
 
   /** The tenant of an entity that came from the database, as opposed to one that only claims a tenant. */
   ofEntity(visibility: Visibility, entity: Entity): string | undefined {
-    const { model, filter } = this.ownership;
-    const readIn = this.memory.readUnder(entity);
+    const { ownership, memory } = this;
+    const readIn = memory.readUnder(entity);
     if (!readIn) {
       return undefined;
     }
-    const binding = model.catalogue.get(this.memory.metaOf(entity)).bindings.get(filter);
-    const current = this.ownership.peek(visibility);
-    if (!binding || (current !== undefined && this.ownership.peek(readIn) === current)) {
+    const info = ownership.model.catalogue.get(memory.metaOf(entity));
+    const binding = info.bindings.get(ownership.filter);
+    const current = ownership.peek(visibility);
+    const wasReadAsCurrent = current !== undefined && ownership.peek(readIn) === current;
+    if (!binding || (wasReadAsCurrent && !ownership.showsOthers(info))) {
       return SHARED;
     }
     const column = binding.property;
-    const stored = column && this.memory.storedValue(entity, column);
-    return column && stored != null && !this.ownership.isOn(visibility)
-      ? tenantText(stored, column)
-      : undefined;
+    const stored = column && memory.storedValue(entity, column);
+    const isForOne = ownership.isForOne(visibility);
+    if (!column || stored == null || (isForOne && !wasReadAsCurrent)) {
+      return undefined;
+    }
+    const tenant = tenantText(stored, column);
+    return ownership.mayWrite(visibility, info, column, tenant) ? (isForOne ? SHARED : tenant) : undefined;
   }
 
   private ofLoaded(context: WriteContext, { meta, columns, values }: Target): string | undefined {
@@ -102,8 +110,15 @@ export class LinkChecker {
     const holder = isSingleTable ? meta.root : keyProperty ? tableHolding(meta, keyProperty) : meta;
     const info = catalogue.get(holder);
     const table = context.table('target');
-    const on = this.ownership.isOn(context.visibility);
-    const tenant = on ? text.literal(SHARED) : this.ownership.sql(info, table);
+    const { ownership } = this;
+    const on = ownership.isOn(context.visibility);
+    const may = (access: Access): string =>
+      context.visibility
+        .only((other) => other === filter)
+        .to(access)
+        .acrossTable(isSingleTable ? catalogue.get(meta) : info, table) || 'true';
+    const own = ownership.isForOne(context.visibility) ? text.literal(SHARED) : ownership.sql(info, table);
+    const tenant = on && ownership.showsOthers(info) ? `case when ${may('write')} then ${own} end` : own;
     const names = columns.map((_, index) => `key${index}`);
     const keys = text.list(
       table,
@@ -113,11 +128,7 @@ export class LinkChecker {
     );
     const conditions = allOf([
       `${text.tuple(table, columns)} = ${text.tuple({ alias: 'given' }, names)}`,
-      on
-        ? context.visibility
-            .only((other) => other === filter)
-            .acrossTable(isSingleTable ? catalogue.get(meta) : info, table)
-        : `${tenant} is not null`,
+      on ? may('link') : ownership.mayBeShared(info) ? '' : `${tenant} is not null`,
     ]);
     return (
       `select given.position, ${tenant} as tenant from unnest(${keys}) with ordinality ` +

@@ -1,7 +1,7 @@
 import type { FilterDefinition } from '../definition/define-filter.js';
 import { locate } from '../definition/global-filter.error.js';
 import { isColumn } from '../model/bindings.js';
-import type { EntityInfo } from '../model/entity-info.js';
+import { type EntityInfo, mayBeShared } from '../model/entity-info.js';
 import {
   type ForeignKey,
   foreignKeysOf,
@@ -15,10 +15,18 @@ import type { SqlModel, Table } from '../predicate/sql-text.js';
 import { deviatingSubtypes, isA } from '../predicate/subtypes.js';
 import type { Visibility } from '../predicate/visibility.js';
 import { valueAt, valueInPart } from './row-values.js';
-import { storedTenant } from './tenant-column.js';
+import { readsOthers } from '../predicate/tenant-condition.js';
+import { cached } from '../support/cached.js';
+import { storedTenant, tenantText } from '../predicate/tenant-column.js';
 
-/** Stands for the tenant of a row that every tenant may point at. No tenant has an empty id. */
+/** Stands for the tenant of a row that the filter does not divide, or that a single tenant has found its own. No tenant has an empty id. */
 export const SHARED = '';
+
+/**
+ * Stands for the tenant of a shared row, which is null. With the filter on, it is that of any row which the scope
+ * may link to and not change. No id holds a NUL.
+ */
+export const NOBODY = '\0';
 
 /** How the rows of one table come by their tenant, and where they point at rows that have one. */
 export interface Shape {
@@ -32,6 +40,7 @@ export interface Shape {
 
 /** What one tenant filter means for each table. */
 export class Ownership {
+  private readonly listed = new WeakMap<object, Map<Property, Set<string>>>();
   private readonly shapes = new WeakMap<EntityInfo, Shape>();
 
   constructor(
@@ -41,6 +50,40 @@ export class Ownership {
 
   isOn(visibility: Visibility): boolean {
     return visibility.states.isOnForQuery(this.filter);
+  }
+
+  /** Whether writes are for one tenant. Otherwise, off or with a list, each row has to say whose it is. */
+  isForOne(visibility: Visibility): boolean {
+    return this.isOn(visibility) && !visibility.states.listedTenants(this.filter);
+  }
+
+  /** Whether the filter is off, or the scope may write this tenant's rows. */
+  mayWrite(visibility: Visibility, info: EntityInfo, column: Property, tenant: string): boolean {
+    if (!this.isOn(visibility)) {
+      return true;
+    }
+    const asText = (id: unknown): string =>
+      tenantText(storedTenant(id, column, this.model.text.platform), column);
+    return this.on(info, () => {
+      const ids = visibility.states.writableTenants(this.filter);
+      return ids.length === 1
+        ? asText(ids[0]) === tenant
+        : cached(
+            cached(this.listed, ids, () => new Map<Property, Set<string>>()),
+            column,
+            () => new Set(ids.map(asText)),
+          ).has(tenant);
+    });
+  }
+
+  mayBeShared(info: EntityInfo): boolean {
+    const { catalogue } = this.model;
+    return catalogue.hasSharedRows && mayBeShared(catalogue, this.filter, info);
+  }
+
+  /** Whether a tenant may have read a row of this entity that is not its own. */
+  showsOthers(info: EntityInfo): boolean {
+    return readsOthers(this.filter) || this.mayBeShared(info);
   }
 
   /** Throws where there is none. */
@@ -57,7 +100,7 @@ export class Ownership {
   /** The tenant, if the filter is on and there is one. It never throws. */
   peek(visibility: Visibility): string | undefined {
     try {
-      return this.isOn(visibility) ? String(visibility.states.params(this.filter).tenantId) : undefined;
+      return this.isForOne(visibility) ? String(visibility.states.params(this.filter).tenantId) : undefined;
     } catch {
       return undefined;
     }
@@ -95,7 +138,7 @@ export class Ownership {
     return depends && !isConstrained(property, this.model.text.platform);
   }
 
-  /** SQL for the tenant of a row, as text: `SHARED` for a row outside the filter, null for one that has lost it. */
+  /** SQL for the tenant of a row, as text: `SHARED` for a row outside the filter, null for one that has none. */
   sql(info: EntityInfo, table: Table): string {
     const { text } = this.model;
     const cases = deviatingSubtypes(this.filter, info).map(
@@ -105,6 +148,14 @@ export class Ownership {
     );
     const own = this.ownSql(info, table);
     return cases.length > 0 ? `(case ${cases.join(' ')} else ${own} end)` : own;
+  }
+
+  /** SQL that is true for a row of this tenant, or outside the filter. */
+  fits(info: EntityInfo, table: Table, tenant: string): string {
+    const { text } = this.model;
+    return tenant === NOBODY
+      ? `coalesce(${this.sql(info, table)}, ${text.literal(SHARED)}) = ${text.literal(SHARED)}`
+      : `${this.sql(info, table)} in (${text.literal([tenant, SHARED])})`;
   }
 
   private ownSql({ meta, bindings }: EntityInfo, table: Table): string {

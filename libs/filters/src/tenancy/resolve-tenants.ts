@@ -3,7 +3,7 @@ import type { Catalogue } from '../model/catalogue.js';
 import type { Operations } from '../predicate/operations.js';
 import type { ScopeStore } from '../scope/scope-store.js';
 import { Answers } from './answers.js';
-import { tenantColumnsOf } from './tenant-column.js';
+import { tenantColumnsOf } from '../predicate/tenant-column.js';
 import { TenantResolution } from './tenant-resolution.js';
 
 /** Makes each tenant filter's `resolve` the source of its `tenantId`, below every override. */

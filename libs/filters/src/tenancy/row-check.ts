@@ -7,14 +7,19 @@ import { notFound, unsafeWrite } from '../writes/refusals.js';
 import type { Row, WriteContext } from '../writes/write-context.js';
 import { deferLink } from './deferred-links.js';
 import type { LinkChecker, Target } from './link-checker.js';
-import { type Ownership, SHARED } from './ownership.js';
-import { tenantText } from './tenant-column.js';
+import { NOBODY, type Ownership, SHARED } from './ownership.js';
+import { tenantText } from '../predicate/tenant-column.js';
 
 export interface CheckedRow {
   readonly info: EntityInfo;
   readonly row: Row;
   /** An update leaves the columns that it does not name as they are. */
   readonly partial: boolean;
+}
+
+interface Link {
+  readonly key: ForeignKey;
+  readonly target: Target;
 }
 
 /** A foreign key whose value only the database knows: raw SQL, or one part of a composite key. */
@@ -42,7 +47,7 @@ export class RowCheck {
         column &&
         name === tenantColumn &&
         row[name] === undefined &&
-        this.ownership.isOn(this.context.visibility);
+        this.ownership.isForOne(this.context.visibility);
       return implied
         ? this.ownership.currentStored(this.context.visibility, info, column)
         : unwrap(row[name]);
@@ -89,7 +94,7 @@ export class RowCheck {
     });
   }
 
-  /** Refuses bad rows. With the filter off, gives the tenant that each row's values tie it to. */
+  /** Refuses bad rows. Unless the scope has one tenant, gives the tenant that each row's values tie it to. */
   async check(
     rows: readonly CheckedRow[],
     except: readonly ForeignKey[] = [],
@@ -101,30 +106,49 @@ export class RowCheck {
         return typeof target === 'object' ? [{ key, target }] : [];
       }),
     );
-    const { ownership, context } = this;
     await this.links.find(
-      context,
+      this.context,
       links.flat().map(({ target }) => target),
     );
-    return rows.map(({ info, partial }, index) => {
-      // A row that all tenants share may point anywhere, but a link must not join two tenants.
-      const tied = info.filters.has(ownership.filter) || !!info.meta.pivotTable;
-      return links[index].reduce((tenant, { key, target }) => {
-        const other = this.links.tenantOf(context, target);
-        // A missing target may be checked at the commit instead. With the filter off, that takes an insert which
-        // names its tenant, or a row that belongs to none.
-        const mayWait =
-          other === undefined &&
-          (ownership.isOn(context.visibility) || !tied || (!partial && !!named[index]));
-        if (mayWait && deferLink(ownership, this.links, context, { info, key, target, tenant })) {
-          return tenant;
-        }
-        if (other === undefined || (tenant !== undefined && other !== SHARED && other !== tenant)) {
-          throw notFound(target.meta.className, ownership.filter.name);
-        }
-        return tied && other !== SHARED ? other : tenant;
-      }, named[index]);
-    });
+    return rows.map((checked, index) => this.checkLinks(checked, links[index], named[index]));
+  }
+
+  private checkLinks(
+    { info, partial }: CheckedRow,
+    links: readonly Link[],
+    named: string | undefined,
+  ): string | undefined {
+    const { ownership, context } = this;
+    const { filter } = ownership;
+    // A row outside the filter may point anywhere, but a link must not join two tenants.
+    const tied = info.filters.has(filter) || !!info.meta.pivotTable;
+    let tenant = named;
+    let toSharedRows = 0;
+    for (const { key, target } of links) {
+      const other = this.links.tenantOf(context, target);
+      // A missing target may be checked at the commit instead. Unless the scope has one tenant, that takes an insert
+      // which names its tenant, or a row that belongs to none.
+      const mayWait =
+        other === undefined && (ownership.isForOne(context.visibility) || !tied || (!partial && !!named));
+      if (mayWait && deferLink(ownership, this.links, context, { info, key, target, tenant })) {
+        continue;
+      }
+      // A row under a shared parent is shared too, and no tenant may make one.
+      const isShared = other === NOBODY && ownership.shapeOf(info).parents.includes(key);
+      const binds = other !== SHARED && (other !== NOBODY || isShared);
+      const isRefused = isShared && ownership.isOn(context.visibility);
+      if (other === undefined || isRefused || (binds && tenant !== undefined && other !== tenant)) {
+        throw notFound(target.meta.className, filter.name);
+      }
+      tenant = tied && binds ? other : tenant;
+      toSharedRows += Number(other === NOBODY);
+    }
+    // Nor a link among shared rows, which every tenant would see.
+    const isLink = info.linkEnds.length > 0 && !info.filters.has(filter);
+    if (isLink && toSharedRows > 0 && toSharedRows === links.length && ownership.isOn(context.visibility)) {
+      throw notFound(links[0].target.meta.className, filter.name);
+    }
+    return tenant;
   }
 
   /** Whether the row would lose the key that gives it its tenant. */
@@ -138,13 +162,13 @@ export class RowCheck {
     );
   }
 
-  /** Refuses a wrong or missing tenant. With the filter off, gives the one that the row names. */
+  /** Refuses a wrong or missing tenant. Unless the scope has one, gives the one that the row names. */
   namedTenant(checked: CheckedRow): string | undefined {
     const { info, row, partial } = checked;
     const { ownership, context } = this;
     const { parents } = ownership.shapeOf(info);
     const column = this.columnOf(checked);
-    const on = ownership.isOn(context.visibility);
+    const isForOne = ownership.isForOne(context.visibility);
     if (this.emptiesParent(checked)) {
       throw this.withoutTenant(info, `its '${parents[0].property.name}' gives it its tenant, and is empty`);
     }
@@ -162,16 +186,22 @@ export class RowCheck {
         `'${column.name}' takes a tenant id, not SQL or an object.`,
       );
     }
+    const isOn = ownership.isOn(context.visibility);
+    const takesNull = partial ? ownership.mayBeShared(info) : info.bindings.get(ownership.filter)?.sharedRows;
+    if (value == null && takesNull && !isOn) {
+      return NOBODY;
+    }
     if (value === undefined || value === null || value === '') {
-      throw partial || on
+      const scope = isOn ? 'in runAsTenants' : 'with the filter off';
+      throw partial || isForOne
         ? this.mismatch(info)
-        : this.withoutTenant(info, `with the filter off, a write must give '${column.name}' itself`);
+        : this.withoutTenant(info, `${scope}, a write must give '${column.name}' itself`);
     }
     const tenant = tenantText(value, column);
-    if (on && tenant !== tenantText(ownership.currentStored(context.visibility, info, column), column)) {
+    if (!ownership.mayWrite(context.visibility, info, column, tenant)) {
       throw this.mismatch(info);
     }
-    return on ? undefined : tenant;
+    return isForOne ? undefined : tenant;
   }
 
   /** For an assignment whose values belong to another tenant than its row does. */

@@ -2,13 +2,13 @@ import type { EntityProperty } from '@mikro-orm/core';
 import type { FilterContext, FilterDefinition } from '../definition/define-filter.js';
 import type { TenantId } from '../definition/filter-names.js';
 import { GlobalFilterError } from '../definition/global-filter.error.js';
-import { Pending } from '../scope/filter-states.js';
+import { Pending } from '../scope/awaited.js';
 import { cls, type TenantSource } from '../scope/scope-store.js';
 import type { Dispatch } from '../scope/scope.js';
 import { invalidTenant, isMissing, requireTenantId } from '../scope/tenant-id.js';
 import type { Answers } from './answers.js';
 import { clientSourceOf, type TenantResolver, type Trust } from './resolvers.js';
-import { forColumn } from './tenant-column.js';
+import { forColumn } from '../predicate/tenant-column.js';
 import type { TenantFilterOptions } from './tenant-filter.js';
 
 const SIZED_TEXT = /^(?:varchar|char|character|character varying)\((\d+)\)$/i;

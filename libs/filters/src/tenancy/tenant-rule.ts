@@ -80,7 +80,7 @@ export class TenantRule implements WriteRule {
     const { ownership } = this;
     const check = this.rowCheck(write);
     const rows = write.rows.map((row) => ({ info: infoOfRow(write, row), row, partial: false }));
-    if (ownership.isOn(context.visibility)) {
+    if (ownership.isForOne(context.visibility)) {
       this.stamps.stampRows(write, check, rows);
     }
     if (builder?.selectedColumns) {
@@ -109,7 +109,7 @@ export class TenantRule implements WriteRule {
     const { info, context, selectedColumns } = write;
     const { column, links } = this.ownership.shapeOf(info);
     const named = column && selectedColumns?.includes(context.text.quote(column.fieldNames[0]));
-    if (column && !named && this.ownership.isOn(context.visibility)) {
+    if (column && !named && this.ownership.isForOne(context.visibility)) {
       write.assignSelected(column, this.ownership.currentStored(context.visibility, info, column));
     } else if (column && !named) {
       this.rowCheck(write).namedTenant({ info, row: {}, partial: false });
@@ -144,9 +144,10 @@ export class TenantRule implements WriteRule {
     ) {
       onConflict.fields = [column, ...target];
     }
-    if (!ownership.isOn(context.visibility) && info.filters.has(this.filter)) {
+    if (!ownership.isForOne(context.visibility) && info.filters.has(this.filter)) {
+      const equals = ownership.mayBeShared(info) ? 'is not distinct from' : '=';
       write.conflictRequirements.push(
-        `${ownership.sql(info, table)} = ${ownership.sql(info, context.table('excluded'))}`,
+        `${ownership.sql(info, table)} ${equals} ${ownership.sql(info, context.table('excluded'))}`,
       );
     }
     if (!onConflict?.merge || Array.isArray(onConflict.merge)) {
@@ -202,15 +203,14 @@ export class TenantRule implements WriteRule {
     return rows.map((checked, index) => (there.has(index) ? checked : { ...checked, row: {} }));
   }
 
-  /** With the filter off: the index of an assignment that would tie a row to a tenant other than its own. */
+  /** Unless the scope has one tenant: the index of an assignment that would tie a row to a tenant other than its own. */
   private async findRowOfOtherTenant(
     write: Write,
     tenants: readonly (string | undefined)[],
   ): Promise<number> {
     const { info, context, table, builder, keys = [] } = write;
     if (builder) {
-      const { text } = context;
-      const fits = `${this.ownership.sql(info, table)} in (${text.literal([tenants[0], SHARED])})`;
+      const fits = this.ownership.fits(info, table, tenants[0] as string);
       const strays = await builder.select(keyColumns(info.meta), `(${fits}) is not true`, { limit: 1 });
       builder.narrow(fits);
       return strays.length > 0 ? 0 : -1;
@@ -219,13 +219,14 @@ export class TenantRule implements WriteRule {
     await this.links.find(context, own);
     return tenants.findIndex(
       (tenant, index) =>
-        tenant !== undefined && ![tenant, SHARED].includes(this.links.tenantOf(context, own[index]) ?? '\0'),
+        tenant !== undefined &&
+        ![tenant, SHARED].includes(this.links.tenantOf(context, own[index]) as string),
     );
   }
 
   private refuseOpaqueWhileOff({ info, context }: Write, [key]: readonly ForeignKey[]): void {
-    if (key && !this.ownership.isOn(context.visibility)) {
-      const fault = `with the filter off, '${key.property.name}' takes a whole key, not SQL.`;
+    if (key && !this.ownership.isForOne(context.visibility)) {
+      const fault = `with the filter off or several tenants, '${key.property.name}' takes a whole key, not SQL.`;
       throw unsafeWrite(info.meta.className, this.filter.name, fault);
     }
   }

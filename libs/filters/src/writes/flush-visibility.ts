@@ -13,12 +13,17 @@ export function visibilityOfFlush(scope: Visibility): Visibility {
  * For the statement that clears a collection which was set without being loaded. It gets all of the scope's filters,
  * so that hidden rows stay, as they do in a loaded collection. Undefined where the flush's own filters hide as much.
  */
-export function visibilityOfClearing(flush: Visibility, relation: Property): Visibility | undefined {
+export async function visibilityOfClearing(
+  flush: Visibility,
+  relation: Property,
+): Promise<Visibility | undefined> {
   const entities = [...targetsOf(relation), relation.pivotEntity].flatMap(
     (entity) => flush.tools.catalogue.find(entity) ?? [],
   );
+  const shown = flush.via(relation);
+  await shown.states.whenAllKnown(entities.flatMap(({ filters }) => [...filters]));
   // An ordinary filter that lacks its parameters, as in a job, must not fail the flush.
-  const visibility = flush.only((filter) => !!filter.protected || resolves(flush, filter, entities));
+  const visibility = shown.only((filter) => !!filter.protected || resolves(shown, filter, entities));
   const hidesMore = (info: EntityInfo): boolean =>
     visibility.signature(info, false) !== flush.signature(info, false);
   return entities.some(hidesMore) ? visibility : undefined;

@@ -31,7 +31,9 @@ export interface Memory {
 
   /** Rows have changed, so what was read before may be out of date. Without columns, rows came or went. */
   noteWrite(meta: Meta, columns?: readonly string[]): void;
-  /** Writes were undone, so anything that was read may be out of date. */
+  /** Its row has gone to another tenant, so having been read proves nothing any more. */
+  distrust(entity: Entity): void;
+  /** Writes were undone or rows were moved, so anything that was read may be out of date. */
   noteRollback(em: Em): void;
   // The changes below are taken back if the place's transaction is rolled back.
   /** Gives a loaded entity the value that its row now has, without the next flush seeing a change. */

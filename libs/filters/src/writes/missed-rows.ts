@@ -23,7 +23,7 @@ export async function refuseMissedRows(
     throw notFound(info.meta.className);
   }
   const table = context.table('missed');
-  const isVisible = visibility.predicate(catalogue.wholeTableOf(info), table, true) || 'true';
+  const isVisible = visibility.to('write').predicate(catalogue.wholeTableOf(info), table, true) || 'true';
   const { rows = [] } = await context.probe(
     `select 1 from ${text.tableName(info.meta, table.schema)} as missed ` +
       `where ${text.isAmong(table, info.meta, columns, keys)} and (${isVisible}) is not true limit 1`,

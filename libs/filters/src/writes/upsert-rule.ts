@@ -19,8 +19,10 @@ export function upsertRule(catalogue: Catalogue): WriteRule {
 
 async function refuseHiddenRow(write: Write, next: () => Promise<Outcome>): Promise<Outcome> {
   const builder = write.builder as StatementWrite;
+  const { visibility, catalogue } = write.context;
+  await visibility.whenAllKnown(catalogue.wholeTableOf(write.info).filters);
   const required = allOf([
-    write.context.visibility.acrossTable(write.info, write.table),
+    visibility.to('write').acrossTable(write.info, write.table),
     ...builder.conflictRequirements,
   ]);
   if (!builder.onConflict?.merge) {

@@ -15,6 +15,7 @@ export interface PlannedChange {
 export interface PlannedLink {
   readonly owner: Entity;
   readonly added: readonly Entity[];
+  readonly removed: readonly Entity[];
 }
 
 /** What a flush is about to write. */

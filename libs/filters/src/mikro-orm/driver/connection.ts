@@ -1,6 +1,7 @@
 import { isRefusal } from '../../definition/global-filter.error.js';
 import { ctesIn } from '../../predicate/ctes.js';
 import { escapeQuestionMarks } from '../../predicate/placeholders.js';
+import { PendingValue, whenKnown } from '../../scope/awaited.js';
 import { noteSavepoint, undo } from '../../writes/journal.js';
 import { type Connection, type Driver, isRaw, NativeQueryBuilder } from '../internal-types.js';
 import type { Hook } from '../parts.js';
@@ -25,6 +26,18 @@ export const fillPlaceholders: Hook<Connection, 'prepareQuery'> = (
       : prepared;
   };
 };
+
+/** Filling in a placeholder is what starts an async parameter's lookup. Nothing was sent then, so it waits and tries again. */
+export const awaitParameters: Hook<Connection, 'execute'> = ({ operations }, execute) =>
+  function (...args) {
+    return execute.apply(this, args).catch((error: unknown) => {
+      if (!(error instanceof PendingValue)) {
+        throw error;
+      }
+      const operation = operations.current() ?? operations.begin();
+      return operations.run(operation, () => whenKnown(() => execute.apply(this, args)));
+    });
+  };
 
 /** What a filter or a user's resolver throws is no error of the database. */
 export const passRefusals: Hook<Driver, 'convertException'> = (_, convert) =>

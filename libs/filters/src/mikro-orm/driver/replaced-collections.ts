@@ -18,7 +18,7 @@ export async function syncKeepingHidden(
     const { property } = collection;
     const visibility = collection.getSnapshot()
       ? undefined
-      : visibilityOfClearing(operation.visibility, property);
+      : await visibilityOfClearing(operation.visibility, property);
     if (!visibility) {
       rest.push(collection);
     } else if (property.kind === ReferenceKind.ONE_TO_MANY) {

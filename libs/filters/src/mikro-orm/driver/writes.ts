@@ -63,7 +63,13 @@ export const updateBatchUnderRules: Hook<Driver, 'nativeUpdateMany'> = (parts, u
       return update.call(this, entity, where, data, options, transform);
     }
     const context = contextFor(parts, meta, options);
-    const site = { entity: info.id, alias: meta.tableName, root: true, schema: context.schema };
+    const site = {
+      entity: info.id,
+      alias: meta.tableName,
+      root: true,
+      schema: context.schema,
+      written: true,
+    };
     const narrow = (text: string, params: unknown[]): string => {
       const sql = transform ? transform(text, params) : text;
       const end = sql.lastIndexOf(' returning ');

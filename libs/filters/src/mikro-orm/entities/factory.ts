@@ -7,6 +7,7 @@ import type { Operation } from '../../predicate/operation.js';
 import { type Driver, type Factory, type OfFork, OWNER } from '../internal-types.js';
 import type { Hook } from '../parts.js';
 import { collectionOf, noteGiven, stampContents } from './collection-contents.js';
+import { giveOwnReference } from './own-references.js';
 import { hideJustRead, hidingsOf, isStored, targetOf } from './hidden-relations.js';
 import { refuseCreating } from './removed.js';
 
@@ -58,7 +59,12 @@ export const noteRead: Hook<OfFork<Factory>, 'create'> = (
     if (operation?.reading && !options?.newEntity) {
       operation.reading.touched.push(entity);
       if (operation.reading.trusted) {
-        ledgers.of(em).see(operation.visibility, entity);
+        // A row does not say which relation brought it, so a sweep asks where that matters.
+        if (operation.visibility.dependsOnRelation(info)) {
+          ledgers.of(em).noteUnchecked();
+        } else {
+          ledgers.of(em).see(operation.visibility, entity);
+        }
         ledgers.noteRead(entity, operation.visibility);
       }
       for (const relation of info.filteredRelations) {
@@ -72,6 +78,9 @@ export const noteRead: Hook<OfFork<Factory>, 'create'> = (
       rules.admit(em, entity);
     }
     for (const relation of info.filteredRelations) {
+      if (relation.filters !== undefined) {
+        giveOwnReference(entity, relation);
+      }
       guards.relation(entity[relation.name]);
       const given = isUnchecked && Array.isArray(data[relation.name]) && collectionOf(entity, relation);
       if (given) {
@@ -117,7 +126,7 @@ function noteRelation(
   } else if (target && value !== undefined) {
     hidingsOf(owner)?.delete(relation.name);
     if (!holdsForeignKey(relation) && reading?.trusted) {
-      ledger.see(visibility, target);
+      ledger.see(visibility.via(relation), target);
     }
   }
 }

@@ -15,6 +15,7 @@ import {
   stampContents,
 } from './collection-contents.js';
 import { isLoaded, isStored, originalOf } from './hidden-relations.js';
+import { relationOf } from './own-references.js';
 
 interface CollectionMethods extends Pick<Items, 'owner' | 'property'> {
   load(options?: CallOptions): Promise<unknown>;
@@ -43,7 +44,7 @@ export const loadVisible: Hook<CollectionMethods, 'load'> = (parts, original) =>
       await parts.sweeper.sweep(operation, [this.owner]);
       return this.owner[this.property.name];
     };
-    return loading(parts, this.owner, options, work, load);
+    return loading(parts, this, options, work, load);
   };
 
 export const initKeepingChanges: Hook<CollectionMethods, 'init'> = (parts, original) =>
@@ -54,13 +55,13 @@ export const initKeepingChanges: Hook<CollectionMethods, 'init'> = (parts, origi
       const putBack = isStale(itemsOf(this), stamp) ? setChangesAside(itemsOf(this)) : undefined;
       try {
         await init();
-        stampContents(this.owner[this.property.name] as Items, stamp);
+        stampContents(this.owner[this.property.name] as Items, stampOf(parts, this, operation));
       } finally {
         putBack?.();
       }
       return this.owner[this.property.name];
     };
-    return loading(parts, this.owner, options, work, init);
+    return loading(parts, this, options, work, init);
   };
 
 export const countVisible: Hook<CollectionMethods, 'loadCount'> = (parts, loadCount) =>
@@ -71,13 +72,13 @@ export const countVisible: Hook<CollectionMethods, 'loadCount'> = (parts, loadCo
       const outdated = isStored(this.owner) && countStamps.get(itemsOf(this)) !== stamp;
       const count = await loadCount.call(this, { ...options, refresh: outdated || options.refresh });
       if (!options.where) {
-        countStamps.set(itemsOf(this), stamp);
+        countStamps.set(itemsOf(this), stampOf(parts, this, operation));
       }
       return count;
     };
     return loading(
       parts,
-      this.owner,
+      this,
       options,
       work,
       () => loadCount.call(this, options),
@@ -94,7 +95,7 @@ export const matchVisible: Hook<CollectionMethods, 'matching'> = (parts, matchin
       }
       return items;
     };
-    return loading(parts, this.owner, options, work, () => matching.call(this, options));
+    return loading(parts, this, options, work, () => matching.call(this, options));
   };
 
 export const addUnlessStale: Hook<CollectionMethods, 'addWithoutPropagation'> = (parts, add) =>
@@ -116,32 +117,40 @@ export const propagateUnlessStale: Hook<CollectionMethods, 'shouldPropagateToCol
 
 export const loadTargetIfVisible: Hook<ReferenceMethods, 'load'> = (parts, original) =>
   async function (options = {}) {
-    const { sweeper } = parts;
+    const { sweeper, catalogue } = parts;
     const target = originalOf(this.unwrap());
     const load = (): Promise<Entity | null> => original.call(this, options);
     const work = async (operation: RelationOperation): Promise<Entity | null> => {
+      const reader = { ...operation, visibility: operation.visibility.via(operation.relation) };
       if (isLoaded(target) && isStored(target)) {
-        await sweeper.verify(operation, [target]);
-        if (sweeper.isHidden(operation, target)) {
+        await sweeper.verify(reader, [target]);
+        if (sweeper.isHidden(reader, target)) {
           return null;
         }
         this.set(target);
       }
       const loaded = await load();
+      if (
+        loaded &&
+        isLoaded(loaded) &&
+        reader.visibility.dependsOnRelation(catalogue.get(helper(loaded).__meta))
+      ) {
+        await sweeper.verify(reader, [loaded]);
+      }
       // The dataloader gives the reference back where it found no row, even if another scope has filled it.
-      if (!loaded || !isLoaded(loaded) || sweeper.isHidden(operation, loaded)) {
+      if (!loaded || !isLoaded(loaded) || sweeper.isHidden(reader, loaded)) {
         return null;
       }
       await sweeper.sweep(operation, [loaded]);
       return loaded;
     };
-    return loading(parts, target, options, work, load);
+    return loading(parts, { owner: target, property: relationOf(this) }, options, work, load);
   };
 
 /** Runs `work` as an operation, or `unmanaged` for an entity that is not this ORM's. */
 function loading<Result>(
   { orm, operations }: Parts,
-  entity: Entity,
+  { owner: entity, property }: { owner: Entity; property: unknown },
   options: CallOptions | undefined,
   work: (operation: RelationOperation) => Promise<Result>,
   unmanaged: () => Promise<Result>,
@@ -155,6 +164,7 @@ function loading<Result>(
     ...operations.begin(em, options?.filters, startReading(), options?.ctx),
     em,
     relations: true,
+    relation: property as Property | undefined,
     links,
   };
   return operations.start(operation, () => work(operation));

@@ -2,6 +2,7 @@
 import { helper, Utils } from '@mikro-orm/core';
 import type { Reader } from '../../identity/entity-graph.js';
 import type { Ledger } from '../../identity/ledger.js';
+import { along } from '../../identity/sweeper.js';
 import type { Catalogue } from '../../model/catalogue.js';
 import { holdsForeignKey, isToMany, isToOne } from '../../model/relations.js';
 import type { Entity, Property } from '../../model/types.js';
@@ -19,7 +20,11 @@ export const populateVisible: Hook<OfFork<Loader>, 'populateMany'> = (parts, pop
     const em = this[OWNER];
     const [name, ref] = hint.field.split(':', 2);
     const relation = orm.getMetadata().get(entity).properties[name] as Property;
-    const operation = { ...(operations.current() ?? operations.begin(em, options.filters)), relations: true };
+    const operation = {
+      ...(operations.current() ?? operations.begin(em, options.filters)),
+      relations: true,
+      relation,
+    };
     const { visibility, transaction } = operation;
     const load: Load = () => populateMany.call(this, entity, owners, hint, options);
     return operations.run(operation, async () => {
@@ -40,7 +45,14 @@ export const populateVisible: Hook<OfFork<Loader>, 'populateMany'> = (parts, pop
       holders.forEach((owner) => helper(owner).__meta.embeddable || operation.reading?.touched.push(owner));
       const populated = await (isToMany(relation)
         ? populateToMany(ledgers.of(em), this, visibility, holders, relation, options, ref, load)
-        : populateToOne(parts, { em, visibility, transaction }, holders, relation, options, load));
+        : populateToOne(
+            parts,
+            along({ em, visibility, transaction }, { relation }),
+            holders,
+            relation,
+            options,
+            load,
+          ));
       holders.forEach((owner) => guards.relation(owner[name]));
       return populated;
     });
@@ -144,9 +156,9 @@ async function populateToOne(
 ): Promise<Entity[]> {
   const { em, visibility } = reader;
   const ledger = ledgers.of(em);
-  const stamp = ledger.stampOfRelation(visibility, owners[0], relation);
   owners.forEach((owner) => undoHiding(ledger, visibility, owner, relation, options));
   const populated = await load();
+  const stamp = ledger.stampOfRelation(visibility, owners[0], relation);
   // Without a condition of the caller's, a target that is still unloaded was asked for and not found.
   const askedForAll = Utils.isEmpty(options.where) && !relation.embedded;
   const doubtful = owners
@@ -163,7 +175,7 @@ async function populateToOne(
         (!ledger.hasSeen(visibility, target) || (askedForAll && !helper(target).__initialized))
       : owner[relation.name] === undefined && !holdsForeignKey(relation) && askedForAll;
     if (isMissing) {
-      hide(em, owner, relation, stamp, visibility);
+      hide(em, owner, relation, stamp, visibility.via(undefined));
     }
   }
   return [...populated, ...doubtful.filter((target) => ledger.hasSeen(visibility, target))];

@@ -69,6 +69,8 @@ export function entityMemory(orm: Orm, operations: Operations, ledgers: Ledgers)
       }
     },
 
+    distrust: (entity) => ledgers.noteRead(entity, undefined),
+
     noteRollback: (em) => ledgers.of(em).forget(),
 
     setStored({ em, transaction }, entity, property, stored) {

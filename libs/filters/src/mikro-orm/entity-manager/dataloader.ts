@@ -27,7 +27,10 @@ function batchPerVisibility(operations: Operations, shared: BatchLoader): BatchL
   const open = new Map<string, BatchLoader>();
   return {
     async load(request: Request): Promise<unknown> {
-      const key = `${operations.visibility().fingerprint()}:${operations.current()?.links}`;
+      const { links, relation } = operations.current() ?? {};
+      const visibility = operations.visibility();
+      const own = visibility.via(relation) === visibility ? '' : visibility.via(relation).fingerprint();
+      const key = `${visibility.fingerprint()}:${links}:${own}`;
       const loader = open.get(key) ?? new Loader((shared as DataLoader)._batchLoadFn);
       open.set(key, loader);
       try {

@@ -1,7 +1,11 @@
 import { ReferenceKind } from '@mikro-orm/core';
 import { type JoinOptions, JoinType, QueryType } from '@mikro-orm/postgresql';
 import type { EntityInfo } from '../../model/entity-info.js';
-import { isGeneratedPivot } from '../../model/relations.js';
+import { isGeneratedPivot, targetsOf } from '../../model/relations.js';
+import { switchesOf } from '../../model/relation-switches.js';
+import type { Property } from '../../model/types.js';
+import { encodeOverrides } from '../../predicate/portable-overrides.js';
+import { Overrides } from '../../scope/overrides.js';
 import { hasFixedSchema, parseTableName, type TableName } from '../../model/table-names.js';
 import type { Site } from '../../predicate/placeholders.js';
 import { reachesSiblings } from '../../predicate/subtypes.js';
@@ -25,7 +29,45 @@ export function mainSite(parts: SiteParts, builder: Builder, root: boolean): Sit
   }
   const aliased = state.explicitAlias || reads;
   const ends = info.linkEnds.length > 0 ? endsToCheck(parts, builder, info) : [];
-  return site(parts, builder, info, aliased ? alias : info.meta.tableName, root, ends, table);
+  const found = site(parts, builder, info, aliased ? alias : info.meta.tableName, root, ends, table, !reads);
+  if (found && builder._isRelation) {
+    return { ...found, repeated: true };
+  }
+  const loading = reads ? parts.operations.current()?.relation : undefined;
+  if (!found || !loading) {
+    return found;
+  }
+  // The owner may be a row that only another relation's switches show.
+  const ownersEnd = info.linkEnds.findIndex(
+    ({ columns, target }) =>
+      columns.join() === loading.joinColumns?.join() &&
+      (parts.catalogue.get(target).switchedFrom.length > 0 || loading.filters !== undefined),
+  );
+  const own = ownersEnd < 0 ? found : { ...found, ownersEnd };
+  return isReachedBy(parts, info, loading) ? via(parts, own, loading) : own;
+}
+
+function isReachedBy({ catalogue }: SiteParts, { meta }: EntityInfo, relation: Property): boolean {
+  const reached = [...targetsOf(relation), catalogue.find(relation.pivotEntity)?.meta];
+  return reached.some((target) => target?.root.class === meta.root.class);
+}
+
+/** Adds the switches of the relation that leads to the table. */
+function via({ catalogue }: SiteParts, found: Site, relation: Property | undefined): Site {
+  const switches = switchesOf(relation, catalogue.registry);
+  return switches === Overrides.none ? found : { ...found, relation: encodeOverrides(switches) };
+}
+
+/** A many-to-many reaches its target by a relation of the pivot table. */
+function relationOf(parts: SiteParts, builder: Builder, { prop, ownerAlias }: JoinOptions): Property {
+  const before = Object.values(builder.state.joins).find(({ alias }) => alias === ownerAlias)?.prop;
+  const outer = ownerAlias === builder.alias ? parts.operations.current()?.relation : before;
+  const owner = builder.state.aliases[ownerAlias]?.meta;
+  const isFromPivot =
+    outer?.kind === ReferenceKind.MANY_TO_MANY &&
+    (before ? true : parts.catalogue.find(outer.pivotEntity)?.meta.class === owner?.class) &&
+    prop.fieldNames?.join() === outer.inverseJoinColumns.join();
+  return (isFromPivot ? outer : prop) as Property;
 }
 
 /** The ends of a pivot table's links that nothing else in the statement checks. */
@@ -48,6 +90,13 @@ function isInnerJoined({ state, alias }: Builder, relation: string): boolean {
 
 /** A joined table. Undefined where it has no filters, or gets them elsewhere in the statement. */
 export function joinSite(parts: SiteParts, builder: Builder, join: JoinOptions): Site | undefined {
+  const found = joinedTable(parts, builder, join);
+  return found && parts.catalogue.switchedTargets.length > 0
+    ? via(parts, found, relationOf(parts, builder, join))
+    : found;
+}
+
+function joinedTable(parts: SiteParts, builder: Builder, join: JoinOptions): Site | undefined {
   const { prop } = join;
   // A subquery has its own placeholders, but MikroORM joins the bare table in its place if joins are nested in it.
   // The other tables of a table-per-type row are covered by the predicate on the row's first alias.
@@ -76,8 +125,10 @@ function site(
   root: boolean,
   ends: number[],
   table?: TableName,
+  written = false,
 ): Site | undefined {
-  if (info.filters.size === 0 && ends.length === 0 && !reachesSiblings(parts.catalogue, info)) {
+  const hasEnds = ends.length > 0 || (written && info.linkEnds.length > 0);
+  if (info.filters.size === 0 && !hasEnds && !reachesSiblings(parts.catalogue, info)) {
     return undefined;
   }
   return {
@@ -86,6 +137,7 @@ function site(
     root,
     schema: schemaAround(builder, info, table) ?? builder.em?.schema,
     ends: ends.length > 0 ? ends : undefined,
+    written: written || undefined,
   };
 }
 

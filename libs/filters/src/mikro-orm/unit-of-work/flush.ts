@@ -85,9 +85,11 @@ function planOf(rules: WriteRules, unit: UnitOfWork, context: WriteContext): Flu
   }
   const links = unit.getCollectionUpdates().flatMap((collection: Items) => {
     const before = new Set(collection.getSnapshot());
-    const added = collection.getItems(false).filter((item) => !before.has(item));
+    const after = new Set(collection.getItems(false));
+    const added = [...after].filter((item) => !before.has(item));
+    const removed = [...before].filter((item) => !after.has(item));
     const filtered = [collection.owner, ...added].some((entity) => infoOf(entity)?.filters.size);
-    return filtered ? [{ owner: collection.owner, added }] : [];
+    return filtered ? [{ owner: collection.owner, added, removed }] : [];
   });
   return { context, changes, links };
 }

@@ -3,7 +3,7 @@ import type { FilterDefinition } from '../definition/define-filter.js';
 import type { TenantId } from '../definition/filter-names.js';
 import type { Catalogue } from '../model/catalogue.js';
 import type { Property } from '../model/types.js';
-import { textOf } from '../predicate/sql-text.js';
+import { textOf } from './sql-text.js';
 import { invalidTenant, requireTenantId } from '../scope/tenant-id.js';
 
 const UUID = /^[0-9a-f]{8}-[0-9a-f]{4}-[0-9a-f]{4}-[0-9a-f]{4}-[0-9a-f]{12}$/i;

@@ -1,0 +1,30 @@
+import { mistake, type Binding } from '../model/bindings.js';
+import type { Catalogue } from '../model/catalogue.js';
+import type { Hazards } from '../scope/hazards.js';
+import type { Placeholders } from './placeholders.js';
+
+/** The hazard of a condition that follows a relation to rows which may be deleted, and does not say whether they count. */
+export function reportDeletedRows(
+  {
+    catalogue,
+    placeholders,
+    hazards,
+  }: { catalogue: Catalogue; placeholders: Placeholders; hazards: Hazards },
+  { filter, meta }: Binding,
+  sql: string,
+): void {
+  for (const { entity, ends = [] } of filter.under
+    ? []
+    : placeholders.sitesIn(sql).filter(({ repeated }) => !repeated)) {
+    const info = catalogue.entities[entity];
+    for (const reached of [info, ...ends.map((index) => catalogue.get(info.linkEnds[index].target))]) {
+      const hiding = [...reached.filters].find(({ role }) => role === 'softDelete');
+      if (hiding) {
+        const fault =
+          `its condition reaches ${reached.meta.className}, and counts deleted rows too. ` +
+          `Add under: ['${hiding.name}'] to leave them out, or under: [] to keep them.`;
+        hazards.report(mistake('INVALID_CONFIGURATION', meta, filter, fault), `filter '${filter.name}'`);
+      }
+    }
+  }
+}
