@@ -12,6 +12,7 @@ const ORDER = [
   ['scope/'],
   ['model/'],
   ['predicate/'],
+  ['last-check/'],
   ['writes/'],
   ['identity/'],
   ['tenancy/', 'soft-delete/'],

@@ -23,7 +23,7 @@ export default defineConfig(
   {
     // These folders can be audited without MikroORM's source. What they need of it comes through interfaces.
     files: [
-      'libs/filters/src/{definition,scope,model,predicate,writes,identity,tenancy,soft-delete,moving}/**',
+      'libs/filters/src/{definition,scope,model,predicate,last-check,writes,identity,tenancy,soft-delete,moving}/**',
     ],
     rules: {
       'no-restricted-imports': ['error', { name: '@mikro-orm/core', importNames: ['helper', 'wrap'] }],

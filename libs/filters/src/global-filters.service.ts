@@ -17,10 +17,10 @@ import type { Parts } from './mikro-orm/parts.js';
 import { moveToTenant, type MoveOptions } from './moving/move-to-tenant.js';
 import { Pending } from './scope/awaited.js';
 import { bindToScopes } from './scope/bound.js';
-import { type BypassListener, reportBypass } from './scope/bypass.js';
+import { type BypassListener, LAST_CHECK, reportBypass } from './scope/bypass.js';
 import { capture, type CapturedScope, restore } from './scope/captured-scope.js';
 import { FilterStates } from './scope/filter-states.js';
-import type { Overrides } from './scope/overrides.js';
+import { Overrides } from './scope/overrides.js';
 import { FilterSwitches } from './scope/switches.js';
 import { requireTenantId, TenantList } from './scope/tenant-id.js';
 import { forEachTenant, type TenantRun } from './tenancy/for-each-tenant.js';
@@ -124,6 +124,17 @@ export class GlobalFilters extends FilterSwitches {
     const filter = tenantFilterOf(this.#parts.registry);
     requireReason(reason, 'runAcrossTenants()');
     return this.#runApart(this.#lift(filter, reason), work);
+  }
+
+  /**
+   * Lets hand-written SQL in the block name the tables of protected filters, which do not hold for it. They still
+   * hold for all else, and so does row-level security. The reason goes to `onBypass`.
+   */
+  async runUnchecked<Result>(reason: string, work: () => Result): Promise<Awaited<Result>> {
+    const { registry, scopes, operations } = this.#parts;
+    requireReason(reason, 'runUnchecked()');
+    reportBypass(this.#onBypass, registry.all(), reason);
+    return await operations.outside(() => scopes.runBlock(Overrides.none.toggle([LAST_CHECK], false), work));
   }
 
   /**

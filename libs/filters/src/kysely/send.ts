@@ -33,6 +33,7 @@ export async function send(plan: Plan, route: Route, options?: SendOptions): Pro
   const { parts, compiled, ruled, writes } = plan;
   const operation = begin(parts, route);
   const work = async (): Promise<Result> => {
+    check(plan);
     // Also for a write that rules will change, so that one without a tenant sends nothing.
     const statement = await whenKnown(() => bound(parts, compiled));
     const result = await (ruled
@@ -55,6 +56,7 @@ export function stream(
 ): AsyncIterableIterator<Result> {
   const { parts, compiled, writes } = plan;
   async function* rows(): AsyncGenerator<Result> {
+    check(plan);
     // A write is checked as a whole, before the caller gets any of its rows.
     const chunks =
       writes.length > 0
@@ -83,6 +85,14 @@ function needsScope({ parts, compiled, ruled }: Plan): boolean {
     // Policies read the tenant for hand-written SQL.
     (parts.hasPolicies && descendants(compiled.query).some((node) => is(node, 'RawNode')))
   );
+}
+
+/** Kysely's parameters are bound by the database, so its text is all that there is to check. */
+function check({ parts, compiled, writes }: Plan): void {
+  const inserts = writes.filter(({ node }) => node.kind === 'InsertQueryNode');
+  const targets = inserts.map(({ target }) => parts.placeholders.forTarget(target.info));
+  // A line comment at the end must not swallow them.
+  parts.lastCheck.check([compiled.sql, ...targets].join('\n'));
 }
 
 function bound(parts: KyselyParts, compiled: Compiled): Compiled {

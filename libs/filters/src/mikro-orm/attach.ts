@@ -6,6 +6,7 @@ import { GlobalFilterError } from '../definition/global-filter.error.js';
 import { Ledgers } from '../identity/ledgers.js';
 import { ResultCache } from '../identity/result-cache.js';
 import { Sweeper } from '../identity/sweeper.js';
+import { LastCheck } from '../last-check/last-check.js';
 import { mistake } from '../model/bindings.js';
 import { Catalogue } from '../model/catalogue.js';
 import { announceEntities } from '../model/known-entities.js';
@@ -27,6 +28,7 @@ import { OrmGuards } from './guards.js';
 import { HOOKS } from './hooks.js';
 import { checkMembers, hook, unknownMikroOrm } from './install.js';
 import { driverOf, type Orm } from './internal-types.js';
+import { aroundTools } from './listeners.js';
 import type { Parts } from './parts.js';
 import { compileWithBuilder, newBuilder } from './query-builder/conditions.js';
 import { guardExpressions } from './query-builder/virtual-entities.js';
@@ -66,6 +68,7 @@ export function createParts(
     sweeper: new Sweeper(ledgers, entityGraph(driverOf(orm), catalogue, operations, ledgers)),
     memory: entityMemory(orm, operations, ledgers),
     database: databaseOf(orm),
+    lastCheck: new LastCheck(predicates, operations),
     hasPolicies: false,
   };
 }
@@ -90,6 +93,7 @@ export function attach(given: Parts, createRules: () => WriteRule[]): void {
   hook(HOOKS.primaryConnection, connection, parts);
   hook(HOOKS.hydrator, orm.config.getHydrator(orm.getMetadata()), parts);
   hook(HOOKS.cacheAdapter, adapter, new ResultCache(operations, placeholders, adapter.get.bind(adapter)));
+  aroundTools(orm, (tool, work) => given.lastCheck.tool.run(tool, work));
   guardExpressions(given);
   hook(HOOKS.discovery, orm, () => {
     loadModel(given);

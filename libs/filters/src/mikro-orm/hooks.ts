@@ -307,6 +307,7 @@ export const HOOKS = {
         connection.fillPlaceholders,
         "`execute` and `stream` call it in the caller's async context, and send its `formatted`.",
       ],
+      executeDump: [connection.checkScript, 'The only way to send SQL without `prepareQuery`.'],
       execute: [connection.awaitParameters, 'Async. Sends nothing before it has called `prepareQuery`.'],
     },
   }),
@@ -333,7 +334,7 @@ export const HOOKS = {
     },
   }),
 
-  /** With row-level security only, as are `config`, `migration` and `seeder`. */
+  /** With row-level security only. */
   executingConnection: on<connection.Wait>({
     object: 'Connection',
     replaces: { execute: [connection.waitBeforeExecuting, 'Gets the transaction at index 3.'] },
@@ -540,7 +541,12 @@ export const HOOKS = {
 
   config: on<services.After>({
     object: 'Configuration',
-    replaces: { getExtension: [services.thenCall, 'The only source of the migrator and the seeder.'] },
+    replaces: {
+      getExtension: [
+        services.thenCall,
+        'The only source of the migrator, the seeder and the schema generator.',
+      ],
+    },
   }),
 
   migration: on<services.Around>({
@@ -551,6 +557,11 @@ export const HOOKS = {
   seeder: on<services.Around>({
     object: 'SeedManager',
     replaces: { seed: [services.runInside, 'Runs every seeder.'] },
+  }),
+
+  schema: on<services.Around>({
+    object: 'SqlSchemaGenerator',
+    replaces: { execute: [services.runInside, 'Sends all SQL that changes the schema.'] },
   }),
 
   // Until filters are attached.

@@ -180,6 +180,7 @@ export interface Connection {
   execute(query: unknown, ...rest: unknown[]): Promise<unknown>;
   rollback(transaction: { isCommitted?: boolean }, events?: { em?: Em }, ...rest: unknown[]): Promise<void>;
   handlePoolErrors(pool: unknown): void;
+  executeDump(script: string): Promise<void>;
   prepareQuery(query: unknown, params?: unknown): { query: string; params: unknown[]; formatted: string };
 }
 

@@ -1,5 +1,6 @@
 // The events of MikroORM that the folders below this one depend on.
 import { SqlEntityManager } from '@mikro-orm/postgresql';
+import type { Tool } from '../last-check/last-check.js';
 import type { Em } from '../model/types.js';
 import type { Wait } from './driver/connection.js';
 import { HOOKS } from './hooks.js';
@@ -40,13 +41,17 @@ export function beforeStatement(orm: Orm, wait: Wait): void {
   connectionsOf(orm).forEach((connection) => hook(HOOKS.executingConnection, connection, wait));
 }
 
-export type Tool = 'migration' | 'seeder';
+const TOOLS: Readonly<Record<string, Tool | undefined>> = {
+  '@mikro-orm/migrator': 'migration',
+  '@mikro-orm/seeder': 'seeder',
+  '@mikro-orm/schema-generator': 'schema',
+};
 
-/** Runs every migration and every seeder inside `around`. */
+/** Runs every migration, seeder and change of the schema inside `around`. */
 export function aroundTools({ config }: Orm, around: (tool: Tool, work: () => unknown) => unknown): void {
   const hooked = new WeakSet<object>();
   hook(HOOKS.config, config, (extension, name) => {
-    const tool = name === '@mikro-orm/migrator' ? 'migration' : name === '@mikro-orm/seeder' && 'seeder';
+    const tool = TOOLS[name as string];
     if (extension && tool && !hooked.has(extension)) {
       hooked.add(hook(HOOKS[tool], extension, (work) => around(tool, work)));
     }

@@ -1,17 +1,19 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { FilterDefinition } from '../definition/define-filter.js';
 import { GlobalFilterError } from '../definition/global-filter.error.js';
+import type { LastCheck, Tool } from '../last-check/last-check.js';
 import type { Orm } from '../mikro-orm/internal-types.js';
-import { aroundTools, beforeStatement, hasOnlyPools, onNewPool, type Tool } from '../mikro-orm/listeners.js';
+import { aroundTools, beforeStatement, hasOnlyPools, onNewPool } from '../mikro-orm/listeners.js';
 import type { Property } from '../model/types.js';
 import type { Operations } from '../predicate/operations.js';
 import { arrayText, type SqlModel, textOf } from '../predicate/sql-text.js';
 import type { FilterStates } from '../scope/filter-states.js';
 import { converterOf, storedTenant, tenantColumnsOf } from '../predicate/tenant-column.js';
-import { holdConnections, type Pool, sendSettings } from './send-settings.js';
+import type { Pool } from './pg-types.js';
+import { holdConnections, sendSettings } from './send-settings.js';
 import { Mode, type Setting, type SettingNames, settingsOf, takesLists } from './settings.js';
 
-type Attached = SqlModel & { readonly operations: Operations };
+type Attached = SqlModel & { readonly operations: Operations; readonly lastCheck: LastCheck };
 
 interface Guard {
   readonly filter: FilterDefinition;
@@ -71,6 +73,13 @@ export class PolicySettings {
       );
     }
     this.attached = attached;
+    attached.lastCheck.isCovered = ({ info, filter, truncates }, states) => {
+      const guard = this.guards.find((one) => one.filter === filter);
+      if (guard && !guard.takesLists && states.listedTenants(filter)) {
+        throw needsLists(filter);
+      }
+      return !!guard && !truncates && !info.meta.materialized;
+    };
     this.guards = filters.map((filter) => {
       const columns = tenantColumnsOf(attached.catalogue, filter);
       // The key of the tenants' own table is usually `id`, which every statement has.
@@ -105,10 +114,12 @@ export class PolicySettings {
       }
       const tenants = everywhere ? undefined : this.tenantsOf(guard, states);
       const { id = '', reads = [], writes = [], isList = false } = tenants ?? {};
-      if (isList && !guard.takesLists && guard.tables?.test(sql)) {
+      // These policies cannot tell a list. A query of the ORM does without them, as the last check has found it filtered.
+      const standsAside = isList && !guard.takesLists && !!guard.tables?.test(sql);
+      if (standsAside && !this.attached?.operations.current()) {
         throw needsLists(guard.filter);
       }
-      const off = !tenants || (!id && !isList && tool === 'seeder');
+      const off = !tenants || standsAside || (!id && !isList && tool === 'seeder');
       const mode = off ? Mode.off : reads.length > 0 && guard.condition?.test(sql) ? Mode.named : Mode.on;
       const list = (ids: readonly string[]): string => (ids.length > (id ? 1 : 0) ? arrayText(ids) : '');
       const { names } = guard;
@@ -149,7 +160,7 @@ export class PolicySettings {
 function needsLists({ name }: FilterDefinition): GlobalFilterError {
   return new GlobalFilterError(
     'INVALID_CONFIGURATION',
-    `The policies of '${name}' take one tenant, and this statement runs in runAsTenants. ` +
+    `The policies of '${name}' take one tenant, and hand-written SQL runs in runAsTenants. ` +
       'Give its tenantFilter `severalTenants: true`, and then create and run a migration.',
     { filter: name },
   );

@@ -61,7 +61,9 @@ export function withRowLevelSecurity<Config extends object>(
 }
 
 /** Gives false for an ORM without row-level security. */
-export function attachPolicies(parts: Pick<Parts, 'orm' | 'catalogue' | 'text' | 'operations'>): boolean {
+export function attachPolicies(
+  parts: Pick<Parts, 'orm' | 'catalogue' | 'text' | 'operations' | 'lastCheck'>,
+): boolean {
   const settings = settingsByDriver.get(parts.orm.driver);
   settings?.attach(parts);
   return !!settings;

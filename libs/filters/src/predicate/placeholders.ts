@@ -26,6 +26,10 @@ export interface Site {
   readonly ctes?: readonly string[];
   /** The table is read only to decide on another row, and under the protected filters alone. */
   readonly protectedOnly?: boolean;
+  /** It needs no condition here. The placeholder only tells the last check that a hook has seen the table. */
+  readonly seen?: boolean;
+  /** The same, for the table of an insert or a truncate. */
+  readonly target?: boolean;
   /** Filling it in throws: it follows a write that only its own builder may send, under the write rules. */
   readonly refused?: boolean;
 }
@@ -46,7 +50,15 @@ export class Placeholders {
   private readonly read = new Map<string, { site: Site; overrides: Overrides }>();
 
   write(site: Site): string {
-    if (site.ends || site.ctes || site.refused || site.protectedOnly || site.relation || site.repeated) {
+    if (
+      site.ends ||
+      site.ctes ||
+      site.refused ||
+      site.protectedOnly ||
+      site.relation ||
+      site.repeated ||
+      site.seen
+    ) {
       return this.prefix + encodeSite(site);
     }
     const written = (this.writtenByEntity[site.entity] ??= []);
@@ -69,6 +81,11 @@ export class Placeholders {
   /** A placeholder that throws when it is filled in. */
   refusal({ id }: EntityInfo): string {
     return this.write({ entity: id, alias: '', root: true, refused: true });
+  }
+
+  /** To go at the end of an insert or truncate that the write rules have seen. It is filled in with nothing. */
+  forTarget({ id, meta }: EntityInfo): string {
+    return ` and ${this.write({ entity: id, alias: meta.tableName, root: true, seen: true, target: true })}`;
   }
 
   /** Makes a builder's own `applyFilters` travel with its SQL into other statements. */
@@ -100,7 +117,7 @@ export class Placeholders {
       const before = sql.slice(end, start);
       end = endOfPayload(sql, start + prefix.length);
       const { site, overrides } = cached(this.read, sql.slice(start + prefix.length, end), parse);
-      const condition = predicate(site, overrides);
+      const condition = site.seen ? '' : predicate(site, overrides);
       filled += condition ? before + condition : withoutCondition(before);
     }
     return filled + sql.slice(end);

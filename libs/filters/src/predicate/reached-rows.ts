@@ -15,7 +15,7 @@ export function reportDeletedRows(
 ): void {
   for (const { entity, ends = [] } of filter.under
     ? []
-    : placeholders.sitesIn(sql).filter(({ repeated }) => !repeated)) {
+    : placeholders.sitesIn(sql).filter(({ repeated, seen }) => !repeated && !seen)) {
     const info = catalogue.entities[entity];
     for (const reached of [info, ...ends.map((index) => catalogue.get(info.linkEnds[index].target))]) {
       const hiding = [...reached.filters].find(({ role }) => role === 'softDelete');

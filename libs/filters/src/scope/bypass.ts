@@ -11,6 +11,13 @@ export interface Bypass {
 
 export type BypassListener = (bypass: Bypass) => void;
 
+/** The check on hand-written SQL, as a protected filter, so that `runUnchecked` ends and is lent as any bypass is. */
+export const LAST_CHECK: FilterDefinition = {
+  name: 'the check on hand-written SQL',
+  protected: true,
+  where: {},
+};
+
 /** Runs before the filter goes off, so a listener that throws vetoes the bypass. */
 export function reportBypass(
   listener: BypassListener,

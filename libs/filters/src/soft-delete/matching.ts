@@ -33,7 +33,9 @@ export async function matching(
     .where(condition as never)
     .toQuery();
   await visibility.whenAllKnown(catalogue.registry.all().filter((filter) => filter.protected));
-  const keys = await whenKnown(() => visibility.fill(text.platform.formatQuery(sql, params)));
+  const formatted = text.platform.formatQuery(sql, params);
+  context.check(formatted);
+  const keys = await whenKnown(() => visibility.fill(formatted));
   const readsMore = visibility.to('write') !== visibility;
   return (table, of) =>
     allOf([

@@ -1,4 +1,5 @@
 import type { QueryResult } from '@mikro-orm/core';
+import { type LastCheck, vouchFor } from '../last-check/last-check.js';
 import type { Catalogue } from '../model/catalogue.js';
 import type { Em, Entity } from '../model/types.js';
 import type { Operation } from '../predicate/operation.js';
@@ -41,6 +42,7 @@ export interface WriteTools extends SqlModel {
   readonly operations: Operations;
   readonly database: Database;
   readonly memory: Memory;
+  readonly lastCheck: LastCheck;
 }
 
 /** The operation, schema and transaction of one write, in which its rules send the statements that guard it. */
@@ -89,7 +91,13 @@ export class WriteContext {
     return { alias, schema: this.schema };
   }
 
-  async query(sql: string, params: readonly unknown[] = []): Promise<Outcome> {
+  /** For a caller's SQL that is about to become part of a rule's own. */
+  check(sql: string): void {
+    this.tools.lastCheck.check(sql);
+  }
+
+  /** Without `params` it is a rule's own SQL, which has its conditions already. With them it is a builder's. */
+  async query(sql: string, params: readonly unknown[] = vouchFor([])): Promise<Outcome> {
     return this.tools.database.query(this, sql, params);
   }
 

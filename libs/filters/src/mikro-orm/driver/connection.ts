@@ -1,3 +1,4 @@
+import { raw } from '@mikro-orm/core';
 import { isRefusal } from '../../definition/global-filter.error.js';
 import { ctesIn } from '../../predicate/ctes.js';
 import { escapeQuestionMarks } from '../../predicate/placeholders.js';
@@ -6,9 +7,9 @@ import { noteSavepoint, undo } from '../../writes/journal.js';
 import { type Connection, type Driver, isRaw, NativeQueryBuilder } from '../internal-types.js';
 import type { Hook } from '../parts.js';
 
-/** Fills in the placeholders of every statement as it leaves. This is the one place where a predicate enters a builder's SQL. */
+/** Checks and fills in the placeholders of every statement as it leaves. This is the one place where a predicate enters a builder's SQL. */
 export const fillPlaceholders: Hook<Connection, 'prepareQuery'> = (
-  { operations, placeholders: { prefix } },
+  { operations, lastCheck, placeholders: { prefix } },
   prepare,
 ) => {
   const bind = (sql: string, escape?: (predicate: string) => string): string =>
@@ -16,6 +17,12 @@ export const fillPlaceholders: Hook<Connection, 'prepareQuery'> = (
   return function (given, givenParams = []) {
     const fragment = given instanceof NativeQueryBuilder ? given.toRaw() : given;
     const [query, params] = isRaw(fragment) ? [fragment.sql, fragment.params] : [fragment, givenParams];
+    if (typeof query === 'string') {
+      const whole = Array.isArray(params)
+        ? { sql: query, params }
+        : raw(query, params as Record<string, unknown>);
+      lastCheck.check(whole.sql, whole.params);
+    }
     // Binding first lets `onQuery` and the logger see the real SQL.
     const early = typeof query === 'string' && Array.isArray(params) && query.includes(prefix);
     const escape = early && params.length > 0 ? escapeQuestionMarks : undefined;
@@ -26,6 +33,12 @@ export const fillPlaceholders: Hook<Connection, 'prepareQuery'> = (
       : prepared;
   };
 };
+
+export const checkScript: Hook<Connection, 'executeDump'> = ({ lastCheck }, executeDump) =>
+  async function (script) {
+    lastCheck.check(script);
+    return executeDump.call(this, script);
+  };
 
 /** Filling in a placeholder is what starts an async parameter's lookup. Nothing was sent then, so it waits and tries again. */
 export const awaitParameters: Hook<Connection, 'execute'> = ({ operations }, execute) =>

@@ -2,6 +2,7 @@
 import { type EntityName, ReferenceKind, Utils } from '@mikro-orm/core';
 import type { EntityInfo } from '../../model/entity-info.js';
 import { keyColumns } from '../../model/relations.js';
+import { hidesRows } from '../../model/table-names.js';
 import type { Entity, Meta } from '../../model/types.js';
 import { refuseMissedRows } from '../../writes/missed-rows.js';
 import { type Outcome, WriteContext, type WriteTools } from '../../writes/write-context.js';
@@ -17,16 +18,18 @@ import { toColumns } from './batch-rows.js';
 type Send = (options: CallOptions) => Promise<Outcome>;
 
 export const insertBatchUnderRules: Hook<Driver, 'nativeInsertMany'> = (parts, insert) => {
-  const { catalogue, text, rules, memory } = parts;
+  const { catalogue, text, rules, memory, placeholders } = parts;
   return function (entity, data, given = {}, transform) {
     return withLinks(parts, entity, data, given, async (options) => {
       const info = catalogue.get(entity);
       const { meta } = info;
       const convert = options.convertCustomTypes !== false;
       const context = contextFor(parts, meta, options);
+      const target = hidesRows(catalogue.wholeTableOf(info)) ? placeholders.forTarget(info) : '';
+      const finish: typeof transform = (sql, ...rest) => (transform ? transform(sql, ...rest) : sql) + target;
       let sent = [...data];
       const send = (): Promise<Outcome> =>
-        insert.call(this, entity, sent, { ...options, ctx: context.transaction }, transform);
+        insert.call(this, entity, sent, { ...options, ctx: context.transaction }, finish);
       const skip: Write['skip'] = (isSkipped) => void (sent = sent.filter((_, index) => !isSkipped(index)));
       const rows = rules.watch(info) && data.map((row) => toColumns(parts, meta, row, convert));
       const assign: Write['assign'] = (index, property, stored) => {

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { raw } from '@mikro-orm/core';
 import { QueryType } from '@mikro-orm/postgresql';
+import { vouchFor } from '../../last-check/last-check.js';
 import type { EntityInfo } from '../../model/entity-info.js';
 import type { Property } from '../../model/types.js';
 import type { Table } from '../../predicate/sql-text.js';
@@ -104,14 +105,17 @@ export class BuilderWrite implements StatementWrite {
   updateInstead(assignments: Readonly<Record<string, string>>): void {
     this.type = QueryType.UPDATE;
     this.options.data = Object.fromEntries(
-      Object.entries(assignments).map(([column, sql]) => [column, raw(sql)]),
+      Object.entries(assignments).map(([column, sql]) => [column, vouchFor(raw(sql))]),
     );
   }
 
   guardMerge(check: string): void {
     const clause = this.options.onConflict as NonNullable<NativeOptions['onConflict']>;
     const { sql, params } = clause.where?.sql ? clause.where : { sql: 'true', params: [] };
-    clause.where = { sql: `case when ? then (${sql}) else false end`, params: [raw(check), ...params] };
+    clause.where = {
+      sql: `case when ? then (${sql}) else false end`,
+      params: [vouchFor(raw(check)), ...params],
+    };
   }
 
   async select(columns: readonly string[], condition: string, more: Selecting = {}): Promise<Row[]> {
@@ -137,7 +141,7 @@ export class BuilderWrite implements StatementWrite {
       const list = columns.map((column) => this.context.text.quote(column)).join(', ');
       options.onConflict = {
         ...onConflict,
-        fields: raw(`(${list}) where ?`, [raw(this.conflictIndexCondition)]),
+        fields: raw(`(${list}) where ?`, [vouchFor(raw(this.conflictIndexCondition))]),
       };
     }
     return this.sender(compile(this.native, options, this.type), this.context);
@@ -149,8 +153,8 @@ function narrowed(where: Sql | undefined, condition: string): Sql | undefined {
     return where;
   }
   return where?.sql.trim()
-    ? { sql: `(${where.sql}) and ?`, params: [...where.params, raw(condition)] }
-    : { sql: '?', params: [raw(condition)] };
+    ? { sql: `(${where.sql}) and ?`, params: [...where.params, vouchFor(raw(condition))] }
+    : { sql: '?', params: [vouchFor(raw(condition))] };
 }
 
 function compile(native: Native, options: NativeOptions, type?: QueryType): Sql {

@@ -13,7 +13,7 @@ import { isEmbedding, whileEmbedding } from './embedding.js';
 import { andPlaceholder } from './joins.js';
 import { keepLockedJoinsInner } from './required-joins.js';
 import { isWrite, refusalOutsideExecute } from './run-under-rules.js';
-import { mainSite } from './sites.js';
+import { mainSite, targetPlaceholder } from './sites.js';
 
 /** Builders that compile a filter's own condition, and so must not filter their own table. */
 export const conditionBuilders = new WeakSet<Builder>();
@@ -110,9 +110,10 @@ export interface Statement {
 /** Adds what has to travel with a builder's SQL into another statement: its `applyFilters`, and a write's refusal. */
 export const finishSql: Hook<Native, 'compile', Statement> = ({ parts, builder, native }, compile) => {
   const [overrides, writes] = [builder._overrides, isWrite(builder)];
+  const target = targetPlaceholder(parts, builder);
   return function () {
     const { sql, params } = compile.call(this);
-    const own = overrides ? parts.placeholders.addOverrides(sql, overrides) : sql;
+    const own = (overrides ? parts.placeholders.addOverrides(sql, overrides) : sql) + target;
     // The rules send a copy of `native`, which is not refused.
     return {
       sql: writes && this === native ? own + refusalOutsideExecute(parts, builder, native) : own,

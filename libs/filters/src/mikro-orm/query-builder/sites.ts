@@ -6,7 +6,7 @@ import { switchesOf } from '../../model/relation-switches.js';
 import type { Property } from '../../model/types.js';
 import { encodeOverrides } from '../../predicate/portable-overrides.js';
 import { Overrides } from '../../scope/overrides.js';
-import { hasFixedSchema, parseTableName, type TableName } from '../../model/table-names.js';
+import { hasFixedSchema, hidesRows, parseTableName, type TableName } from '../../model/table-names.js';
 import type { Site } from '../../predicate/placeholders.js';
 import { reachesSiblings } from '../../predicate/subtypes.js';
 import type { Builder } from '../internal-types.js';
@@ -70,6 +70,19 @@ function relationOf(parts: SiteParts, builder: Builder, { prop, ownerAlias }: Jo
   return (isFromPivot ? outer : prop) as Property;
 }
 
+/** The table of an insert or truncate has no `where` to hold a placeholder. */
+export function targetPlaceholder(
+  parts: SiteParts & Pick<Parts, 'placeholders'>,
+  { type, mainAlias }: Builder,
+): string {
+  if (type !== QueryType.INSERT && type !== QueryType.TRUNCATE) {
+    return '';
+  }
+  const { meta, rawTableName } = mainAlias;
+  const info = rawTableName ? parts.tables.infoOf(parseTableName(rawTableName)) : parts.catalogue.find(meta);
+  return info && hidesRows(parts.catalogue.wholeTableOf(info)) ? parts.placeholders.forTarget(info) : '';
+}
+
 /** The ends of a pivot table's links that nothing else in the statement checks. */
 function endsToCheck(parts: SiteParts, builder: Builder, pivot: EntityInfo): number[] {
   const { links, ownersColumns } = parts.operations.current() ?? {};
@@ -99,9 +112,13 @@ export function joinSite(parts: SiteParts, builder: Builder, join: JoinOptions):
 function joinedTable(parts: SiteParts, builder: Builder, join: JoinOptions): Site | undefined {
   const { prop } = join;
   // A subquery has its own placeholders, but MikroORM joins the bare table in its place if joins are nested in it.
-  // The other tables of a table-per-type row are covered by the predicate on the row's first alias.
-  if ((join.subquery && !join.nested) || prop.name.startsWith('[tpt:')) {
+  if (join.subquery && !join.nested) {
     return undefined;
+  }
+  // The other tables of a table-per-type row are covered by the predicate on the row's first alias.
+  if (prop.name.startsWith('[tpt:')) {
+    const part = parts.catalogue.find(prop.targetMeta);
+    return part && seenSite(part, join.alias);
   }
   if (prop.kind !== ReferenceKind.MANY_TO_MANY) {
     const table = prop.targetMeta ? undefined : { schema: join.schema, ...parseTableName(join.table ?? '') };
@@ -129,7 +146,7 @@ function site(
 ): Site | undefined {
   const hasEnds = ends.length > 0 || (written && info.linkEnds.length > 0);
   if (info.filters.size === 0 && !hasEnds && !reachesSiblings(parts.catalogue, info)) {
-    return undefined;
+    return seenSite(parts.catalogue.wholeTableOf(info), alias);
   }
   return {
     entity: info.id,
@@ -139,6 +156,10 @@ function site(
     ends: ends.length > 0 ? ends : undefined,
     written: written || undefined,
   };
+}
+
+function seenSite(info: EntityInfo, alias: string): Site | undefined {
+  return hidesRows(info) ? { entity: info.id, alias, root: false, seen: true } : undefined;
 }
 
 function endsWhere(pivot: EntityInfo, test: (end: EntityInfo['linkEnds'][number]) => boolean): number[] {

@@ -1,0 +1,42 @@
+import { statementsOf, tokenize } from '../last-check/sql-tokens.js';
+
+export interface Statement {
+  readonly start: number;
+  /**
+   * `alone` reads no rows, and may fail after another statement. `commit` runs the deferred triggers. `copy` may be
+   * read by a stream that takes over the socket.
+   */
+  readonly kind: 'alone' | 'commit' | 'copy' | 'select' | 'other';
+}
+
+const STANDS_ALONE = new RegExp(
+  '^(?:begin|start|rollback|abort|savepoint|release|lock|vacuum|cluster|reindex|discard|commit prepared|' +
+    'set (?:session characteristics as )?transaction|(?:create|alter|drop) (?:database|tablespace|subscription|system)|' +
+    '(?:create(?: unique)?|drop) index concurrently|alter table .* concurrently)(?: |$)',
+);
+const COMMITS = /^(?:commit|end|prepare transaction)(?: |$)/;
+const COMMON = /^(select|insert|update|delete) /;
+
+/** The statements in one message. Most need no lexer. */
+export function statementsIn(sql: string): Statement[] {
+  const verb = sql.includes(';') ? undefined : COMMON.exec(sql)?.[1];
+  if (verb) {
+    return [{ start: 0, kind: verb === 'select' ? verb : 'other' }];
+  }
+  const { tokens, isClear } = tokenize(sql);
+  // PostgreSQL will refuse such text as a whole.
+  if (!isClear && tokens.every(({ value }) => value !== 'uescape')) {
+    return [{ start: 0, kind: 'other' }];
+  }
+  return statementsOf(tokens).map((statement) => {
+    const words = statement.flatMap(({ kind, value }) => (kind === 'word' ? value : []));
+    return { start: statement[0].start, kind: kindOf(words.join(' '), words[0]) };
+  });
+}
+
+function kindOf(words: string, first: string | undefined): Statement['kind'] {
+  if (STANDS_ALONE.test(words)) {
+    return 'alone';
+  }
+  return COMMITS.test(words) ? 'commit' : first === 'copy' || first === 'select' ? first : 'other';
+}
