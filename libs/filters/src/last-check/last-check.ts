@@ -29,6 +29,8 @@ export class LastCheck {
   readonly tool = new AsyncLocalStorage<Tool>();
   /** Whether row-level security closes the gap. It may throw. */
   isCovered: (gap: Gap, states: FilterStates) => boolean = () => false;
+  /** Who has sent the statement. By the time of the check, the stack no longer says. */
+  readonly sender = new AsyncLocalStorage<() => string>();
   private readonly tables: UnfilteredTables;
   private readonly readings = new WeakMap<object, Map<string, Reading>>();
 
@@ -77,7 +79,7 @@ export class LastCheck {
       return holds && !this.isCovered(gap, states);
     });
     if (open.length > 0 && visibility.states.isOnForQuery(LAST_CHECK)) {
-      this.tools.hazards.report(unfiltered(open[0]), callerPlace());
+      this.tools.hazards.report(unfiltered(open[0]), (this.sender.getStore() ?? callerPlace)());
     }
   }
 }

@@ -36,9 +36,8 @@ interface Frame {
   /** In the list after `with`: the name that is being defined, or `true` before it. */
   cte?: string | true;
   isRecursive?: boolean;
-  /** The CTEs that it has defined. Those after an `insert into` hold for its `select` only. */
-  ctes: string[];
-  ctesBeforeInsert?: number;
+  /** The CTEs that it has defined. Those after an `insert into` do not count, since they hold for a part of it only. */
+  readonly ctes: string[];
   /** The CTE of the enclosing frame that this is the body of. */
   readonly defines?: string;
 }
@@ -55,11 +54,9 @@ const NO_ALIAS = new Set([
   ...words('natural cross inner left right full tablesample when'),
 ]);
 const STARTS_QUERY = words('select values with table insert update delete merge');
-const NOT_BEFORE_UPDATE = words('for key do then on or before after of grant revoke');
-const NAMES_TABLE_ITSELF = words(
-  'alter drop create comment grant revoke lock reindex refresh security import',
-);
-const BEFORE_QUERY = words('as ( ) union intersect except all distinct');
+const NOT_BEFORE_UPDATE = words('for key do then on or before after of');
+const NAMES_TABLE_ITSELF = words('alter drop create comment lock reindex refresh security import');
+const BEFORE_QUERY = words('as ) ; atomic do also instead');
 const LOCK_STRENGTHS = words('update share no key read');
 
 /**
@@ -73,13 +70,17 @@ export class TableUses {
   private readonly outer: Frame[] = [];
   private frame: Frame = { block: { words: [] }, isQuery: false, ctes: [] };
   private readonly ctes = new Map<string, number>();
+  private readonly keywords: readonly string[];
   private at = 0;
 
   constructor(
     private readonly tokens: readonly Token[],
     private readonly prefix: string,
   ) {
-    for (; this.at < tokens.length; this.at++) {
+    this.keywords = keywordsOf(tokens);
+    // Their `select` and `update` are privileges.
+    const isAboutRights = ['grant', 'revoke'].includes(this.keyword(0));
+    for (; !isAboutRights && this.at < tokens.length; this.at++) {
       this.step(tokens[this.at]);
     }
   }
@@ -102,14 +103,16 @@ export class TableUses {
       (!NO_TABLE.has(keyword) || this.isUnreservedName(keyword))
     ) {
       this.onTable(frame.expects, keyword);
-    } else if (keyword) {
+    } else if (!frame.isQuery || this.keyword(-1) !== 'as') {
       this.onKeyword(keyword);
     }
   }
 
   /** `set` and `values` may also be the names of tables. */
   private isUnreservedName(keyword: string): boolean {
-    return keyword === 'set' || (keyword === 'values' && this.keyword(1) !== '(');
+    return (
+      keyword === 'set' || (keyword === 'values' && (this.keyword(-1) !== '(' || this.keyword(1) !== '('))
+    );
   }
 
   private onSymbol(symbol: string): void {
@@ -121,14 +124,13 @@ export class TableUses {
       // Brackets in a `from` hold a join or a subquery, which the first word in them tells.
       const source = expects ? { block } : undefined;
       frame.expects = undefined;
-      frame.cte = cte === true ? undefined : cte;
       if (defines && frame.isRecursive) {
         this.define(defines);
       }
       this.outer.push(frame);
       this.frame = { block, source, defines, expects, isQuery: false, ctes: [] };
     } else if ((symbol === ')' || symbol === ']') && this.outer.length > 0) {
-      this.forgetCtes(0);
+      this.forgetCtes();
       this.frame = this.outer.pop() as Frame;
       if (frame.defines && !this.frame.isRecursive) {
         this.define(frame.defines);
@@ -140,15 +142,8 @@ export class TableUses {
       frame.expects = frame.list;
       frame.cte &&= true;
     } else if (symbol === ';') {
-      this.forgetCtes(0);
-      this.frame = {
-        ...frame,
-        block: { words: [] },
-        isQuery: false,
-        expects: undefined,
-        list: undefined,
-        cte: undefined,
-      };
+      this.forgetCtes();
+      this.frame = { block: { words: [] }, isQuery: false, ctes: [] };
     } else {
       frame.expects = undefined;
     }
@@ -157,42 +152,27 @@ export class TableUses {
   private onKeyword(keyword: string): void {
     const { frame } = this;
     const [before, next] = [this.keyword(-1), this.keyword(1)];
-    const startsFrame = before === '(' || before === '';
-    const listed = frame.expects === 'truncate' && keyword === 'table';
-    frame.expects = listed ? frame.expects : undefined;
-    if (keyword === 'select' || (keyword === 'values' && startsFrame && next === '(')) {
+    if (keyword === 'table' && before === 'truncate' && this.at === 1) {
+      return;
+    }
+    frame.expects = undefined;
+    if (keyword === 'select' || (keyword === 'values' && next === '(' && !frame.isQuery)) {
       this.startQuery(undefined);
-    } else if (keyword === 'table' && !listed) {
-      if (
-        !NAMES_TABLE_ITSELF.has(this.tokens[0].value) ||
-        BEFORE_QUERY.has(before) ||
-        this.outer.length > 0 ||
-        frame.isQuery ||
-        before === 'atomic' ||
-        before === ';'
-      ) {
-        this.startQuery('read');
-      }
-    } else if (
-      keyword === 'with' &&
-      (!frame.isQuery || frame.ctesBeforeInsert !== undefined) &&
-      !frame.list
-    ) {
-      frame.cte = this.keyword(1) === 'time' && this.keyword(2) === 'zone' ? frame.cte : true;
-    } else if (keyword === 'update' && !NOT_BEFORE_UPDATE.has(before) && !frame.list && this.isName(1)) {
+    } else if (keyword === 'table' && this.isShortForSelect(before)) {
+      this.startQuery('read');
+    } else if (keyword === 'with' && !frame.isQuery && !frame.cte && this.isCteAhead()) {
+      frame.cte = true;
+    } else if (keyword === 'update' && !frame.isQuery && !NOT_BEFORE_UPDATE.has(before) && this.isName(1)) {
       this.startQuery('change');
-    } else if (keyword === 'from' && before === 'delete' && !frame.isQuery) {
+    } else if (
+      (keyword === 'from' && before === 'delete' && !frame.isQuery) ||
+      (keyword === 'into' && before === 'merge')
+    ) {
       this.startQuery('change');
       frame.takesUsing = true;
-    } else if (keyword === 'into' && (before === 'insert' || before === 'merge')) {
-      this.startQuery(before === 'insert' ? 'insert' : 'change');
-      frame.takesUsing = before === 'merge';
-      frame.ctesBeforeInsert = before === 'insert' ? frame.ctes.length : undefined;
-    } else if (
-      keyword === 'from' &&
-      frame.isQuery &&
-      !(before === 'distinct' && ['is', 'not'].includes(this.keyword(-2)))
-    ) {
+    } else if (keyword === 'into' && before === 'insert') {
+      this.startQuery('insert');
+    } else if (keyword === 'from' && frame.isQuery && !this.isComparison(before)) {
       frame.expects = frame.list = 'read';
     } else if (keyword === 'join') {
       frame.expects = 'read';
@@ -204,13 +184,22 @@ export class TableUses {
       frame.list = keyword === 'copy' ? undefined : 'truncate';
     } else if (this.endsFrom(keyword, before, next)) {
       frame.list = undefined;
-      if (
-        frame.ctesBeforeInsert !== undefined &&
-        (keyword === 'returning' || keyword === 'conflict' || keyword === 'do')
-      ) {
-        this.forgetCtes(frame.ctesBeforeInsert);
-      }
     }
+  }
+
+  /** `table task` reads all rows, and `alter table task` none. */
+  private isShortForSelect(before: string): boolean {
+    const isNested = this.outer.length > 0 || this.frame.isQuery || BEFORE_QUERY.has(before);
+    return isNested || !NAMES_TABLE_ITSELF.has(this.tokens[0].value);
+  }
+
+  private isComparison(before: string): boolean {
+    return before === 'distinct' && ['is', 'not'].includes(this.keyword(-2));
+  }
+
+  /** Unlike `with hold`, `with time zone` or `with (option)`. */
+  private isCteAhead(): boolean {
+    return this.isName(1) && (this.keyword(1) === 'recursive' || ['as', '('].includes(this.keyword(2)));
   }
 
   private endsFrom(keyword: string, before: string, next: string): boolean {
@@ -234,13 +223,8 @@ export class TableUses {
     if (isModifier) {
       return;
     }
-    // The body of `copy (...)`, or of brackets in a `from`, may be a write.
-    if (
-      this.keyword(-1) === '(' &&
-      STARTS_QUERY.has(keyword) &&
-      this.isName(1) &&
-      tokens[0].value === 'copy'
-    ) {
+    // The body of `copy (...)` may be a write.
+    if (this.at === 2 && tokens[0].value === 'copy' && this.keyword(-1) === '(') {
       return this.onKeyword(keyword);
     }
     const path = [tokens[this.at].value];
@@ -270,20 +254,8 @@ export class TableUses {
     return kind === 'word' || kind === 'name';
   }
 
-  /** The keyword or symbol at this distance. After a dot, and mostly after `as`, any word is a name. */
   private keyword(offset: number): string {
-    const [before, token] = [this.tokens[this.at + offset - 1], this.tokens[this.at + offset]] as (
-      Token | undefined
-    )[];
-    if (token?.kind !== 'word') {
-      return token?.kind === 'symbol' ? token.value : token ? '"' : '';
-    }
-    const isLabel =
-      before?.kind === 'word' &&
-      before.value === 'as' &&
-      !STARTS_QUERY.has(token.value) &&
-      token.value !== 'materialized';
-    return isLabel || (before?.kind === 'symbol' && before.value === '.') ? '"' : token.value;
+    return this.keywords[this.at + offset] ?? '';
   }
 
   private define(name: string): void {
@@ -291,9 +263,19 @@ export class TableUses {
     this.ctes.set(name, (this.ctes.get(name) ?? 0) + 1);
   }
 
-  private forgetCtes(kept: number): void {
-    for (const name of this.frame.ctes.splice(kept)) {
+  private forgetCtes(): void {
+    for (const name of this.frame.ctes) {
       this.ctes.set(name, (this.ctes.get(name) ?? 1) - 1);
     }
   }
+}
+
+/** Each token's keyword or symbol, or a quote for any other. After a dot, and mostly after `as`, any word is a name. */
+function keywordsOf(tokens: readonly Token[]): string[] {
+  let before = '';
+  return tokens.map(({ kind, value }) => {
+    const isLabel =
+      before === '.' || (before === 'as' && !STARTS_QUERY.has(value) && value !== 'materialized');
+    return (before = kind === 'symbol' || (kind === 'word' && !isLabel) ? value : '"');
+  });
 }

@@ -9,8 +9,7 @@ export interface Wire {
   parse(message: object): void;
   bind(message: object): void;
   execute(message: object): void;
-  flush(): void;
-  sync(): void;
+  emit(event: string, message?: unknown): boolean;
   prependListener(event: 'readyForQuery', listener: (message: { status: string }) => void): void;
 }
 

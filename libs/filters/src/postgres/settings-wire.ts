@@ -18,15 +18,15 @@ interface Sending {
 export class SettingsWire {
   private readonly wire: Wire;
   private due: Sending | undefined;
-  /** False also in a transaction that has failed, where a setting would fail too. */
-  private isInTransaction = false;
+  /** Idle, in a transaction, or in one that has failed, where a setting would fail too. */
+  private status = 'I';
   /** The settings under which this transaction has written, or `mixed`. */
   private written: readonly Setting[] | 'mixed' | undefined;
 
   constructor(private readonly client: Client) {
     const wire = (this.wire = client.connection);
     wire.prependListener('readyForQuery', ({ status }) => {
-      this.isInTransaction = status === 'T';
+      this.status = status;
       this.written = status === 'I' ? undefined : this.written;
     });
     intercept(wire, 'query', (write, text) => write(this.withSettings(text)));
@@ -43,22 +43,14 @@ export class SettingsWire {
     const sending: Sending = { statements, settings, ours: [], insertions: [] };
     const { name = '' } = query;
     let parsed: string | undefined;
-    /** A COPY stream reads the socket itself, so it starts only when the settings have been answered. */
-    let held: (() => unknown) | undefined;
     intercept(query, 'submit', (submit, connection) => {
+      if (statements.length === 1 && statements[0].kind === 'copy-out') {
+        return this.around(this.setsFor(this.settingsOf(sending, 0)), () => submit(connection));
+      }
       parsed = wire.parsedStatements[name];
       this.due = sending;
       try {
-        if (
-          statements.length > 1 ||
-          statements[0].kind !== 'copy' ||
-          query instanceof this.client.constructor.Query
-        ) {
-          return submit(connection);
-        }
-        held = () => submit(connection);
-        this.sendAhead();
-        return wire.flush();
+        return submit(connection);
       } finally {
         this.due = undefined;
       }
@@ -71,16 +63,8 @@ export class SettingsWire {
       if (name && wire.parsedStatements[name] !== parsed) {
         wire.parsedStatements[name] = parsed;
       }
-      if (held) {
-        process.nextTick(held);
-        held = undefined;
-      }
     });
     intercept(query, 'handleError', (fail, error, ...rest) => {
-      if (held) {
-        held = undefined;
-        wire.sync();
-      }
       if (error.position && sending.insertions.length > 0) {
         error.position = String(positionWithout(sending, Number(error.position)));
       }
@@ -99,9 +83,7 @@ export class SettingsWire {
     let sent = text.slice(0, statements[0].start);
     statements.forEach((statement, index) => {
       const settings = this.settingsOf(sending, index);
-      const sets = settings
-        .map(([name, value]) => `set local ${name} = ${this.client.escapeLiteral(value)}; `)
-        .join('');
+      const sets = this.setsFor(settings);
       insertions.push({ at: sent.length, length: sets.length });
       sending.ours.push(...settings.map(() => true), false);
       sent += sets + text.slice(statement.start, statements[index + 1]?.start);
@@ -126,6 +108,44 @@ export class SettingsWire {
     }
   }
 
+  /** A COPY stream reads the socket itself and expects no other answer, so the settings take a round trip of their own. */
+  private around(sets: string, submit: () => unknown): void {
+    const { wire } = this;
+    const begins = this.status === 'I';
+    wire.query(begins ? `begin; ${sets}` : sets);
+    this.onReady(true, (status, passOn) => {
+      if (status !== 'T') {
+        return passOn();
+      }
+      process.nextTick(submit);
+      if (begins) {
+        this.onReady(false, () => {
+          wire.query('commit');
+          this.onReady(true, (_, passOnLast) => passOnLast());
+        });
+      }
+    });
+  }
+
+  /** Keeps the next end of a query from `pg`, and with `isOurs` also that query's answers. */
+  private onReady(isOurs: boolean, listener: (status: string, passOn: () => void) => void): void {
+    const { wire } = this;
+    intercept(wire, 'emit', (emit, event, message) => {
+      if (event !== 'readyForQuery') {
+        return (isOurs && event === 'commandComplete') || emit(event, message);
+      }
+      Reflect.deleteProperty(wire, 'emit');
+      listener((message as { status: string }).status, () => emit(event, message));
+      return true;
+    });
+  }
+
+  private setsFor(settings: readonly Setting[]): string {
+    return settings
+      .map(([name, value]) => `set local ${name} = ${this.client.escapeLiteral(value)}; `)
+      .join('');
+  }
+
   private take(): Sending | undefined {
     const { due } = this;
     this.due = undefined;
@@ -139,7 +159,7 @@ export class SettingsWire {
   private settingsOf({ statements, settings }: Sending, index: number): readonly Setting[] {
     const { kind } = statements[index];
     const { written } = this;
-    if (kind === 'alone' || (kind === 'commit' && index === 0 && !this.isInTransaction)) {
+    if (kind === 'alone' || (kind === 'commit' && index === 0 && this.status !== 'T')) {
       return [];
     }
     if (kind === 'commit') {

@@ -3,10 +3,10 @@ import { statementsOf, tokenize } from '../last-check/sql-tokens.js';
 export interface Statement {
   readonly start: number;
   /**
-   * `alone` reads no rows, and may fail after another statement. `commit` runs the deferred triggers. `copy` may be
+   * `alone` reads no rows, and may fail after another statement. `commit` runs the deferred triggers. `copy-out` may be
    * read by a stream that takes over the socket.
    */
-  readonly kind: 'alone' | 'commit' | 'copy' | 'select' | 'other';
+  readonly kind: 'alone' | 'commit' | 'copy-out' | 'select' | 'other';
 }
 
 const STANDS_ALONE = new RegExp(
@@ -38,5 +38,8 @@ function kindOf(words: string, first: string | undefined): Statement['kind'] {
   if (STANDS_ALONE.test(words)) {
     return 'alone';
   }
-  return COMMITS.test(words) ? 'commit' : first === 'copy' || first === 'select' ? first : 'other';
+  if (COMMITS.test(words)) {
+    return 'commit';
+  }
+  return first === 'select' ? first : first === 'copy' && words.includes(' to stdout') ? 'copy-out' : 'other';
 }

@@ -1,9 +1,18 @@
 /** The file and line of the application's code that has called into this library. */
 export function callerPlace(): string {
+  return noteCaller()();
+}
+
+/** The same for later. Taking a stack is cheap, and reading it is not. */
+export function noteCaller(): () => string {
   const limit = Error.stackTraceLimit;
   Error.stackTraceLimit = 40;
-  const stack = new Error().stack ?? '';
+  const error = new Error();
   Error.stackTraceLimit = limit;
+  return () => placeIn(error.stack ?? '');
+}
+
+function placeIn(stack: string): string {
   const places = stack
     .split('\n')
     .flatMap((line) => /(?:\(|at (?:async )?)([^()]+:\d+:\d+)\)?$/.exec(line)?.[1] ?? []);

@@ -3,6 +3,7 @@ import { isRefusal } from '../../definition/global-filter.error.js';
 import { ctesIn } from '../../predicate/ctes.js';
 import { escapeQuestionMarks } from '../../predicate/placeholders.js';
 import { PendingValue, whenKnown } from '../../scope/awaited.js';
+import { noteCaller } from '../../scope/caller-place.js';
 import { noteSavepoint, undo } from '../../writes/journal.js';
 import { type Connection, type Driver, isRaw, NativeQueryBuilder } from '../internal-types.js';
 import type { Hook } from '../parts.js';
@@ -41,9 +42,12 @@ export const checkScript: Hook<Connection, 'executeDump'> = ({ lastCheck }, exec
   };
 
 /** Filling in a placeholder is what starts an async parameter's lookup. Nothing was sent then, so it waits and tries again. */
-export const awaitParameters: Hook<Connection, 'execute'> = ({ operations }, execute) =>
+export const awaitParameters: Hook<Connection, 'execute'> = ({ operations, lastCheck }, execute) =>
   function (...args) {
-    return execute.apply(this, args).catch((error: unknown) => {
+    const sent = operations.current()
+      ? execute.apply(this, args)
+      : lastCheck.sender.run(noteCaller(), () => execute.apply(this, args));
+    return sent.catch((error: unknown) => {
       if (!(error instanceof PendingValue)) {
         throw error;
       }
