@@ -15,13 +15,21 @@ import { Overrides } from '../../filters/src/scope/overrides.js';
  */
 @Injectable()
 export class TenantCacheInterceptor extends CacheInterceptor {
+  /** The key that `trackBy` gives, without the scope. */
+  readonly #plainKey: (context: ExecutionContext) => unknown;
+
   constructor(@Inject(CACHE_MANAGER) cacheManager: unknown, @Inject(Reflector) reflector: Reflector) {
     super(cacheManager, reflector);
     let trackBy = (context: ExecutionContext): unknown =>
       (Object.getPrototypeOf(this) as this).trackBy.call(this, context);
+    const keys = new WeakMap<ExecutionContext, unknown>();
+    this.#plainKey = (context) => {
+      keys.set(context, trackBy(context));
+      return keys.get(context);
+    };
     // Not async, since older versions of CacheInterceptor would take the promise for the key.
     const scoped = (context: ExecutionContext): unknown => {
-      const key = trackBy(context);
+      const key = keys.has(context) ? keys.get(context) : trackBy(context);
       return isThenable(key) ? key.then(withScope) : withScope(key);
     };
     // On the instance, so that it goes around a subclass's `trackBy`, be that a method or assigned later.
@@ -34,10 +42,11 @@ export class TenantCacheInterceptor extends CacheInterceptor {
 
   /** The key holds the values of async parameters too, and `trackBy` cannot wait for them. */
   override async intercept(context: ExecutionContext, next: CallHandler): Promise<Observable<unknown>> {
-    for (const { parts } of runningDispatch()?.dispatches.attachments ?? []) {
+    const isCacheable = await this.#plainKey(context);
+    for (const { parts } of (isCacheable ? runningDispatch()?.dispatches.attachments : []) ?? []) {
       const visibility = parts.operations.scopeVisibility();
       await parts.operations.untilTenantKnown(visibility);
-      await visibility.forQuery(Overrides.none.toggle(parts.registry.all(), true)).whenAllKnown();
+      await visibility.forQuery(Overrides.none.toggle(parts.registry.all(), true)).whenKnownEverywhere();
     }
     return super.intercept(context, next);
   }

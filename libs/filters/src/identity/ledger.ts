@@ -3,7 +3,8 @@ import type { Catalogue } from '../model/catalogue.js';
 import type { EntityInfo } from '../model/entity-info.js';
 import { targetsOf } from '../model/relations.js';
 import type { Entity, Meta, Property } from '../model/types.js';
-import { PENDING, type Visibility } from '../predicate/visibility.js';
+import type { Visibility } from '../predicate/visibility.js';
+import { PENDING } from '../scope/awaited.js';
 
 /** Proof that something was read under a predicate. A write that could change the predicate's answer makes it void. */
 export class Stamp {

@@ -1,13 +1,23 @@
 import { randomUUID } from 'node:crypto';
+import type { FilterDefinition } from '../definition/define-filter.js';
 import type { Operations } from '../predicate/operations.js';
 import type { Placeholders } from '../predicate/placeholders.js';
+import type { Visibility } from '../predicate/visibility.js';
 
 type Get = (key: string) => unknown;
 type Put = (key: string, data: unknown) => unknown;
 
 interface Variant {
   readonly generation: string;
-  readonly data: unknown;
+  readonly data?: unknown;
+  /** In place of data: the filters whose async parameters the query needs. With those, the key is another. */
+  readonly needs?: readonly string[];
+}
+
+/** Where a query looked first, and which filters' parameters were unknown then. */
+interface Miss {
+  readonly fingerprint: string;
+  readonly unknown: readonly FilterDefinition[];
 }
 
 /**
@@ -16,6 +26,8 @@ interface Variant {
  * Outside an operation there is no telling whose result it is, so nothing is read or kept.
  */
 export class ResultCache {
+  private readonly misses = new WeakMap<Visibility, Miss>();
+
   constructor(
     private readonly operations: Operations,
     private readonly placeholders: Placeholders,
@@ -26,10 +38,17 @@ export class ResultCache {
     if (!this.operations.current()) {
       return undefined;
     }
-    await this.operations.visibility().whenAllKnown();
-    const [generation, found] = await Promise.all([get(this.callersKey(key)), get(this.variantKey(key))]);
-    const variant = found as Variant | null | undefined;
-    return variant && variant.generation === generation ? variant.data : undefined;
+    const visibility = this.operations.visibility();
+    const [fingerprint, unknown] = [visibility.fingerprintOfKnown(), visibility.unknown()];
+    if (unknown.length > 0) {
+      this.misses.set(visibility, { fingerprint, unknown });
+    }
+    const { data, needs } = await this.variantAt(key, get);
+    if (!needs) {
+      return data;
+    }
+    await visibility.whenKnownEverywhere(unknown.filter(({ name }) => needs.includes(name)));
+    return (await this.variantAt(key, get)).data;
   }
 
   async write(key: string, data: unknown, set: Put): Promise<void> {
@@ -41,7 +60,14 @@ export class ResultCache {
       generation = randomUUID();
       await set(this.callersKey(key), generation);
     }
+    const visibility = this.operations.visibility();
     await set(this.variantKey(key), { generation, data });
+    const miss = this.misses.get(visibility);
+    const unknown = miss ? visibility.unknown() : [];
+    const needs = miss?.unknown.filter((filter) => !unknown.includes(filter)).map(({ name }) => name);
+    if (miss && needs?.length) {
+      await set(this.variantKey(key, miss.fingerprint), { generation, needs });
+    }
   }
 
   /** A builder's key is its SQL, whose placeholders have another prefix in each process. */
@@ -49,7 +75,14 @@ export class ResultCache {
     return key.replaceAll(this.placeholders.prefix, '');
   }
 
-  private variantKey(key: string): string {
-    return `${this.callersKey(key)}|${this.operations.visibility().fingerprint()}`;
+  private async variantAt(key: string, get: Get): Promise<Partial<Variant>> {
+    const [generation, found] = await Promise.all([get(this.callersKey(key)), get(this.variantKey(key))]);
+    const variant = found as Variant | null | undefined;
+    return variant && variant.generation === generation ? variant : {};
+  }
+
+  /** A result cannot depend on a parameter that nothing has awaited, so all such scopes share it. */
+  private variantKey(key: string, fingerprint = this.operations.visibility().fingerprintOfKnown()): string {
+    return `${this.callersKey(key)}|${fingerprint}`;
   }
 }

@@ -15,14 +15,19 @@ export async function* scopedStream<Row>(
   { scopes, operations, sweeper }: StreamTools,
   begin: () => Operation,
   rows: AsyncIterator<Row>,
-  { sweeps } = { sweeps: true },
+  { sweeps = true, awaitsParameters = false } = {},
 ): AsyncGenerator<Row> {
   const operation = begin();
-  await operations.start(operation, () => operation.visibility.whenAllKnown());
+  // Rows that cannot wait for the parameters which they need have to find all of them known.
+  await operations.start(operation, () =>
+    operation.visibility.whenAllKnown(awaitsParameters ? [] : undefined),
+  );
   const { em, reading } = operation;
   const sweep =
     sweeps && em && reading ? await sweeper.forStream({ ...operation, em }, reading.touched) : undefined;
-  const expected = operations.scopeVisibility().fingerprint();
+  const started = operations.scopeVisibility();
+  // Fixes the values that are known now. An async one may follow later.
+  started.fingerprint();
   let checked = { scope: scopes.current(), defaults: scopes.defaults, store: clsStore() };
   try {
     for (;;) {
@@ -37,7 +42,7 @@ export async function* scopedStream<Row>(
       const moved =
         now.scope !== checked.scope || now.defaults !== checked.defaults || now.store !== checked.store;
       // A piped stream is pulled from socket events, which have no context, and so no scope to leak into.
-      if (moved && now.store && operations.scopeVisibility().fingerprint() !== expected) {
+      if (moved && now.store && operations.scopeVisibility().fingerprint() !== started.fingerprint()) {
         throw new GlobalFilterError(
           'SCOPE_CHANGED',
           'This stream was started under other filters. Read it to its end in the scope that started it.',

@@ -308,6 +308,7 @@ export const HOOKS = {
         "`execute` and `stream` call it in the caller's async context, and send its `formatted`.",
       ],
       execute: [connection.awaitParameters, 'Async. Sends nothing before it has called `prepareQuery`.'],
+      stream: [connection.awaitParametersOfStream, 'The same, as an async generator.'],
     },
   }),
 

@@ -178,6 +178,7 @@ export interface Connection {
   getNativeClient(): Promise<unknown>;
   begin(options?: unknown): Promise<unknown>;
   execute(query: unknown, ...rest: unknown[]): Promise<unknown>;
+  stream(query: unknown, ...rest: unknown[]): AsyncIterableIterator<unknown>;
   rollback(transaction: { isCommitted?: boolean }, events?: { em?: Em }, ...rest: unknown[]): Promise<void>;
   handlePoolErrors(pool: unknown): void;
   prepareQuery(query: unknown, params?: unknown): { query: string; params: unknown[]; formatted: string };

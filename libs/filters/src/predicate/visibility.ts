@@ -1,5 +1,3 @@
-import { createHash } from 'node:crypto';
-import { inspect } from 'node:util';
 import type { FilterDefinition, Params } from '../definition/define-filter.js';
 import { fromApplication, GlobalFilterError, locate } from '../definition/global-filter.error.js';
 import type { Binding } from '../model/bindings.js';
@@ -7,9 +5,10 @@ import type { EntityInfo } from '../model/entity-info.js';
 import { type ForeignKey, foreignKeysOf, tableHolding } from '../model/relations.js';
 import { switchesOf } from '../model/relation-switches.js';
 import type { Property } from '../model/types.js';
-import { PendingValue, withoutLookups } from '../scope/awaited.js';
+import { PENDING, PendingValue, withoutIds, wouldWait } from '../scope/awaited.js';
 import type { Hazards } from '../scope/hazards.js';
 import { cached } from '../support/cached.js';
+import { comparable, hashOf } from './comparing.js';
 import { decodeOverrides } from './portable-overrides.js';
 import { linkPredicate } from './links.js';
 import { reportDeletedRows } from './reached-rows.js';
@@ -32,8 +31,6 @@ export type Selection = (filter: FilterDefinition) => boolean;
 
 const EVERY_FILTER: Selection = () => true;
 const NO_FILTERS: readonly FilterDefinition[] = [];
-/** Marks the stand-in for a value that no query has awaited yet. SQL holds no NUL. */
-export const PENDING = '\0';
 const ANY_TABLE: Table = { alias: '_', schema: undefined };
 
 /** Which rows one query may see. For each table it gives the predicate: the SQL that keeps the hidden rows out. */
@@ -53,6 +50,8 @@ export class Visibility {
     private readonly trail: readonly FilterDefinition[] = NO_FILTERS,
     /** What it was before a relation's switches. */
     private readonly base?: Visibility,
+    /** Without an entity's or a relation's switches, which do not pass on to the rows that a condition reaches. */
+    private readonly general: FilterStates = states,
   ) {}
 
   forQuery(overrides: Overrides): Visibility {
@@ -61,16 +60,16 @@ export class Visibility {
 
   /** The same scope with only some of its filters. */
   only(selects: Selection): Visibility {
-    return new Visibility(this.tools, this.states, selects, this.access, this.trail);
+    return new Visibility(this.tools, this.states, selects, this.access, this.trail, undefined, this.general);
   }
 
   /** The rows that the same scope may link to, or change. */
   to(access: Access): Visibility {
-    const { tools, states, selects, trail } = this;
+    const { tools, states, selects, trail, general } = this;
     const { hasSharedRows, registry } = tools.catalogue;
     return access === this.access || !(hasSharedRows || registry.isolating.some(readsOthers))
       ? this
-      : this.variant(access, () => new Visibility(tools, states, selects, access, trail));
+      : this.variant(access, () => new Visibility(tools, states, selects, access, trail, undefined, general));
   }
 
   /** For the rows that a relation leads to. Its switches do not pass on to further relations. */
@@ -85,7 +84,7 @@ export class Visibility {
   on({ name }: Pick<EntityInfo, 'name'>): Visibility {
     const { states } = this;
     return states.singledOut.includes(name)
-      ? this.variant(name, () => this.withStates(states.forEntity(name)))
+      ? this.variant(name, () => this.withStates(states.forEntity(name), this.general))
       : this;
   }
 
@@ -162,7 +161,7 @@ export class Visibility {
         if (root || filter.onRelations !== false) {
           signature = both(
             signature,
-            this.on(info).attempt(filter, () => this.filterPredicate(filter, info, ANY_TABLE)),
+            comparable(this.on(info).states, filter, () => this.filterPredicate(filter, info, ANY_TABLE)),
           );
         }
       }
@@ -175,70 +174,91 @@ export class Visibility {
 
   /** Equal for two visibilities that show the same rows of every entity. */
   fingerprint(): string {
-    const describe = (binding: Binding): string =>
-      this.attempt(binding.filter, () => {
-        const { filter } = binding;
-        if (this.states.refuses(filter)) {
-          return 'ended';
-        }
-        return this.selects(filter) && this.states.decide(filter).enabled
-          ? `on ${this.own(binding, ANY_TABLE)}`
-          : '';
-      });
     if (this.hash) {
       return this.hash;
     }
-    const parts = [
-      ...this.tools.catalogue.samples.map(describe),
-      ...this.states.singledOut.map((name) => name + this.on({ name }).fingerprint()),
-      ...this.ofRelations(),
-    ];
-    const hash = createHash('sha256').update(JSON.stringify(parts)).digest('base64url');
-    const isPending = parts.some((part) => part.includes(PENDING));
-    this.hash = isPending ? undefined : hash;
-    return isPending ? PENDING + hash : hash;
+    const description = this.describe();
+    const hash = hashOf(description);
+    // An answer that comes later changes it.
+    this.hash = description.some((part) => part.includes(PENDING)) ? undefined : hash;
+    return hash;
   }
 
-  /** Awaits every async parameter, for work that needs the fingerprint or cannot stop midway. */
+  /** The same for a query that needs none of the parameters which are yet to be awaited. */
+  fingerprintOfKnown(): string {
+    return this.hash ?? hashOf(this.describe().map(withoutIds));
+  }
+
+  /** The filters with a parameter that no query has awaited yet. */
+  unknown(): FilterDefinition[] {
+    const all = this.allStates().flatMap((states) => [
+      states,
+      ...states.singledOut.map((name) => states.forEntity(name)),
+    ]);
+    return this.tools.catalogue.registry
+      .all()
+      .filter((filter) =>
+        all.some((one) => wouldWait(() => one.decide(filter).enabled && one.params(filter))),
+      );
+  }
+
+  /** Awaits the async parameters of these filters and of those that they are `under`, for work that cannot wait midway. */
   whenAllKnown(filters: Iterable<FilterDefinition> = this.tools.catalogue.registry.all()): Promise<void> {
-    return this.states.whenAllKnown([...filters].filter(this.selects));
+    const needed = new Set([...filters].filter(this.selects));
+    for (const { under = [] } of needed) {
+      under.forEach((name) => needed.add(this.tools.catalogue.registry.get(name)));
+    }
+    return this.states.whenAllKnown(needed);
   }
 
-  /** A query's switch may change nothing but what a relation with switches of its own shows. */
-  private ofRelations(): string[] {
-    return this.tools.catalogue.switchedTargets.flatMap((info) =>
-      info.switchedFrom.map((relation) => this.via(relation).signature(info, false)),
-    );
+  /** The same, also where a relation has switches of its own, as the fingerprint needs it. */
+  async whenKnownEverywhere(filters = this.tools.catalogue.registry.all()): Promise<void> {
+    for (const states of this.allStates()) {
+      await states.whenAllKnown(filters);
+    }
   }
 
-  private withStates(states: FilterStates, base?: Visibility): Visibility {
-    return new Visibility(this.tools, states, this.selects, this.access, this.trail, base);
+  /** A relation may turn on a filter that is off for the query. */
+  private allStates(): FilterStates[] {
+    const relations = this.tools.catalogue.switchedTargets.flatMap(({ switchedFrom }) => switchedFrom);
+    return [this.states, ...relations.map((relation) => this.via(relation).states)];
+  }
+
+  private describe(): string[] {
+    const { states } = this;
+    const { samples, switchedTargets } = this.tools.catalogue;
+    const describeOne = (binding: Binding): string =>
+      comparable(states, binding.filter, () => {
+        const { filter } = binding;
+        if (states.refuses(filter)) {
+          return 'ended';
+        }
+        return this.selects(filter) && states.decide(filter).enabled
+          ? `on ${this.own(binding, ANY_TABLE)}`
+          : '';
+      });
+    return [
+      ...samples.map(describeOne),
+      ...states.singledOut.flatMap((name) => [name, ...this.on({ name }).describe()]),
+      // A query's switch may change nothing but what a relation with switches of its own shows.
+      ...switchedTargets.flatMap((info) =>
+        info.switchedFrom.map((relation) => this.via(relation).signature(info, false)),
+      ),
+    ];
+  }
+
+  private withStates(states: FilterStates, general = states, base?: Visibility): Visibility {
+    return new Visibility(this.tools, states, this.selects, this.access, this.trail, base, general);
   }
 
   private withRelation(overrides: Overrides): Visibility {
-    return overrides === Overrides.none ? this : this.withStates(this.states.forRelation(overrides), this);
+    return overrides === Overrides.none
+      ? this
+      : this.withStates(this.states.forRelation(overrides), this.general, this);
   }
 
   private variant(key: unknown, make: () => Visibility): Visibility {
     return cached((this.variants ??= new Map<unknown, Visibility>()), key, make);
-  }
-
-  /** Never throws. A missing parameter must fail a query on its entity, but not the comparing of two visibilities. */
-  private attempt(filter: FilterDefinition, describe: () => string): string {
-    try {
-      return withoutLookups(describe);
-    } catch (error) {
-      if (error instanceof PendingValue) {
-        return PENDING + error.scope;
-      }
-      try {
-        // It may fail for one subtype only, so its values still have to tell visibilities apart.
-        const params = withoutLookups(() => this.states.params(filter));
-        return `unresolved ${inspect(params, { depth: null, maxArrayLength: null })}`;
-      } catch {
-        return 'unresolved';
-      }
-    }
   }
 
   /** The SQL that replaces one placeholder. */
@@ -327,6 +347,6 @@ export class Visibility {
     const holds: Selection = (other) =>
       !trail.includes(other) && (other.role === 'tenant' || !!under?.includes(other.name));
     reportDeletedRows(tools, binding, sql);
-    return new Visibility(tools, (this.base ?? this).states, holds, 'read', trail).fill(sql);
+    return new Visibility(tools, this.general, holds, 'read', trail).fill(sql);
   }
 }

@@ -16,12 +16,12 @@ export class Pending extends GlobalFilterError {
   }
 }
 
-/** The same for an async parameter or `alsoReads`. Until it is known, `scope` stands for its value. */
+/** The same for an async parameter or `alsoReads`. Until it is known, `standIn` takes its place in comparisons. */
 export class PendingValue extends Pending {
   constructor(
     settled: Promise<void>,
-    label: string,
-    readonly scope: string,
+    readonly label: string,
+    readonly standIn: string,
   ) {
     super(
       settled,
@@ -29,6 +29,17 @@ export class PendingValue extends Pending {
       `${label} is async, and known only once a query in this scope has awaited it.`,
     );
   }
+}
+
+/** Begins each stand-in, and is followed by an id of 36 characters. SQL holds no NUL. */
+export const PENDING = '\0';
+
+/** Makes the stand-ins of all scopes equal. */
+export function withoutIds(text: string): string {
+  return text
+    .split(PENDING)
+    .map((part, index) => (index === 0 ? part : part.slice(36)))
+    .join(PENDING);
 }
 
 /** A function of the application's that may be async. */
@@ -42,22 +53,34 @@ export interface Question {
   premises(): readonly unknown[];
 }
 
+/** One call of such a function. */
+interface Lookup {
+  readonly asker: object;
+  /** The lookups whose answers its own queries have needed. */
+  readonly needs: Set<Lookup>;
+}
+
 interface Answer {
   readonly premises: readonly unknown[];
   readonly id: string;
+  lookup?: Lookup;
   outcome?: { value: unknown } | { error: unknown } | { waiting: Promise<void> };
 }
 
 const answers = new WeakMap<object, WeakMap<object, Answer[]>>();
 const givePromises = new WeakSet<object>();
-const asking = new AsyncLocalStorage<readonly object[]>();
+const asking = new AsyncLocalStorage<readonly Lookup[]>();
 
 let isComparing = false;
 
 /** For work that only tells scopes apart, and so must not start a lookup that no query needs. */
 export function withoutLookups<Result>(work: () => Result): Result {
+  return whileComparing(true, work);
+}
+
+function whileComparing<Result>(compares: boolean, work: () => Result): Result {
   const before = isComparing;
-  isComparing = true;
+  isComparing = compares;
   try {
     return work();
   } finally {
@@ -67,30 +90,55 @@ export function withoutLookups<Result>(work: () => Result): Result {
 
 /** Whether this code was called by that function, and so cannot wait for its answer. */
 export function isInside(asker: object): boolean {
-  return !!asking.getStore()?.includes(asker);
+  return !!asking.getStore()?.some((lookup) => lookup.asker === asker);
 }
 
 /** A synchronous function is asked each time. An async one is asked once for its owner, and throws meanwhile. */
 export function ask(question: Question): unknown {
   const { asker, label } = question;
   if (isInside(asker)) {
-    const message = `${label} is needed by a query of its own function. Turn the filter off for that query.`;
-    throw new GlobalFilterError('INVALID_PARAMETER', message);
+    throw needsItself(label);
   }
+  const enclosing = asking.getStore() ?? [];
   let answer = givePromises.has(asker) || types.isAsyncFunction(asker) ? answerTo(question) : undefined;
   if (!answer || (!answer.outcome && !isComparing)) {
-    const value = asking.run([...(asking.getStore() ?? []), asker], () => question.call());
-    if (!isThenable(value)) {
+    const lookup = { asker, needs: new Set<Lookup>() };
+    const value = asking.run([...enclosing, lookup], () => whileComparing(false, () => question.call()));
+    if (isThenable(value)) {
+      givePromises.add(asker);
+      answer = keep(answer ?? answerTo(question), lookup, value);
+    } else if (answer) {
+      // It gives a promise only at times, as from behind a cache. Comparisons need this answer too.
+      answer.outcome = { value };
+    } else {
       return value;
     }
-    givePromises.add(asker);
-    answer = keep(answer ?? answerTo(question), value);
   }
-  const { outcome = { waiting: Promise.resolve() }, id } = answer;
+  const { outcome = { waiting: Promise.resolve() }, id, lookup } = answer;
   if ('value' in outcome) {
     return outcome.value;
   }
-  throw 'error' in outcome ? outcome.error : new PendingValue(outcome.waiting, label, id);
+  if ('error' in outcome) {
+    throw outcome.error;
+  }
+  const waiter = isComparing ? undefined : enclosing.at(-1);
+  if (waiter && lookup) {
+    if (leadsTo(lookup, waiter)) {
+      throw needsItself(label);
+    }
+    waiter.needs.add(lookup);
+  }
+  throw new PendingValue(outcome.waiting, label, PENDING + id);
+}
+
+/** Whether this work would have to wait for a value. It starts no lookup. */
+export function wouldWait(work: () => unknown): boolean {
+  try {
+    withoutLookups(work);
+    return false;
+  } catch (error) {
+    return error instanceof PendingValue;
+  }
 }
 
 /** Calls the function again for as long as it meets a value that is being awaited. */
@@ -119,11 +167,23 @@ function answerTo(question: Question): Answer {
   return answer;
 }
 
-function keep(answer: Answer, promise: PromiseLike<unknown>): Answer {
+function keep(answer: Answer, lookup: Lookup, promise: PromiseLike<unknown>): Answer {
+  const settle = (outcome: Answer['outcome']): void => {
+    answer.outcome = outcome;
+    lookup.needs.clear();
+  };
   const waiting = Promise.resolve(promise).then(
-    (value) => void (answer.outcome = { value }),
-    (error: unknown) => void (answer.outcome = { error }),
+    (value) => settle({ value }),
+    (error: unknown) => settle({ error }),
   );
-  answer.outcome = { waiting };
-  return answer;
+  return Object.assign(answer, { lookup, outcome: { waiting } });
+}
+
+function leadsTo(from: Lookup, to: Lookup): boolean {
+  return from === to || [...from.needs].some((next) => leadsTo(next, to));
+}
+
+function needsItself(label: string): GlobalFilterError {
+  const message = `${label} is needed by a query of its own function. Turn the filter off for that query.`;
+  return new GlobalFilterError('INVALID_PARAMETER', message);
 }

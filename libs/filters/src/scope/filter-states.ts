@@ -4,11 +4,14 @@ import { fromApplication, GlobalFilterError } from '../definition/global-filter.
 import { cached } from '../support/cached.js';
 import { ask, isInside, Pending, PendingValue, whenKnown } from './awaited.js';
 import { callerPlace } from './caller-place.js';
-import { isThenable, Lifetime } from './lifetime.js';
+import { Lifetime } from './lifetime.js';
 import { Overrides } from './overrides.js';
+import { invalid, isPromise, resolveEach } from './parameter-values.js';
 import { cls, clsSize, type ScopeStore } from './scope-store.js';
 import { type Dispatch, isPastGuards, type Layer, type Level } from './scope.js';
 import { requireTenantId, requireTenantIds, TenantList } from './tenant-id.js';
+
+export { isPromise };
 
 const NONE: readonly string[] = [];
 
@@ -28,6 +31,14 @@ interface Ended {
   readonly place: string;
 }
 
+/** What all variants of one query's states share, so that they get the same answers from async functions. */
+interface Asking {
+  /** What keeps those answers: the block, the request or, outside both, the query. */
+  readonly owner: object;
+  /** Who the caller was at the query's first question. */
+  caller?: readonly unknown[];
+}
+
 /**
  * Which filters are on for one query, and with which values. Each `when` and resolver runs at most once,
  * so the query's SQL, its cache key and its identity checks agree.
@@ -44,8 +55,7 @@ export class FilterStates {
     private readonly dispatch: Dispatch | undefined,
     readonly context: FilterContext,
     private readonly ended: Ended | undefined,
-    /** What keeps the answers of async functions: the block, the request or, outside both, the query. */
-    private readonly owner: object,
+    private readonly asking: Asking,
   ) {}
 
   static now(scopes: ScopeStore): FilterStates {
@@ -63,7 +73,9 @@ export class FilterStates {
     const context = { cls, request: dispatch?.request, executionContext: dispatch?.executionContext };
     const ended = endedLayers > 0 ? { layers: endedLayers, place: callerPlace() } : undefined;
     const block = own.lifetime === Lifetime.endless ? undefined : own.lifetime;
-    return new FilterStates(scopes, layers, dispatch, context, ended, block ?? dispatch ?? context);
+    return new FilterStates(scopes, layers, dispatch, context, ended, {
+      owner: block ?? dispatch ?? context,
+    });
   }
 
   get hasEnded(): boolean {
@@ -231,19 +243,28 @@ export class FilterStates {
   }
 
   private withLayers(layers: readonly Layer[]): FilterStates {
-    return new FilterStates(this.scopes, layers, this.dispatch, this.context, this.ended, this.owner);
+    return new FilterStates(this.scopes, layers, this.dispatch, this.context, this.ended, this.asking);
   }
 
-  /** `tenants` says as whom it is asked. Until the guards have run, one may yet put the caller into CLS. */
+  /** `tenants` says as whom it is asked. */
   private ask(asker: object, label: string, call: () => unknown, tenants: () => string): unknown {
-    const { scopes, owner, dispatch, context } = this;
+    const { scopes, asking } = this;
     return ask({
       asker,
       label,
-      owner,
+      owner: asking.owner,
       call: () => scopes.outsideQuery(call),
-      premises: () => [context.request?.user, !dispatch || isPastGuards(dispatch) || clsSize(), tenants()],
+      premises: () => [...(asking.caller ??= this.caller()), tenants()],
     });
+  }
+
+  /** Until the guards have run, one may yet put the caller into CLS. A lookup under a bypass may find more. */
+  private caller(): unknown[] {
+    const { dispatch, context, layers } = this;
+    const { bypasses } = layers
+      .filter(({ level }) => level !== 'query')
+      .reduce((wider, { overrides }) => wider.merge(overrides), Overrides.none);
+    return [context.request?.user, !dispatch || isPastGuards(dispatch) || clsSize(), bypasses.join()];
   }
 
   /** Whether the tenant or the bypass comes from a request or block that has ended, or from around one. */
@@ -308,32 +329,12 @@ export class FilterStates {
               String(this.listedTenants(one) ?? this.tenantIfAny(one)),
             ),
           );
-    for (const key of Object.keys(params)) {
-      if (!isTenants || key !== 'tenantId') {
-        params[key] = this.valueOf(filter, key, params[key], tenants);
-      }
-    }
+    const keys = Object.keys(params).filter((key) => !isTenants || key !== 'tenantId');
+    resolveEach(filter, params, keys, (resolver, label) =>
+      this.ask(resolver, label, () => resolver(context), tenants),
+    );
     const tenantIds = isTenants && params.tenantId === undefined && this.listedTenants(filter);
     return Object.freeze(tenantIds ? { ...params, tenantIds } : params);
-  }
-
-  private valueOf(filter: FilterDefinition, key: string, given: unknown, tenants: () => string): unknown {
-    const value =
-      typeof given === 'function'
-        ? this.ask(
-            given,
-            `The parameter '${key}' of '${filter.name}'`,
-            () => (given as Resolver<unknown>)(this.context),
-            tenants,
-          )
-        : given;
-    if (isPromise(value)) {
-      throw invalid(filter, `The parameter '${key}' is a promise. Give an async function instead.`);
-    }
-    if (value === undefined) {
-      throw invalid(filter, `The parameter '${key}' is undefined. Set it, or turn the filter off.`);
-    }
-    return value;
   }
 }
 
@@ -345,19 +346,6 @@ function withoutVoidBypasses(layer: Layer): Layer {
 
 function namesTenant({ params }: Overrides, filter: string): boolean {
   return Object.hasOwn(params.get(filter) ?? {}, 'tenantId');
-}
-
-/** A promise that is refused is never awaited, so its rejection is silenced here. */
-export function isPromise(value: unknown): value is PromiseLike<unknown> {
-  if (!isThenable(value)) {
-    return false;
-  }
-  value.then(undefined, () => undefined);
-  return true;
-}
-
-function invalid({ name }: FilterDefinition, message: string): GlobalFilterError {
-  return new GlobalFilterError('INVALID_PARAMETER', message, { filter: name });
 }
 
 function scopeEnded(): GlobalFilterError {

@@ -39,6 +39,22 @@ export const awaitParameters: Hook<Connection, 'execute'> = ({ operations }, exe
     });
   };
 
+export const awaitParametersOfStream: Hook<Connection, 'stream'> = (_, stream) =>
+  async function* (...args) {
+    const { rows, first } = await whenKnown(async () => {
+      const rows = stream.apply(this, args);
+      return { rows, first: await rows.next() };
+    });
+    try {
+      if (!first.done) {
+        yield first.value;
+        yield* rows;
+      }
+    } finally {
+      await rows.return?.();
+    }
+  };
+
 /** What a filter or a user's resolver throws is no error of the database. */
 export const passRefusals: Hook<Driver, 'convertException'> = (_, convert) =>
   function (error) {

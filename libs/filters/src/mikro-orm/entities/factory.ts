@@ -7,8 +7,7 @@ import type { Operation } from '../../predicate/operation.js';
 import { type Driver, type Factory, type OfFork, OWNER } from '../internal-types.js';
 import type { Hook } from '../parts.js';
 import { collectionOf, noteGiven, stampContents } from './collection-contents.js';
-import { giveOwnReference } from './own-references.js';
-import { hideJustRead, hidingsOf, isStored, targetOf } from './hidden-relations.js';
+import { giveOwnReference, hideJustRead, hidingsOf, isStored, targetOf } from './hidden-relations.js';
 import { refuseCreating } from './removed.js';
 
 const EMPTY_JOINS = '__emptyJoins';
@@ -78,9 +77,7 @@ export const noteRead: Hook<OfFork<Factory>, 'create'> = (
       rules.admit(em, entity);
     }
     for (const relation of info.filteredRelations) {
-      if (relation.filters !== undefined) {
-        giveOwnReference(entity, relation);
-      }
+      giveOwnReference(entity, relation);
       guards.relation(entity[relation.name]);
       const given = isUnchecked && Array.isArray(data[relation.name]) && collectionOf(entity, relation);
       if (given) {

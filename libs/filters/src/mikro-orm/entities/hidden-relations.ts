@@ -3,6 +3,7 @@ import type { Stamp } from '../../identity/ledger.js';
 import { holderOf, holdsForeignKey, valueIn } from '../../model/relations.js';
 import type { Em, Entity, Property } from '../../model/types.js';
 import type { Visibility } from '../../predicate/visibility.js';
+import { ownedBy } from './own-references.js';
 
 /** A to-one that reads as null because its row was hidden. */
 export interface Hiding {
@@ -48,9 +49,17 @@ export function setSilently(owner: Entity, relation: Property, value: unknown): 
   const [holder, key] = holderOf(helper(owner).__meta, owner, relation);
   const data = holder && helper(holder)?.__data;
   if (data && Object.hasOwn(data, key)) {
-    data[key] = value;
+    data[key] = ownedBy(relation, value);
   } else if (holder) {
-    holder[key] = value;
+    holder[key] = ownedBy(relation, value);
+  }
+}
+
+/** Call when MikroORM or the application may have put a target's shared Reference into the relation. */
+export function giveOwnReference(owner: Entity, relation: Property): void {
+  const value = relation.filters === undefined ? undefined : valueOf(owner, relation);
+  if (Reference.isReference(value)) {
+    setSilently(owner, relation, value);
   }
 }
 

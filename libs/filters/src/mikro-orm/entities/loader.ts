@@ -10,7 +10,15 @@ import type { Visibility } from '../../predicate/visibility.js';
 import { type CallOptions, type Loader, type OfFork, OWNER } from '../internal-types.js';
 import type { Hook, Parts } from '../parts.js';
 import { collectionOf, needsReload, setChangesAside, stampContents } from './collection-contents.js';
-import { hide, hidingsOf, isStored, restoreStandIn, reveal, targetOf } from './hidden-relations.js';
+import {
+  giveOwnReference,
+  hide,
+  hidingsOf,
+  isStored,
+  restoreStandIn,
+  reveal,
+  targetOf,
+} from './hidden-relations.js';
 
 type Load = () => Promise<Entity[]>;
 
@@ -53,7 +61,10 @@ export const populateVisible: Hook<OfFork<Loader>, 'populateMany'> = (parts, pop
             options,
             load,
           ));
-      holders.forEach((owner) => guards.relation(owner[name]));
+      for (const owner of holders) {
+        giveOwnReference(owner, relation);
+        guards.relation(owner[name]);
+      }
       return populated;
     });
   };

@@ -1,18 +1,21 @@
+// All relations to one entity share its Reference. One with switches gets its own, so that `load` knows of them.
 import { Reference } from '@mikro-orm/core';
-import { isToOne } from '../../model/relations.js';
 import type { Entity, Property } from '../../model/types.js';
-import { setSilently } from './hidden-relations.js';
 
 const relations = new WeakMap<object, Property>();
 
-/** All relations to one entity share its Reference. One with switches gets its own, so that `load` knows of them. */
-export function giveOwnReference(owner: Entity, relation: Property): void {
-  const shared: unknown = isToOne(relation) && owner[relation.name];
-  if (Reference.isReference<Entity>(shared) && relations.get(shared) !== relation) {
-    const own = new Reference(shared.unwrap());
-    relations.set(own, relation);
-    setSilently(owner, relation, own);
+/** The value that this relation is to hold in place of the given one. */
+export function ownedBy(relation: Property, value: unknown): unknown {
+  if (
+    relation.filters === undefined ||
+    !Reference.isReference<Entity>(value) ||
+    relationOf(value) === relation
+  ) {
+    return value;
   }
+  const own = new (value.constructor as typeof Reference)(value.unwrap());
+  relations.set(own, relation);
+  return own;
 }
 
 export function relationOf(reference: object): Property | undefined {

@@ -70,7 +70,10 @@ export function asRead({ givesRoots }: { givesRoots: boolean }): EntityManagerHo
 export const streamInScope: EntityManagerHook = (parts, stream) =>
   function (...args) {
     const rows = stream.apply(this, args) as AsyncIterator<unknown>;
-    return scopedStream(parts, () => begin(parts, this, args[1], startReading()), rows, { sweeps: false });
+    return scopedStream(parts, () => begin(parts, this, args[1], startReading()), rows, {
+      sweeps: false,
+      awaitsParameters: true,
+    });
   };
 
 export const refreshIfVisible: EntityManagerHook = (parts, refresh) => {

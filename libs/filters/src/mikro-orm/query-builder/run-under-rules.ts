@@ -2,6 +2,7 @@ import { QueryBuilder as OrmBuilder, QueryFlag, QueryType, Utils } from '@mikro-
 import { parseTableName } from '../../model/table-names.js';
 import type { Entity } from '../../model/types.js';
 import type { Operation } from '../../predicate/operation.js';
+import { whenKnown } from '../../scope/awaited.js';
 import { type Outcome, WriteContext } from '../../writes/write-context.js';
 import { runRules, type WriteRule } from '../../writes/write-rules.js';
 import type { Builder, Native } from '../internal-types.js';
@@ -86,6 +87,11 @@ export async function executeWrite(
   builder.state.cache = false;
   const native = builder.getNativeQuery();
   const planned = plan(parts, operation, builder, native, sender);
+  const condition = native.options.where?.sql;
+  if (planned?.rules.length && condition && !builder.context) {
+    // A rule may open a transaction, beside which a lookup would need a second connection. Errors show later.
+    await whenKnown(() => operation.visibility.fill(condition)).catch(() => undefined);
+  }
   const result = planned?.rules.length
     ? shape(parts, builder, await runRules(planned.rules, planned.write), method, options)
     : await executeAsItIs(builder, native, method, options);

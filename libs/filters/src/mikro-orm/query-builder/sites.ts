@@ -34,17 +34,19 @@ export function mainSite(parts: SiteParts, builder: Builder, root: boolean): Sit
     return { ...found, repeated: true };
   }
   const loading = reads ? parts.operations.current()?.relation : undefined;
-  if (!found || !loading) {
-    return found;
-  }
+  return found && loading && isReachedBy(parts, info, loading) ? whileLoading(parts, found, loading) : found;
+}
+
+/** The site of a target or pivot table, in a statement that loads this relation. */
+function whileLoading(parts: SiteParts, found: Site, loading: Property): Site {
+  const { catalogue } = parts;
   // The owner may be a row that only another relation's switches show.
-  const ownersEnd = info.linkEnds.findIndex(
+  const ownersEnd = catalogue.entities[found.entity].linkEnds.findIndex(
     ({ columns, target }) =>
       columns.join() === loading.joinColumns?.join() &&
-      (parts.catalogue.get(target).switchedFrom.length > 0 || loading.filters !== undefined),
+      (catalogue.get(target).switchedFrom.length > 0 || loading.filters !== undefined),
   );
-  const own = ownersEnd < 0 ? found : { ...found, ownersEnd };
-  return isReachedBy(parts, info, loading) ? via(parts, own, loading) : own;
+  return via(parts, ownersEnd < 0 ? found : { ...found, ownersEnd }, loading);
 }
 
 function isReachedBy({ catalogue }: SiteParts, { meta }: EntityInfo, relation: Property): boolean {
@@ -91,9 +93,24 @@ function isInnerJoined({ state, alias }: Builder, relation: string): boolean {
 /** A joined table. Undefined where it has no filters, or gets them elsewhere in the statement. */
 export function joinSite(parts: SiteParts, builder: Builder, join: JoinOptions): Site | undefined {
   const found = joinedTable(parts, builder, join);
-  return found && parts.catalogue.switchedTargets.length > 0
-    ? via(parts, found, relationOf(parts, builder, join))
-    : found;
+  if (!found || parts.catalogue.switchedTargets.length === 0) {
+    return found;
+  }
+  const loading = parts.operations.current()?.relation;
+  return loading && leadsBackToOwner(builder, join, loading)
+    ? whileLoading(parts, found, loading)
+    : via(parts, found, relationOf(parts, builder, join));
+}
+
+/** MikroORM counts a many-to-many from its target, and joins the pivot table by the inverse relation. */
+function leadsBackToOwner(builder: Builder, { prop, ownerAlias }: JoinOptions, loading: Property): boolean {
+  return (
+    builder.type === QueryType.COUNT &&
+    ownerAlias === builder.alias &&
+    prop.kind === ReferenceKind.MANY_TO_MANY &&
+    prop.pivotEntity === loading.pivotEntity &&
+    prop.joinColumns.join() === loading.inverseJoinColumns.join()
+  );
 }
 
 function joinedTable(parts: SiteParts, builder: Builder, join: JoinOptions): Site | undefined {

@@ -8,7 +8,7 @@ import type { FlushPlan, PlannedChange, WriteRules } from '../../writes/write-ru
 import type { WriteKind } from '../../writes/write.js';
 import { toColumns } from '../driver/batch-rows.js';
 import type { Items } from '../entities/collection-contents.js';
-import { hidingsOf } from '../entities/hidden-relations.js';
+import { giveOwnReference, hidingsOf } from '../entities/hidden-relations.js';
 import { refusePersisted, retiring } from '../entities/removed.js';
 import { type OfFork, OWNER, type UnitOfWork } from '../internal-types.js';
 import type { Hook } from '../parts.js';
@@ -39,7 +39,7 @@ export const flushAsOperation: Hook<OfFork<UnitOfWork>, 'commit'> = ({ operation
 
 /** Lets the rules see all of a flush before its first write. */
 export const checkFlush: Hook<OfFork<UnitOfWork>, 'persistToDatabase'> = (parts, persistToDatabase) => {
-  const { operations, rules, guards } = parts;
+  const { catalogue, operations, rules, guards } = parts;
   return async function (groups, ctx) {
     const operation = operations.current() as Operation;
     const context = new WriteContext(parts, operation, { ctx });
@@ -70,6 +70,9 @@ export const checkFlush: Hook<OfFork<UnitOfWork>, 'persistToDatabase'> = (parts,
     await (needsSavepoint ? context.atomically(persist) : persist());
     // Updating a bare reference gives it new collections, which have no hooks yet.
     changeSets.forEach(({ entity, type }) => type === ChangeSetType.CREATE || guards.entity(entity));
+    for (const { entity, meta } of catalogue.switchedTargets.length > 0 ? changeSets : []) {
+      catalogue.find(meta)?.filteredRelations.forEach((relation) => giveOwnReference(entity, relation));
+    }
   };
 };
 
