@@ -1,5 +1,6 @@
 import { GlobalFilterError } from '../definition/global-filter.error.js';
-import type { Operation } from '../predicate/operation.js';
+import type { Entity } from '../model/types.js';
+import type { Operation, Reading } from '../predicate/operation.js';
 import type { Operations } from '../predicate/operations.js';
 import { clsStore, type ScopeStore } from '../scope/scope-store.js';
 import type { Sweeper } from './sweeper.js';
@@ -23,6 +24,8 @@ export async function* scopedStream<Row>(
     operation.visibility.whenAllKnown(awaitsParameters ? [] : undefined),
   );
   const { em, reading } = operation;
+  const stream: Reading['stream'] = {};
+  Object.assign(reading ?? {}, { stream });
   const sweep =
     sweeps && em && reading ? await sweeper.forStream({ ...operation, em }, reading.touched) : undefined;
   const started = operations.scopeVisibility();
@@ -32,7 +35,11 @@ export async function* scopedStream<Row>(
   try {
     for (;;) {
       const next = await operations.run(operation, () => rows.next());
-      await sweep?.();
+      const reader = stream.em && !next.done ? { ...operation, em: stream.em } : undefined;
+      if (reader) {
+        sweeper.noteStreamed(reader, next.value as Entity);
+      }
+      await (sweep ? sweep() : reader && sweeper.sweepAlone(reader, [next.value as Entity]));
       reading?.touched.splice(0);
       if (next.done) {
         return;

@@ -1,5 +1,8 @@
-import type { Entity } from '../model/types.js';
+import { switchesOf } from '../model/relation-switches.js';
+import type { Entity, Property } from '../model/types.js';
 import type { Operation } from '../predicate/operation.js';
+import type { Visibility } from '../predicate/visibility.js';
+import { cached } from '../support/cached.js';
 import type { EntityGraph, Link, Reader } from './entity-graph.js';
 import type { Ledgers } from './ledgers.js';
 
@@ -72,16 +75,21 @@ export class Sweeper {
     const roots = ledger.epoch === 0 ? [] : [...loaded];
     const exposed = [...roots, ...links.flatMap((link) => graph.exposedBy(reader, link))];
     await this.verify(reader, exposed);
-    await this.verifyLinks(
-      reader,
-      links.filter((link) => along(reader, link) !== reader),
-    );
+    const switched = links.filter((link) => along(reader, link) !== reader);
+    const shown = new Map<Property, Set<Entity>>();
+    (await this.verifyLinks(reader, switched)).forEach((targets, index) => {
+      const link = switched[index];
+      const visible = cached(shown, link.relation, () => new Set<Entity>());
+      targets.forEach((target) => this.isHidden(along(reader, link), target) || visible.add(target));
+    });
     const hidden = new Set(exposed.filter((entity) => this.isHidden(reader, entity)));
     const references = new Set(known.filter((entity) => !loaded.has(entity)));
     // A write during the stream can make stamps void, and no query can be sent, so this goes by what was visible
     // at the start. An entity that another scope loads later counts as hidden.
-    const wasVisible = (entity: Entity): boolean =>
-      !hidden.has(entity) && (graph.isLoaded(entity) ? loaded.has(entity) : references.has(entity));
+    const wasVisible = (entity: Entity, { relation }: Link): boolean =>
+      showsOtherRows(visibility, relation, entity)
+        ? !!shown.get(relation)?.has(entity)
+        : !hidden.has(entity) && (graph.isLoaded(entity) ? loaded.has(entity) : references.has(entity));
     return async () => {
       const results = touched.splice(0);
       for (const entity of results.filter((result) => ledger.hasSeen(visibility, result))) {
@@ -95,17 +103,31 @@ export class Sweeper {
     };
   }
 
+  /** A stream's own row has passed its filters, whichever relations lead to the same entity. */
+  noteStreamed(reader: Reader, row: Entity): void {
+    this.ledgers.of(reader.em).see(reader.visibility, row);
+  }
+
+  /** For a streamed row with an EntityManager to itself, where two relations may still lead to one entity. */
+  async sweepAlone(reader: Reader, results: Entity[]): Promise<void> {
+    if (this.ledgers.of(reader.em).epoch > 0) {
+      await this.walk(reader, results, () => false);
+    }
+  }
+
   /** With `wasVisible` it asks that function, and not the database. */
   private async walk(
     reader: Reader,
     results: Entity[],
-    wasVisible?: (entity: Entity) => boolean,
+    wasVisible?: (entity: Entity, link: Link) => boolean,
   ): Promise<void> {
     const { graph } = this;
     const ledger = this.ledgers.of(reader.em);
     const { epoch } = ledger;
     const hides = (link: Link, entity: Entity): boolean =>
-      this.isHidden(along(reader, link), entity) && !wasVisible?.(entity);
+      this.isHidden(along(reader, link), entity) &&
+      !wasVisible?.(entity, link) &&
+      (this.isHidden(reader, entity) || !onlyWidens(reader, link));
     const visited = new Set<Entity>();
     let frontier = [...new Set(results)];
     while (frontier.length > 0) {
@@ -127,6 +149,17 @@ export class Sweeper {
     }
     visited.forEach((entity) => ledger.swept.set(entity, epoch));
   }
+}
+
+/** A relation that turns nothing on shows every row that the reader itself sees. */
+function onlyWidens({ visibility }: Reader, { relation }: Link): boolean {
+  return ![...switchesOf(relation, visibility.tools.catalogue.registry).toggles.values()].includes(true);
+}
+
+function showsOtherRows(visibility: Visibility, relation: Property, entity: Entity): boolean {
+  const own = visibility.via(relation);
+  const info = own === visibility ? undefined : visibility.tools.catalogue.find(entity.constructor);
+  return !!info && own.signature(info, false) !== visibility.signature(info, false);
 }
 
 /** The reader of the rows that a relation leads to. */

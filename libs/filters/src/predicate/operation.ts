@@ -71,6 +71,8 @@ export interface Reading {
   readonly trusted: boolean;
   /** The entities that it returned, filled or populated. */
   readonly touched: Entity[];
+  /** Set in a stream, where no query can ask which rows a relation shows. `em` has taken the latest row. */
+  stream?: { em?: Em };
 }
 
 export function startReading(trusted = true): Reading {

@@ -1,5 +1,5 @@
 // A string key, since MikroORM copies nested rows without their symbols.
-import { helper } from '@mikro-orm/core';
+import { helper, Utils } from '@mikro-orm/core';
 import type { Ledger } from '../../identity/ledger.js';
 import { holdsForeignKey, isToMany, isToOne } from '../../model/relations.js';
 import type { Em, Entity, Meta, Property } from '../../model/types.js';
@@ -65,6 +65,10 @@ export const noteRead: Hook<OfFork<Factory>, 'create'> = (
           ledgers.of(em).see(operation.visibility, entity);
         }
         ledgers.noteRead(entity, operation.visibility);
+        if (operation.reading.stream && catalogue.switchedTargets.length > 0) {
+          operation.reading.stream.em = em;
+          noteJoined(ledgers.of(em), operation, entity, info.filteredRelations, data);
+        }
       }
       for (const relation of info.filteredRelations) {
         const emptyJoin = !!emptyJoins?.includes(relation.name);
@@ -95,6 +99,22 @@ export const refuseDeletedKey: Hook<Factory, 'mergeData'> = ({ rules }, mergeDat
     }
     mergeData.call(this, meta, entity, data, options);
   };
+
+/** In a streamed row, a nested row has passed the filters of the relation that holds it. */
+function noteJoined(
+  ledger: Ledger,
+  { visibility }: Operation,
+  owner: Entity,
+  relations: readonly Property[],
+  row: Entity,
+): void {
+  for (const relation of relations) {
+    const value: unknown = row[relation.name];
+    const items = Array.isArray(value) ? collectionOf(owner, relation)?.getItems(false) : undefined;
+    const target = Utils.isPlainObject(value) ? targetOf(owner, relation) : undefined;
+    (target ? [target] : (items ?? [])).forEach((joined) => ledger.see(visibility.via(relation), joined));
+  }
+}
 
 /** Stamps a collection that a join has filled, and makes a to-one read as null if its join found no row. */
 function noteRelation(
