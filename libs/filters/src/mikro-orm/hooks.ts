@@ -309,6 +309,7 @@ export const HOOKS = {
       ],
       executeDump: [connection.checkScript, 'The only way to send SQL without `prepareQuery`.'],
       execute: [connection.awaitParameters, 'Async. Sends nothing before it has called `prepareQuery`.'],
+      stream: [connection.awaitParametersOfStream, 'The same, as an async generator.'],
     },
   }),
 
