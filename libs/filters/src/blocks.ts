@@ -3,6 +3,7 @@ import type { EntityType, FilterDefinition } from './definition/define-filter.js
 import type { FilterName, SettableParams } from './definition/filter-names.js';
 import type { FilterRegistry } from './definition/filter-registry.js';
 import { GlobalFilterError } from './definition/global-filter.error.js';
+import { isRecord } from './definition/is-record.js';
 import { isListed } from './model/bindings.js';
 import type { Catalogue } from './model/catalogue.js';
 import { Overrides } from './scope/overrides.js';
@@ -64,10 +65,10 @@ export function overridesOfTenant(
 }
 
 export function tenantFilterOf(registry: FilterRegistry, options: TenantOptions = {}): FilterDefinition {
-  const { filter: name, ...unknown } = options;
-  if (typeof options !== 'object' || Object.keys(unknown).length > 0) {
+  if (!isRecord(options) || Object.keys(options).some((key) => key !== 'filter')) {
     throw invalid("The only option for a tenant is the name of its filter, as in { filter: 'workspace' }.");
   }
+  const { filter: name }: TenantOptions = options;
   const filter = name === undefined ? registry.tenant() : registry.get(name);
   if (!filter) {
     throw new GlobalFilterError(

@@ -1,6 +1,6 @@
 import type { FilterDefinition } from '../definition/define-filter.js';
-import type { EntityInfo } from '../model/entity-info.js';
-import type { ForeignKey } from '../model/relations.js';
+import { type EntityInfo, mayBeShared } from '../model/entity-info.js';
+import { type ForeignKey, isGeneratedPivot } from '../model/relations.js';
 import type { Site } from './placeholders.js';
 import { allOf, anyOf, type SqlModel, type Table } from './sql-text.js';
 import type { Access } from './tenant-condition.js';
@@ -25,8 +25,14 @@ export function linkPredicate(rows: Rows, pivot: EntityInfo, site: Site): string
       table,
     ),
   );
+  const { catalogue } = rows.tools;
   const writable = rows.to('write');
-  const tenants = written && writable !== rows ? rows.tools.catalogue.registry.isolating : [];
+  // A direct write to an undecorated pivot entity, such as a membership, needs no tenant unless an end may be shared.
+  const holds = (filter: FilterDefinition): boolean =>
+    !!site.ends ||
+    isGeneratedPivot(pivot.meta) ||
+    pivot.linkEnds.some(({ target }) => mayBeShared(catalogue, filter, catalogue.get(target)));
+  const tenants = written && writable !== rows ? catalogue.registry.isolating.filter(holds) : [];
   return allOf([...visible, ...tenants.map((filter) => hasOwnEnd(writable, filter, pivot, table))]);
 }
 

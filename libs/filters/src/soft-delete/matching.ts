@@ -3,6 +3,7 @@ import { GlobalFilterError } from '../definition/global-filter.error.js';
 import type { EntityInfo } from '../model/entity-info.js';
 import { keyColumns } from '../model/relations.js';
 import type { Em, Meta } from '../model/types.js';
+import { linkPredicate } from '../predicate/links.js';
 import { allOf, type Table } from '../predicate/sql-text.js';
 import { whenKnown } from '../scope/awaited.js';
 import { boundary } from './marks.js';
@@ -19,12 +20,9 @@ export function requireCondition({ meta }: EntityInfo, where: unknown, action: s
 }
 
 /** A service's `where`, under the operation's filters and among the rows that it may change. */
-export async function matching(
-  context: WriteContext,
-  { meta }: EntityInfo,
-  where: unknown,
-): Promise<Matches> {
+export async function matching(context: WriteContext, info: EntityInfo, where: unknown): Promise<Matches> {
   const { text, visibility, catalogue } = context;
+  const { meta } = info;
   // A builder would take a bare string for SQL.
   const condition = typeof where === 'string' ? { [meta.primaryKeys[0]]: where } : where;
   const { sql, params } = (context.em as Em)
@@ -39,5 +37,6 @@ export async function matching(
     allOf([
       `${text.tuple(table, keyColumns(of))} in (${keys})`,
       readsMore ? boundary(context, catalogue.get(of), table) : '',
+      linkPredicate(visibility, info, { ...table, entity: info.id, root: true, written: true }),
     ]);
 }

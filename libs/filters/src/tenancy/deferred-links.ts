@@ -29,10 +29,10 @@ export function deferLink(
   async function check(atCommit: WriteContext): Promise<void> {
     await links.find(atCommit, [target]);
     const found = links.tenantOf(atCommit, target);
-    // A shared row is a fit target only for a row that has its tenant from elsewhere.
+    // A shared row cannot be a parent, nor an end of a link whose other end may be shared too.
     const fits =
       found === NOBODY
-        ? info.filters.has(filter) && !ownership.shapeOf(info).parents.includes(key)
+        ? !ownership.isBareLink(info) && !ownership.shapeOf(info).parents.includes(key)
         : found !== undefined && (tenant === undefined || found === SHARED || found === tenant);
     if (!fits && (await isStillLinked(atCommit))) {
       throw notFound(target.meta.className, filter.name);

@@ -122,10 +122,10 @@ export class EntityStamps {
     if (inOtherTable || values.some((value) => value == null || !text.isListable(value))) {
       return;
     }
-    const isForOne = this.ownership.isForOne(context.visibility);
-    const tenant = isForOne
+    const isNamed = column && (row[column.fieldNames[0]] != null || this.ownership.mayBeShared(info));
+    const tenant = this.ownership.isForOne(context.visibility)
       ? SHARED
-      : column && row[column.fieldNames[0]] != null && check.namedTenant(checked);
+      : isNamed && check.namedTenant(checked);
     if (typeof tenant === 'string') {
       this.links.assume(context, { meta: info.meta, columns, values }, tenant);
     }
@@ -174,7 +174,9 @@ export class EntityStamps {
     const isShared = (one: Lookup): boolean =>
       this.links.tenantOf(one.context, one.target) === NOBODY && ownership.isOn(context.visibility);
     // From a shared row, a tenant may take only the links to its own rows.
-    const unlinked = links.filter(({ owner }) => lookupOf(owner).some(isShared));
+    const unlinked = links.filter(
+      ({ owner }) => lookupOf(owner).some(isShared) && !this.hasOwnedLinks(owner),
+    );
     const taken = unlinked.flatMap(({ owner, removed }) =>
       removed.flatMap((item) =>
         lookupOf(this.tools.catalogue.get(memory.metaOf(item)).filters.has(ownership.filter) ? item : owner),
@@ -188,6 +190,16 @@ export class EntityStamps {
     if (missing) {
       throw notFound(missing.target.meta.className, ownership.filter.name);
     }
+  }
+
+  /** Links with a tenant column are a tenant's even among shared rows. The delete's own condition spares the rest. */
+  private hasOwnedLinks(owner: Entity): boolean {
+    const { catalogue, memory } = this.tools;
+    return memory
+      .metaOf(owner)
+      .relations.some(
+        ({ pivotEntity }) => catalogue.find(pivotEntity)?.bindings.get(this.ownership.filter)?.property,
+      );
   }
 
   private async find(lookups: readonly Lookup[]): Promise<void> {

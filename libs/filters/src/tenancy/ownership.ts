@@ -86,6 +86,11 @@ export class Ownership {
     return readsOthers(this.filter) || this.mayBeShared(info);
   }
 
+  /** Whether this is a pivot table whose rows have no tenant but that of their ends. */
+  isBareLink(info: EntityInfo): boolean {
+    return info.linkEnds.length > 0 && !info.filters.has(this.filter);
+  }
+
   /** Throws where there is none. */
   currentId(visibility: Visibility, info: EntityInfo): unknown {
     return this.on(info, () => visibility.states.params(this.filter).tenantId);

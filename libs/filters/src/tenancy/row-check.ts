@@ -72,6 +72,20 @@ export class RowCheck {
     return this.ownership.shapeOf(checked.info).links.filter((key) => this.targetOf(checked, key) === OPAQUE);
   }
 
+  /**
+   * After `check`: a link's ends, where each may be allowed and the pair not, as two tenants of a list or two shared
+   * rows. A statement may change one end and leave the other, so only the written row shows the pair.
+   */
+  endsToJudgeTogether(rows: readonly CheckedRow[]): readonly ForeignKey[] {
+    const { ownership, context } = this;
+    const isInDoubt = (checked: CheckedRow): boolean =>
+      !ownership.isForOne(context.visibility) ||
+      this.opaqueKeys(checked).length > 0 ||
+      this.targetsOf(checked).some((target) => this.links.tenantOf(context, target) === NOBODY);
+    const ends = rows[0] && ownership.isBareLink(rows[0].info) ? ownership.shapeOf(rows[0].info).links : [];
+    return ends.length > 1 && ownership.isOn(context.visibility) && rows.some(isInDoubt) ? ends : [];
+  }
+
   /** The keys by which some of these rows point at others of them. */
   keysAmong(rows: readonly CheckedRow[]): ForeignKey[] {
     const keys = new Set(
@@ -114,7 +128,7 @@ export class RowCheck {
   }
 
   private checkLinks(
-    { info, partial }: CheckedRow,
+    { info, row, partial }: CheckedRow,
     links: readonly Link[],
     named: string | undefined,
   ): string | undefined {
@@ -143,9 +157,15 @@ export class RowCheck {
       tenant = tied && binds ? other : tenant;
       toSharedRows += Number(other === NOBODY);
     }
-    // Nor a link among shared rows, which every tenant would see.
-    const isLink = info.linkEnds.length > 0 && !info.filters.has(filter);
-    if (isLink && toSharedRows > 0 && toSharedRows === links.length && ownership.isOn(context.visibility)) {
+    // Nor a link among shared rows, which every tenant would see. A change to one end is judged once it is written.
+    const isGiven = ({ columns }: ForeignKey): boolean => columns.every((name) => row[name] !== undefined);
+    if (
+      toSharedRows > 0 &&
+      toSharedRows === links.length &&
+      ownership.isBareLink(info) &&
+      (!partial || ownership.shapeOf(info).links.every(isGiven)) &&
+      ownership.isOn(context.visibility)
+    ) {
       throw notFound(links[0].target.meta.className, filter.name);
     }
     return tenant;
@@ -187,7 +207,11 @@ export class RowCheck {
       );
     }
     const isOn = ownership.isOn(context.visibility);
-    const takesNull = partial ? ownership.mayBeShared(info) : info.bindings.get(ownership.filter)?.sharedRows;
+    // An update, and the supertype's part of a table-per-type row, do not say which subtype they are for.
+    const takesNull =
+      partial || info.meta.root.inheritanceType === 'tpt'
+        ? ownership.mayBeShared(info)
+        : info.bindings.get(ownership.filter)?.sharedRows;
     if (value == null && takesNull && !isOn) {
       return NOBODY;
     }

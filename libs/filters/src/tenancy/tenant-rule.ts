@@ -93,7 +93,11 @@ export class TenantRule implements WriteRule {
     }
     const tenants = await check.check(rows, late);
     const merged = builder?.onConflict ? await this.prepareUpsert(builder, rows, tenants) : [];
-    const opaque = [...late, ...[...rows, ...merged].flatMap((checked) => check.opaqueKeys(checked))];
+    const opaque = [
+      ...late,
+      ...[...rows, ...merged].flatMap((checked) => check.opaqueKeys(checked)),
+      ...(builder?.onConflict?.merge ? check.endsToJudgeTogether([...rows, ...merged]) : []),
+    ];
     const { parents, links } = ownership.shapeOf(info);
     if (opaque.length > 0) {
       return checkAfterwards(write, check, [...opaque, ...parents], next);
@@ -177,7 +181,8 @@ export class TenantRule implements WriteRule {
         throw check.tiedElsewhere(rows[stray]);
       }
     }
-    return opaque.length > 0 ? checkAfterwards(write, check, opaque, next) : next();
+    const late = [...opaque, ...check.endsToJudgeTogether(rows)];
+    return late.length > 0 ? checkAfterwards(write, check, late, next) : next();
   }
 
   /**
