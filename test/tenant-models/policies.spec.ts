@@ -108,7 +108,7 @@ describe('the plan for 1,000 tenants', () => {
   const shop = useShop(tenantFilter({ severalTenants: true }), behindPolicies);
   const list = Array.from({ length: 1000 }, (_, index) => `t${index}`);
 
-  it('uses the tenant index', async () => {
+  it('uses the tenant index, and does not walk the list for each row', async () => {
     await shop.inspect(
       `insert into product (id, tenant_id) select n, 't' || n / 2 from generate_series(1, 100000) n`,
     );
@@ -117,7 +117,9 @@ describe('the plan for 1,000 tenants', () => {
     await shop.filters.runAsTenants(list, async () => {
       const { em } = shop.orm;
       for (const sql of ['select * from product', em.qb(Product).getFormattedQuery()]) {
-        expect(JSON.stringify(await em.execute(`explain ${sql}`))).toMatch(/Index Scan (on|using) by_tenant/);
+        const plan = JSON.stringify(await em.execute(`explain ${sql}`));
+        expect(plan).toMatch(/Index Scan (on|using) by_tenant/);
+        expect(plan).toContain('hashed SubPlan');
       }
     });
   });

@@ -230,13 +230,19 @@ class Page {
 class HelpPage extends Page {}
 
 describe.each(POLICIES)('shared rows by decorator %s', (_, configure) => {
-  const { as, asAcme, inspect } = useModel({
+  const model = useModel({
     entities: [Word, Synonym, Page, HelpPage],
     filters: [tenantFilter()],
     configure,
     seed: `insert into word (id, tenant_id) values ('big', null), ('large', null), ('own', 'acme'), ('foreign', 'globex');
       insert into page (id, tenant_id, kind) values
         ('own', 'acme', 'page'), ('orphan', null, 'page'), ('help', null, 'help_page'), ('foreign', 'globex', 'help_page')`,
+  });
+
+  const { as, asAcme, inspect } = model;
+
+  it('leave nothing to migrate', async () => {
+    expect(await model.orm.schema.getUpdateSchemaSQL({ wrap: false })).toBe('');
   });
 
   it('are read and not written', async () => {

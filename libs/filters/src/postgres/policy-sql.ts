@@ -127,34 +127,56 @@ export class PolicySql {
    * filter is on. In `named` mode the range is whole and the arm still false: the planner then takes the policy
    * to pass every row, rather than count the statement's own tenant condition twice and choose a worse plan.
    */
-  private onColumn(table: Place, { sharedRows }: Binding, property: Property): string {
+  private onColumn(table: Place, binding: Binding, property: Property): string {
     const column = this.column(table, property.fieldNames[0]);
     // Without its length: a cast to varchar(3) would cut another tenant's id down to fit.
     const declared = property.columnTypes[0].replace(/\s*\(.*\)/, '');
     const type = TYPE_NAMES.find(([pattern]) => pattern.test(declared.toLowerCase()))?.[1] ?? declared;
-    const { reads, writes } = settingsOf(this.filter);
-    const list = `nullif(current_setting('${table.access === 'read' ? reads : writes}', true), '')`;
-    // As a subquery, the list is parsed once and not for each row.
-    const equal = this.takesLists
-      ? `${column} = any (array(select unnest(coalesce(${list}::text[], array[${this.id}]))::${type} as id))`
-      : `${column} = ${this.id}::${type}`;
-    const shared =
-      sharedRows && table.access !== 'write'
-        ? [`${column} is null and coalesce(${list}, ${this.id}) is not null`]
-        : [];
-    if (!Object.hasOwn(LEAST_VALUES, type) || table.access !== 'read') {
-      return anyOf([equal, ...shared, this.isOff]);
-    }
     const least = `'${LEAST_VALUES[type]}'::${type}`;
     const { off, named } = Mode;
-    const range = `${column} >= case ${this.mode} when '${off}' then ${least} when '${named}' then ${least} else null end`;
+    const range = Object.hasOwn(LEAST_VALUES, type)
+      ? `${column} >= case ${this.mode} when '${off}' then ${least} when '${named}' then ${least} else null end`
+      : '';
+    if (this.takesLists) {
+      return this.inList(table, binding, { column, type, range });
+    }
+    const equal = `${column} = ${this.id}::${type}`;
+    if (!range) {
+      return anyOf([equal, this.isOff]);
+    }
     const open = `case ${this.mode} when '${off}' then ${column} else null end is not null`;
     return anyOf([
       equal,
-      ...shared,
       `${range} and ${open}`,
       ...(property.nullable ? [`${column} is null and ${this.isOff}`] : []),
     ]);
+  }
+
+  /**
+   * `in (select ...)` decides: PostgreSQL hashes it, but can use no index for it. `= any` can use one, but walks the
+   * whole list for each row that it tests. So that comes second, in a condition which an index answers in full, and
+   * which is true at once for a statement with a tenant condition of its own.
+   */
+  private inList(
+    { access }: Place,
+    { sharedRows, property }: Binding,
+    { column, type, range }: Record<'column' | 'type' | 'range', string>,
+  ): string {
+    const { reads, writes } = settingsOf(this.filter);
+    const list = `nullif(current_setting('${access === 'read' ? reads : writes}', true), '')`;
+    const ids = `select unnest(coalesce(${list}::text[], array[${this.id}]))::${type} as id`;
+    const shared = `${column} is null and coalesce(${this.id}, ${list}) is not null`;
+    const allowed = anyOf([
+      `${column} in (${ids})`,
+      ...(sharedRows && access !== 'write' ? [shared] : []),
+      this.isOff,
+    ]);
+    const indexed = [
+      range,
+      ...(property?.nullable ? [`${column} is null`] : []),
+      `${column} = any (array(${ids}))`,
+    ];
+    return range && access === 'read' ? allOf([allowed, anyOf(indexed)]) : allowed;
   }
 
   private linkEnd(pivot: Meta, table: Place, end: ForeignKey): string {
