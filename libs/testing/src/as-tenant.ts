@@ -1,6 +1,6 @@
 import type { TenantId } from '../../filters/src/definition/filter-names.js';
 import type { GlobalFilters } from '../../filters/src/global-filters.service.js';
-import { isPromise } from '../../filters/src/scope/filter-states.js';
+import { isPromise } from '../../filters/src/scope/parameter-values.js';
 
 /** A function is asked when the test runs, for what a hook has yet to make. */
 type Late<Value> = Value | (() => Value);

@@ -16,13 +16,10 @@ export async function* scopedStream<Row>(
   { scopes, operations, sweeper }: StreamTools,
   begin: () => Operation,
   rows: AsyncIterator<Row>,
-  { sweeps = true, awaitsParameters = false } = {},
+  { sweeps = true } = {},
 ): AsyncGenerator<Row> {
   const operation = begin();
-  // Rows that cannot wait for the parameters which they need have to find all of them known.
-  await operations.start(operation, () =>
-    operation.visibility.whenAllKnown(awaitsParameters ? [] : undefined),
-  );
+  await operations.start(operation, () => Promise.resolve());
   const { em, reading } = operation;
   const stream: Reading['stream'] = {};
   Object.assign(reading ?? {}, { stream });

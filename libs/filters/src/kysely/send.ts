@@ -61,7 +61,7 @@ export function stream(
     const chunks =
       writes.length > 0
         ? [await send(plan, route, options)]
-        : route.executor.stream(bound(parts, compiled), chunkSize, options);
+        : route.executor.stream(await whenKnown(() => bound(parts, compiled)), chunkSize, options);
     for await (const chunk of chunks) {
       // One at a time, so that a change of scope is noticed before the next row.
       yield* chunk.rows.map((row) => ({ ...chunk, rows: [row] }));

@@ -6,7 +6,7 @@ import { mayBeShared } from '../model/entity-info.js';
 import type { Meta } from '../model/types.js';
 import type { SqlText } from '../predicate/sql-text.js';
 import { converterOf, tenantColumnsOf } from '../predicate/tenant-column.js';
-import { PolicySql } from './policy-sql.js';
+import { type PolicyForm, PolicySql } from './policy-sql.js';
 import { identifierOf } from './settings.js';
 
 /** No filter's policy has this name: theirs end in `_only`. */
@@ -24,16 +24,12 @@ export interface Policy {
 }
 
 /** The policies of each table that holds tenants' rows. */
-export function derivePolicies(
-  catalogue: Catalogue,
-  text: SqlText,
-  typesByTable = false,
-): Map<Meta, Policy[]> {
+export function derivePolicies(catalogue: Catalogue, text: SqlText, form?: PolicyForm): Map<Meta, Policy[]> {
   const filters = catalogue.registry.isolating;
   checkFilters(catalogue, filters);
   const writers = filters.map((filter) => ({
     filter,
-    sql: new PolicySql(catalogue, text, filter, typesByTable),
+    sql: new PolicySql(catalogue, text, filter, form),
   }));
   const tables = new Map<Meta, Policy[]>();
   for (const info of catalogue.entities.filter(({ meta }) => ownsTable(meta))) {

@@ -5,6 +5,7 @@ import { connectionsOf } from '../mikro-orm/listeners.js';
 import type { Parts } from '../mikro-orm/parts.js';
 import type { Meta } from '../model/types.js';
 import { derivePolicies, type Policy } from './policies.js';
+import { STORED_FORMS } from './policy-sql.js';
 import { Mode, settingsOf } from './settings.js';
 
 export interface PolicyFault {
@@ -101,7 +102,7 @@ async function findRoleFault(parts: PolicyParts, connection: Connection): Promis
 async function findTableFaults(parts: PolicyParts, connection: Connection): Promise<PolicyFault[]> {
   const { catalogue, text } = parts;
   const expected = [...derivePolicies(catalogue, text)];
-  const alsoAccepted = derivePolicies(catalogue, text, true);
+  const alsoAccepted = STORED_FORMS.map((form) => derivePolicies(catalogue, text, form));
   const nameOf = (meta: Meta): string => text.tableName(meta, undefined);
   // An entity with a wildcard schema has a table in each schema that has its name.
   const places = expected.map(([meta], index) => {
@@ -144,7 +145,8 @@ async function findTableFaults(parts: PolicyParts, connection: Connection): Prom
       const table = { ...row, policies: JSON.parse(row.policies) as TableRow['policies'] };
       const missing = policies.filter(
         (policy, position) =>
-          !isIn(table, policy) && !isIn(table, alsoAccepted.get(meta)?.[position] ?? policy),
+          !isIn(table, policy) &&
+          !alsoAccepted.some((stored) => isIn(table, stored.get(meta)?.[position] ?? policy)),
       );
       return table.forced && missing.length === 0 ? [] : [describe(table, missing)];
     });

@@ -28,6 +28,19 @@ const LEAST_VALUES: Readonly<Record<string, string>> = {
   bigint: '-9223372036854775808',
 };
 
+/** How a policy that is stored in a database may differ from today's, and still hold. */
+export interface PolicyForm {
+  /** It lets PostgreSQL read all of a parent's table, in place of one row for each child. */
+  readonly mayScanParent?: boolean;
+  /** It names a link's type by its table, where the relation has a `discriminatorMap`. */
+  readonly typesByTable?: boolean;
+}
+
+export const STORED_FORMS: readonly PolicyForm[] = [
+  { mayScanParent: true },
+  { mayScanParent: true, typesByTable: true },
+];
+
 /** A table in a policy, and what is asked of its rows. The policy's own table has depth 0. */
 interface Place extends Table {
   readonly access: Access;
@@ -48,8 +61,7 @@ export class PolicySql {
     private readonly catalogue: Catalogue,
     private readonly text: SqlText,
     private readonly filter: FilterDefinition,
-    /** Stored policies may name a link's type by its table, where the relation has a `discriminatorMap`. */
-    private readonly typesByTable = false,
+    private readonly form: PolicyForm = {},
   ) {
     const { id, mode } = settingsOf(filter);
     // After a transaction, a local setting reads '' rather than null.
@@ -182,7 +194,7 @@ export class PolicySql {
   private linkEnd(pivot: Meta, table: Place, end: ForeignKey): string {
     const { discriminator } = end;
     const reached = this.reaches(pivot, table, end);
-    const types = Object.entries((this.typesByTable && pivot.polymorphicDiscriminatorMap) || {});
+    const types = Object.entries((this.form.typesByTable && pivot.polymorphicDiscriminatorMap) || {});
     const value = types.find(([, entityClass]) => entityClass === end.target.class)?.[0];
     const typed = discriminator && {
       discriminator: { ...discriminator, value: value ?? discriminator.value },
@@ -210,7 +222,9 @@ export class PolicySql {
     const target = this.catalogue.get(key.target);
     const own = table.access === 'read' ? '' : this.acrossSubtypes(this.catalogue.wholeTableOf(target), to);
     const from = `${text.tableName(key.target, undefined)} as ${text.quote(to.alias)}`;
-    return `exists (select 1 from ${from} where ${allOf([text.joins(table, key, to), own])})`;
+    // Without the offset, PostgreSQL may hash every visible parent for the sake of one page of children.
+    const offset = this.form.mayScanParent ? '' : ' offset 0';
+    return `exists (select 1 from ${from} where ${allOf([text.joins(table, key, to), own])}${offset})`;
   }
 
   private column(table: Place, name: string): string {

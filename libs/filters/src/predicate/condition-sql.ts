@@ -3,7 +3,7 @@ import { GlobalFilterError } from '../definition/global-filter.error.js';
 import { isColumn } from '../model/bindings.js';
 import { keyColumns, tableHolding } from '../model/relations.js';
 import type { Meta, Property } from '../model/types.js';
-import { isPromise } from '../scope/filter-states.js';
+import { isPromise } from '../scope/parameter-values.js';
 import { cached } from '../support/cached.js';
 import type { SqlText, Table } from './sql-text.js';
 

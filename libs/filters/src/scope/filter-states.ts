@@ -11,8 +11,6 @@ import { cls, clsSize, type ScopeStore } from './scope-store.js';
 import { type Dispatch, isPastGuards, type Layer, type Level } from './scope.js';
 import { requireTenantId, requireTenantIds, TenantList } from './tenant-id.js';
 
-export { isPromise };
-
 const NONE: readonly string[] = [];
 
 export interface Decision {

@@ -3,7 +3,7 @@ import type { FilterContext } from '../definition/define-filter.js';
 import type { TenantId } from '../definition/filter-names.js';
 import { GlobalFilterError } from '../definition/global-filter.error.js';
 import { Pending } from '../scope/awaited.js';
-import { isPromise } from '../scope/filter-states.js';
+import { isPromise } from '../scope/parameter-values.js';
 import { clsSize } from '../scope/scope-store.js';
 import { isPastGuards, type Dispatch } from '../scope/scope.js';
 import { onlyReads, type TenantResolver, type Trust } from './resolvers.js';

@@ -72,7 +72,6 @@ export const streamInScope: EntityManagerHook = (parts, stream) =>
     const rows = stream.apply(this, args) as AsyncIterator<unknown>;
     return scopedStream(parts, () => begin(parts, this, args[1], startReading()), rows, {
       sweeps: false,
-      awaitsParameters: true,
     });
   };
 

@@ -51,7 +51,7 @@ export const streamRowsInScope: Hook<Builder, 'stream'> = (parts, stream) =>
     const hydrates = !options?.rawResults && options?.mapResults !== false;
     const start = (): Operation =>
       operationOf(parts.operations, this, hydrates ? startReading(readsOnlyTables(this)) : undefined);
-    return scopedStream(parts, start, stream.call(this, options), { awaitsParameters: true });
+    return scopedStream(parts, start, stream.call(this, options));
   };
 
 function operationOf(operations: Operations, builder: Builder, reading: Reading | undefined): Operation {
