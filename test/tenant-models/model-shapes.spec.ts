@@ -116,6 +116,11 @@ describe("a tenant filter whose own condition shows other tenants' public rows",
     expect(await filters.runAsTenants([], () => orm.em.findAll(Team))).toEqual([]);
   });
 
+  it("clears its own row's links, and not a public row's", async () => {
+    await asAcme((em) => clear(em, 'public').then(() => clear(em, 'own')));
+    expect(await inspect(LIVE)).toEqual(['foreign', 'public', 'shared']);
+  });
+
   it('leaves an undecorated membership to be written without a tenant', async () => {
     expect(await model.orm.em.fork().nativeDelete(Membership, { team: 'foreign' })).toBe(1);
   });

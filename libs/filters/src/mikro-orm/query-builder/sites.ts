@@ -170,7 +170,8 @@ function site(
     alias,
     root,
     schema: schemaAround(builder, info, table) ?? builder.em?.schema,
-    ends: ends.length > 0 ? ends : undefined,
+    // An empty list still says that the statement changes a collection's links.
+    ends: ends.length > 0 || (hasEnds && parts.operations.current()?.links) ? ends : undefined,
     written: written || undefined,
   };
 }
