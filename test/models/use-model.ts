@@ -18,6 +18,7 @@ interface Model {
   /** Plain SQL, run before each test in a database whose tables are empty. */
   seed: string;
   config?: Options;
+  onBypass?: Parameters<typeof attachGlobalFilters>[1]['onBypass'];
   /** Such as `behindPolicies`. */
   configure?: Configure;
   /** Schemas that get a copy of the wildcard entities' tables. */
@@ -30,7 +31,15 @@ const EMPTY_ALL_TABLES = `do $$ begin execute (
 ); end $$`;
 
 /** Gives the enclosing suite an attached ORM on a database of its own. */
-export function useModel({ entities, filters: given, seed, config, configure, schemas = [] }: Model) {
+export function useModel({
+  entities,
+  filters: given,
+  seed,
+  config,
+  configure,
+  onBypass,
+  schemas = [],
+}: Model) {
   const definitions = [...(given ?? [tenantFilter(), softDeleteFilter()])];
   let database: Awaited<ReturnType<typeof createDatabase>>;
   let client: pg.Client;
@@ -45,7 +54,7 @@ export function useModel({ entities, filters: given, seed, config, configure, sc
     orm = await MikroORM.init((await configure?.(options, definitions)) ?? options);
     filters = attachGlobalFilters(orm, {
       filters: definitions,
-      onBypass: () => undefined,
+      onBypass: onBypass ?? (() => undefined),
     });
     await orm.schema.create();
     for (const schema of schemas) await orm.schema.update({ schema });

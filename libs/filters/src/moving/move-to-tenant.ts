@@ -6,8 +6,11 @@ import { matching, requireCondition } from '../soft-delete/matching.js';
 import type { Em } from '../model/types.js';
 import { storedTenant, tenantText } from '../predicate/tenant-column.js';
 import { Ownership } from '../tenancy/ownership.js';
+import { sqlState } from '../writes/refusals.js';
 import { WriteContext, type WriteTools } from '../writes/write-context.js';
-import { Move } from './move.js';
+import { misfit, Move } from './move.js';
+
+const INTEGRITY_VIOLATION = '23';
 
 export interface MoveOptions {
   /** Null adopts rows that have no tenant. */
@@ -20,6 +23,8 @@ export interface MoveOptions {
   /** A fork of your own, for its transaction and identity map. Default: the request's EntityManager. */
   readonly em?: Pick<EntityManager, 'getContext'>;
 }
+
+const OPTIONS = ['from', 'to', 'reason', 'filter', 'em'];
 
 type InBlock = (work: () => Promise<number>) => Promise<number>;
 
@@ -44,6 +49,11 @@ export function moveToTenant(
     });
   }
   requireCondition(info, where, 'Moving');
+  const unknown = Object.keys(options).filter((name) => !OPTIONS.includes(name));
+  if (unknown.length > 0) {
+    const message = `moveToTenant() takes ${OPTIONS.join(', ')}, not ${unknown.join(', ')}.`;
+    throw new GlobalFilterError('INVALID_PARAMETER', message);
+  }
   const asText = (id: TenantId): string => tenantText(storedTenant(id, column, text.platform), column);
   const isGiven = (id: unknown): boolean => id !== undefined && id !== '';
   if (!isGiven(options.from) || !isGiven(options.to ?? undefined)) {
@@ -74,9 +84,15 @@ export function moveToTenant(
       const context = new WriteContext(tools, operation, { ctx: em.getTransactionContext<unknown>() });
       return operations.start(operation, async () => {
         const matches = await matching(context, info, where);
-        return context.atomically(() =>
-          new Move(context, new Ownership(tools, filter), ends).run(info, matches),
-        );
+        const move = new Move(context, new Ownership(tools, filter), ends);
+        const asConflict = (error: unknown): never => {
+          const { constraint } = error as { constraint?: string };
+          throw String(sqlState(error)).startsWith(INTEGRITY_VIOLATION)
+            ? misfit(className, `The move would break '${constraint}'.`)
+            : error;
+        };
+        // Inside, so that a savepoint is rolled back. Outside, because a deferred constraint fails at the commit.
+        return context.atomically(() => move.run(info, matches).catch(asConflict)).catch(asConflict);
       });
     });
   };

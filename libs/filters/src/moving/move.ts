@@ -11,11 +11,9 @@ import { boundary } from '../soft-delete/marks.js';
 import { lockReached, walk } from '../soft-delete/reach.js';
 import { RowSet } from '../soft-delete/row-set.js';
 import { lockRows } from '../soft-delete/restore.js';
-import { type Ownership, SHARED } from '../tenancy/ownership.js';
-import { conflict, sqlState } from '../writes/refusals.js';
+import { Ownership, SHARED } from '../tenancy/ownership.js';
+import { conflict } from '../writes/refusals.js';
 import type { WriteContext } from '../writes/write-context.js';
-
-const INTEGRITY_VIOLATION = '23';
 
 /** The two tenants as the database prints them, and the new one as the application names it. */
 interface Ends {
@@ -54,7 +52,9 @@ export class Move {
     });
     if (start.rows.length > 0) {
       await this.refuseCrossingLinks(meta.className);
-      await this.update(meta.className);
+      await this.refuseForeignTenant(meta.className);
+      await this.update();
+      this.updateLoaded();
     }
     return start.rows.length;
   }
@@ -110,6 +110,10 @@ export class Move {
     return allOf([isElsewhere, this.has(info.meta) ? `not (${this.isMoved(info, row)})` : '']);
   }
 
+  private stored(column: Property): unknown {
+    return storedTenant(this.ends.id, column, this.context.text.platform);
+  }
+
   private has(meta: Meta): boolean {
     return this.moved.keysIn(meta).length > 0;
   }
@@ -119,11 +123,10 @@ export class Move {
   }
 
   /** In one statement, so that a foreign key which has the tenant in it is checked when both its ends have moved. */
-  private async update(name: string): Promise<void> {
+  private async update(): Promise<void> {
     const { context, ownership, moved } = this;
-    const { text, memory } = context;
+    const { text } = context;
     const row = context.table('moved');
-    const stored = (column: Property): unknown => storedTenant(this.ends.id, column, text.platform);
     const updates = moved.byRoot.flatMap(([root]) => {
       const owners = familyOf(root).flatMap((type) => {
         const column = type.bindings.get(ownership.filter)?.property;
@@ -136,26 +139,46 @@ export class Move {
             holder.root.inheritanceType === 'sti'
               ? anyOf(same.map(({ type }) => isA(text, holder, row, type)))
               : 'true';
-          return `${text.quote(column)} = case when ${isOwn} then ${text.literal(textOf(stored(same[0].column)))} else ${text.column(row, column)} end`;
+          return `${text.quote(column)} = case when ${isOwn} then ${text.literal(textOf(this.stored(same[0].column)))} else ${text.column(row, column)} end`;
         });
         const where = this.isMoved(context.catalogue.get(holder), row);
         return `update ${text.tableName(holder, row.schema)} as moved set ${set.join(', ')} where ${where}`;
       });
     });
-    try {
-      await context.query(
-        `with ${updates.map((sql, index) => `_moved${index} as (${sql})`).join(', ')} select 1`,
-      );
-    } catch (error) {
-      const { constraint } = error as { constraint?: string };
-      throw String(sqlState(error)).startsWith(INTEGRITY_VIOLATION)
-        ? conflict(
-            name,
-            `The ${name} does not fit into that tenant.`,
-            `The move would break '${constraint}'.`,
-          )
-        : error;
+    await context.query(
+      `with ${updates.map((sql, index) => `_moved${index} as (${sql})`).join(', ')} select 1`,
+    );
+  }
+
+  /** Where the tenant is a row, such as a workspace, it must belong to the same organisation as the moved rows. */
+  private async refuseForeignTenant(name: string): Promise<void> {
+    const { context, ownership, moved } = this;
+    const { text, catalogue } = context;
+    const [row, tenant] = [context.table('moved'), context.table('tenant')];
+    const others = catalogue.registry.isolating.filter((filter) => filter !== ownership.filter);
+    for (const other of others.map((filter) => new Ownership(context, filter))) {
+      for (const info of moved.byRoot.flatMap(([root]) => familyOf(root))) {
+        const column = info.bindings.get(ownership.filter)?.property;
+        const key = other.linksOf(info).find(({ property }) => property.name === column?.name);
+        if (!key || !info.bindings.has(other.filter) || !hasTable(info)) {
+          continue;
+        }
+        const where = allOf([
+          this.isMoved(info, row),
+          `${text.column(tenant, key.targetColumns[0])} = ${text.literal(textOf(this.stored(key.property)))}`,
+          `${other.sql(catalogue.get(key.target), tenant)} not in (${other.sql(info, row)}, ${text.literal(SHARED)})`,
+        ]);
+        const from = `${text.tableName(info.meta, row.schema)} as moved, ${text.tableName(key.target, row.schema)} as tenant`;
+        if ((await context.probe(`select 1 from ${from} where ${where} limit 1`)).rows?.length) {
+          throw misfit(name, `The ${key.target.className} has another '${other.filter.name}'.`);
+        }
+      }
     }
+  }
+
+  private updateLoaded(): void {
+    const { context, ownership, moved } = this;
+    const { memory } = context;
     for (const [{ meta }, keys] of moved.byRoot) {
       for (const key of memory.holdsAny(context.em, meta) ? keys : []) {
         const entity = memory.find(context, meta, keyColumns(meta), key);
@@ -165,7 +188,7 @@ export class Move {
           memory.distrust(entity);
         }
         if (entity && column && !column.primary && memory.isLoaded(entity)) {
-          memory.setStored(context, entity, column, stored(column));
+          memory.setStored(context, entity, column, this.stored(column));
         }
       }
     }
@@ -173,6 +196,10 @@ export class Move {
       memory.noteRollback(context.em);
     }
   }
+}
+
+export function misfit(name: string, cause: string): Error {
+  return conflict(name, `The ${name} does not fit into that tenant.`, cause);
 }
 
 function hasTable({ meta }: EntityInfo): boolean {
