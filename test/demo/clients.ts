@@ -1,4 +1,5 @@
 import request from 'supertest';
+import { builtInTags } from '../../apps/demo/src/seed/sample-data.js';
 import { query, useDemo } from './support.js';
 
 export interface Row {
@@ -30,8 +31,10 @@ export function useClients() {
       create('/projects', { name: `Project ${String(++counter)}`, ...fields });
     const newTask = async (fields: Record<string, unknown> = {}) =>
       create('/tasks', { name: 'Task', ...fields, project: fields.project ?? (await newProject()).id });
-    const tagIds = async () => (await read<{ items: Row[] }>('/tags')).items.map(({ id }) => id);
-    return { send, read, create, newProject, newTask, tagIds };
+    const tags = async () => (await read<{ items: Row[] }>('/tags')).items;
+    const tagIds = async () =>
+      (await tags()).filter(({ name }) => !builtInTags.includes(name)).map(({ id }) => id);
+    return { send, read, create, newProject, newTask, tags, tagIds };
   }
 
   const sql = (text: string) => query(demo.superuserUrl, text);

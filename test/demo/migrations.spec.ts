@@ -56,6 +56,7 @@ describe('the migrations', () => {
   });
 
   it('can be undone and run again', async () => {
+    await orm.em.execute(`insert into tag (name) values ('built in')`);
     await orm.migrator.down({ to: 0 });
     const tables = await orm.em.execute(`select tablename from pg_tables where schemaname = 'public'`);
     expect(tables).toEqual([{ tablename: 'mikro_orm_migrations' }]);
@@ -66,7 +67,7 @@ describe('the migrations', () => {
 });
 
 describe('the schema', () => {
-  it('requires a tenant, and leads an index with it, in every table that has one', async () => {
+  it('leads an index with the tenant in every table that has one, and requires it of all but tags', async () => {
     const columns = await orm.em.execute(`
       select attrelid::regclass::text as table, attnotnull as required,
         exists (select from pg_index where indrelid = attrelid and indkey[0] = attnum and indpred is null) as indexed
@@ -74,7 +75,11 @@ describe('the schema', () => {
       where attname = 'organisation_id' and relkind = 'r' order by 1`);
 
     expect(columns).toEqual(
-      ['account', 'project', 'tag', 'task'].map((table) => ({ table, required: true, indexed: true })),
+      ['account', 'project', 'tag', 'task'].map((table) => ({
+        table,
+        required: table !== 'tag',
+        indexed: true,
+      })),
     );
   });
 
@@ -87,6 +92,16 @@ describe('the schema', () => {
     await addWebsite('globex');
     await orm.em.execute(`update project set deleted_at = now() where organisation_id = 'acme'`);
     await addWebsite('acme');
+  });
+
+  it("keeps built-in names unique, and does not share a destroyed organisation's tags", async () => {
+    await seed();
+    await orm.em.execute(`insert into tag (organisation_id, name) values (null, 'bug'), ('globex', 'bug')`);
+
+    await expect(orm.em.execute(`insert into tag (name) values ('bug')`)).rejects.toThrow('duplicate key');
+    await expect(orm.em.execute(`delete from organisation where id = 'globex'`)).rejects.toThrow(
+      'foreign key',
+    );
   });
 
   it('cascades from a project to its tasks and their comments', async () => {

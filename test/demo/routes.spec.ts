@@ -51,8 +51,8 @@ describe('lists', () => {
     ['member@acme', '/projects', ['Website']],
     ['member@acme', '/projects/archived', ['Print catalogue']],
     ['member@globex', '/projects/archived', []],
-    ['member@acme', '/tags', ['design', 'urgent']],
-    ['member@globex', '/tags', ['billing', 'urgent']],
+    ['member@acme', '/tags', ['bug', 'design', 'question', 'urgent']],
+    ['member@globex', '/tags', ['billing', 'bug', 'question', 'urgent']],
   ])('%s reads %s', async (account, path, names) => {
     expect(namesOf(await list(account, path))).toEqual(names);
   });

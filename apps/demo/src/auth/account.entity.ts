@@ -1,4 +1,5 @@
-import { Entity, Enum, Property, Unique } from '@mikro-orm/decorators/legacy';
+import { Entity, Enum, Index, Property, Unique } from '@mikro-orm/decorators/legacy';
+import { GlobalFilter } from 'nestjs-mikro-orm-filters';
 import { OrganisationOwned } from '../organisations/organisation-owned.entity.js';
 
 /** An admin runs one organisation; an operator runs the service that hosts them all. */
@@ -6,7 +7,10 @@ const roles = ['member', 'admin', 'operator'] as const;
 export type Role = (typeof roles)[number];
 
 @Entity()
-@Unique({ properties: ['organisation', 'email'] })
+@GlobalFilter('softDelete')
+// Partial, so that a deleted account frees its address.
+@Unique({ properties: ['organisation', 'email'], where: { deletedAt: null } })
+@Index({ properties: ['organisation', 'deletedAt'] })
 export class Account extends OrganisationOwned {
   @Property({ type: 'text' })
   email!: string;
@@ -16,4 +20,7 @@ export class Account extends OrganisationOwned {
 
   @Enum({ items: [...roles] })
   role!: Role;
+
+  @Property({ type: 'datetime', nullable: true })
+  deletedAt: Date | null = null;
 }

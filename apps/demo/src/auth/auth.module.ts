@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { Module } from '@nestjs/common';
 import { APP_GUARD } from '@nestjs/core';
 import { JwtModule, type JwtModuleOptions } from '@nestjs/jwt';
+import { AccountsController } from './accounts.controller.js';
 import { AuthController } from './auth.controller.js';
 import { JwtGuard } from './jwt.guard.js';
 
@@ -14,7 +15,7 @@ function jwtOptions(): JwtModuleOptions {
 
 @Module({
   imports: [JwtModule.registerAsync({ useFactory: jwtOptions })],
-  controllers: [AuthController],
+  controllers: [AuthController, AccountsController],
   providers: [{ provide: APP_GUARD, useClass: JwtGuard }],
 })
 export class AuthModule {}

@@ -28,6 +28,7 @@ export class Project extends OrganisationOwned {
   @Property({ type: 'datetime', nullable: true })
   deletedAt: Date | null = null;
 
-  @ManyToOne(() => Account, { ref: true, nullable: true })
+  // The trash asks for deleted rows only, which would hide every live account here.
+  @ManyToOne(() => Account, { ref: true, nullable: true, filters: { softDelete: false } })
   deletedBy: Ref<Account> | null = null;
 }

@@ -24,6 +24,8 @@ export interface SampleOrganisation {
 
 const deletedAt = new Date('2025-01-15T09:00:00Z');
 
+export const builtInTags = ['bug', 'question'];
+
 export const sampleOrganisations: SampleOrganisation[] = [
   {
     id: 'acme',

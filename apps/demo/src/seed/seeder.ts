@@ -8,7 +8,7 @@ import { Project } from '../projects/project.entity.js';
 import { Comment } from '../tasks/comment.entity.js';
 import { Tag } from '../tasks/tag.entity.js';
 import { Task } from '../tasks/task.entity.js';
-import { SAMPLE_PASSWORD, type SampleOrganisation, sampleOrganisations } from './sample-data.js';
+import { builtInTags, SAMPLE_PASSWORD, type SampleOrganisation, sampleOrganisations } from './sample-data.js';
 
 @Injectable()
 export class Seeder {
@@ -17,8 +17,15 @@ export class Seeder {
     private readonly filters: GlobalFilters,
   ) {}
 
-  /** Adds the sample organisations that are missing, and leaves the others as they are. */
+  /** Adds the built-in tags and the sample organisations that are missing, and leaves the others as they are. */
   async seed(): Promise<void> {
+    await this.filters.runAcrossTenants('seed the built-in tags', async () => {
+      const existing = await this.em.find(Tag, { organisation: null });
+      const missing = builtInTags.filter((name) => !existing.some((tag) => tag.name === name));
+      for (const name of missing) this.em.create(Tag, { name, organisation: null });
+      await this.em.flush();
+    });
+
     for (const sample of sampleOrganisations) {
       // Outside a request there is no token, so the block names its tenant.
       await this.filters.runAsTenant(sample.id, async () => {

@@ -19,7 +19,8 @@ export class Comment {
   @ManyToOne(() => Task, { ref: true, deleteRule: 'cascade' })
   task!: Ref<Task>;
 
-  @ManyToOne(() => Account, { ref: true })
+  /** A comment still shows its author once that account is deleted. */
+  @ManyToOne(() => Account, { ref: true, filters: { softDelete: false } })
   author!: Ref<Account>;
 
   @Property({ type: 'datetime', defaultRaw: 'now()' })

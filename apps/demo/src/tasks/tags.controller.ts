@@ -12,7 +12,7 @@ export class TagsController {
   constructor(private readonly em: EntityManager) {}
 
   @Get()
-  @ApiOperation({ summary: "The organisation's tags" })
+  @ApiOperation({ summary: "The organisation's tags, and the built-in ones" })
   list(@ListQuery(tagQuery) tags: Specification<Tag>): Promise<Page<TagDto>> {
     return tags.project(TagDto).page(this.em);
   }

@@ -35,6 +35,8 @@ export class TagDto extends ResponseDto(Tag) {}
 export class CommentDto extends ResponseDto(Comment) {}
 export class AuthorDto extends ResponseDto(Account) {}
 
+export class CommentDetailDto extends ResponseDto(Comment, { nested: { author: () => AuthorDto } }) {}
+
 export class TaskDetailDto extends ResponseDto(Task, {
   include: ['id', 'organisation', 'name', 'status', 'isPrivate', 'createdAt'],
   nested: {

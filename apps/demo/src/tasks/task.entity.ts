@@ -40,7 +40,7 @@ export class Task extends OrganisationOwned {
   @ManyToOne(() => Project, { ref: true, deleteRule: 'cascade' })
   project!: Ref<Project>;
 
-  @ManyToOne(() => Account, { ref: true })
+  @ManyToOne(() => Account, { ref: true, filters: { softDelete: false } })
   author!: Ref<Account>;
 
   @ManyToMany(() => Tag, undefined, { orderBy: { name: 'asc' } })
@@ -55,7 +55,7 @@ export class Task extends OrganisationOwned {
   @Property({ type: 'datetime', nullable: true })
   deletedAt: Date | null = null;
 
-  @ManyToOne(() => Account, { ref: true, nullable: true })
+  @ManyToOne(() => Account, { ref: true, nullable: true, filters: { softDelete: false } })
   deletedBy: Ref<Account> | null = null;
 
   moveTo(status: TaskStatus): void {

@@ -8,6 +8,7 @@ import { IdParam } from '../http/validation.js';
 import { Project } from '../projects/project.entity.js';
 import { Comment } from './comment.entity.js';
 import {
+  CommentDetailDto,
   CommentDto,
   CreateCommentDto,
   CreateTaskDto,
@@ -81,6 +82,14 @@ export class TasksController {
   @ApiOperation({ summary: 'Move a task to the trash with its comments' })
   async delete(@IdParam() id: number): Promise<void> {
     await this.em.remove(await this.em.findOneOrFail(Task, id)).flush();
+  }
+
+  @Get(':id/comments')
+  @ApiOperation({ summary: "A task's comments with their authors, deleted accounts included" })
+  @ApiOkResponse({ type: [CommentDetailDto] })
+  async comments(@IdParam() id: number): Promise<CommentDetailDto[]> {
+    const task = await this.em.findOneOrFail(Task, id, { populate: ['comments.author'] });
+    return task.comments.map((comment) => CommentDetailDto.from(comment));
   }
 
   @Post(':id/comments')
