@@ -6,6 +6,7 @@ declare module 'nestjs-mikro-orm-filters' {
   interface GlobalFilterParams {
     ownNotes: { userId: number };
     published: Record<string, never>;
+    workspace: { tenantId: string };
   }
 }
 
