@@ -196,7 +196,7 @@ it.each([
   await as('globex', cause);
   await settled();
 
-  expect(visible.sort()).toEqual(['#cause', 'billing', 'urgent']);
+  expect(visible.sort()).toEqual(['#cause', 'billing', 'bug', 'question', 'urgent']);
   expect(await stored()).toEqual(['#cause', '#effect']);
   expect(logged).toEqual([
     expect.stringContaining('Error: sync failure'),

@@ -151,7 +151,7 @@ describe('bad input', () => {
         Object.keys(methods).map((method) => ({ path, method: method as Method })),
       );
 
-    expect(routes).toHaveLength(11);
+    expect(routes).toHaveLength(13);
     for (const { path, method } of routes) {
       for (const id of ['first', '0', '-1', '1.5', '1e3', '2147483648', '9'.repeat(400), '%00']) {
         const { status } = await admin.send(method, path.replace('{id}', id), { body: 'Valid' });
