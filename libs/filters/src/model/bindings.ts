@@ -133,6 +133,15 @@ function withSharedRows(binding: Binding): Binding {
       "`sharedRows` is for a tenant filter on a nullable column. A `through` entity shares its parent's.";
     throw mistake('INVALID_CONFIGURATION', meta, filter, fault);
   }
+  // MikroORM's default for a nullable key is `set null`.
+  if (
+    holdsForeignKey(property) &&
+    property.createForeignKeyConstraint &&
+    (property.deleteRule ?? 'set null').startsWith('set ')
+  ) {
+    const fault = `deleting a tenant would empty '${property.name}', and so share its rows with all others. Give it deleteRule: 'no action' or 'cascade'.`;
+    throw mistake('INVALID_CONFIGURATION', meta, filter, fault);
+  }
   return { ...binding, sharedRows: true };
 }
 

@@ -1,7 +1,7 @@
 import { Migration } from '@mikro-orm/migrations';
 
-export class Migration20261224054710_ShareTagsAndDeleteAccounts extends Migration {
-  override name = 'Migration20261224054710_ShareTagsAndDeleteAccounts';
+export class Migration20261224055030_ShareTagsAndDeleteAccounts extends Migration {
+  override name = 'Migration20261224055030_ShareTagsAndDeleteAccounts';
 
   override up(): void | Promise<void> {
     this.addSql(`drop policy "global_filters_tenant_only" on "account";`);
@@ -11,6 +11,10 @@ export class Migration20261224054710_ShareTagsAndDeleteAccounts extends Migratio
     this.addSql(`drop policy "global_filters_tenant_only" on "tag";`);
 
     this.addSql(`drop policy "global_filters_tenant_only" on "task";`);
+
+    this.addSql(`drop policy "global_filters_tenant_only" on "comment";`);
+
+    this.addSql(`drop policy "global_filters_tenant_only" on "task_tags";`);
 
     this.addSql(`alter table "account" drop constraint "account_organisation_id_email_unique";`);
     this.addSql(`alter table "account" add "deleted_at" timestamptz null;`);
@@ -50,18 +54,27 @@ export class Migration20261224054710_ShareTagsAndDeleteAccounts extends Migratio
     );
 
     this.addSql(
-      `create policy "global_filters_tenant_insert_only" on "task_tags" as restrictive for insert with check ((current_setting('global_filters.tenant_mode', true) = 'off' or exists (select 1 from "task" as "_gf0" where "_gf0"."id" = "task_tags"."task_id" and ("_gf0"."organisation_id" in (select unnest(coalesce(nullif(current_setting('global_filters.tenant_writes', true), '')::text[], array[nullif(current_setting('global_filters.tenant_id', true), '')]))::text as id) or current_setting('global_filters.tenant_mode', true) = 'off')) and exists (select 1 from "tag" as "_gf0" where "_gf0"."id" = "task_tags"."tag_id" and ("_gf0"."organisation_id" in (select unnest(coalesce(nullif(current_setting('global_filters.tenant_writes', true), '')::text[], array[nullif(current_setting('global_filters.tenant_id', true), '')]))::text as id) or "_gf0"."organisation_id" is null and coalesce(nullif(current_setting('global_filters.tenant_id', true), ''), nullif(current_setting('global_filters.tenant_writes', true), '')) is not null or current_setting('global_filters.tenant_mode', true) = 'off')) and (exists (select 1 from "task" as "_gf0" where "_gf0"."id" = "task_tags"."task_id" and ("_gf0"."organisation_id" in (select unnest(coalesce(nullif(current_setting('global_filters.tenant_writes', true), '')::text[], array[nullif(current_setting('global_filters.tenant_id', true), '')]))::text as id) or current_setting('global_filters.tenant_mode', true) = 'off')) or exists (select 1 from "tag" as "_gf0" where "_gf0"."id" = "task_tags"."tag_id" and ("_gf0"."organisation_id" in (select unnest(coalesce(nullif(current_setting('global_filters.tenant_writes', true), '')::text[], array[nullif(current_setting('global_filters.tenant_id', true), '')]))::text as id) or current_setting('global_filters.tenant_mode', true) = 'off')))));`,
+      `create policy "global_filters_tenant_only" on "comment" as restrictive using ((current_setting('global_filters.tenant_mode', true) = 'off' or exists (select 1 from "task" as "_gf0" where "_gf0"."id" = "comment"."task_id" offset 0)));`,
+    );
+
+    this.addSql(
+      `create policy "global_filters_tenant_insert_only" on "task_tags" as restrictive for insert with check ((current_setting('global_filters.tenant_mode', true) = 'off' or exists (select 1 from "task" as "_gf0" where "_gf0"."id" = "task_tags"."task_id" and ("_gf0"."organisation_id" in (select unnest(coalesce(nullif(current_setting('global_filters.tenant_writes', true), '')::text[], array[nullif(current_setting('global_filters.tenant_id', true), '')]))::text as id) or current_setting('global_filters.tenant_mode', true) = 'off') offset 0) and exists (select 1 from "tag" as "_gf0" where "_gf0"."id" = "task_tags"."tag_id" and ("_gf0"."organisation_id" in (select unnest(coalesce(nullif(current_setting('global_filters.tenant_writes', true), '')::text[], array[nullif(current_setting('global_filters.tenant_id', true), '')]))::text as id) or "_gf0"."organisation_id" is null and coalesce(nullif(current_setting('global_filters.tenant_id', true), ''), nullif(current_setting('global_filters.tenant_writes', true), '')) is not null or current_setting('global_filters.tenant_mode', true) = 'off') offset 0) and (exists (select 1 from "task" as "_gf0" where "_gf0"."id" = "task_tags"."task_id" and ("_gf0"."organisation_id" in (select unnest(coalesce(nullif(current_setting('global_filters.tenant_writes', true), '')::text[], array[nullif(current_setting('global_filters.tenant_id', true), '')]))::text as id) or current_setting('global_filters.tenant_mode', true) = 'off') offset 0) or exists (select 1 from "tag" as "_gf0" where "_gf0"."id" = "task_tags"."tag_id" and ("_gf0"."organisation_id" in (select unnest(coalesce(nullif(current_setting('global_filters.tenant_writes', true), '')::text[], array[nullif(current_setting('global_filters.tenant_id', true), '')]))::text as id) or current_setting('global_filters.tenant_mode', true) = 'off') offset 0))));`,
     );
     this.addSql(
-      `create policy "global_filters_tenant_update_only" on "task_tags" as restrictive for update using ((current_setting('global_filters.tenant_mode', true) = 'off' or exists (select 1 from "task" as "_gf0" where "_gf0"."id" = "task_tags"."task_id" and ("_gf0"."organisation_id" in (select unnest(coalesce(nullif(current_setting('global_filters.tenant_writes', true), '')::text[], array[nullif(current_setting('global_filters.tenant_id', true), '')]))::text as id) or current_setting('global_filters.tenant_mode', true) = 'off')) and exists (select 1 from "tag" as "_gf0" where "_gf0"."id" = "task_tags"."tag_id" and ("_gf0"."organisation_id" in (select unnest(coalesce(nullif(current_setting('global_filters.tenant_writes', true), '')::text[], array[nullif(current_setting('global_filters.tenant_id', true), '')]))::text as id) or "_gf0"."organisation_id" is null and coalesce(nullif(current_setting('global_filters.tenant_id', true), ''), nullif(current_setting('global_filters.tenant_writes', true), '')) is not null or current_setting('global_filters.tenant_mode', true) = 'off')) and (exists (select 1 from "task" as "_gf0" where "_gf0"."id" = "task_tags"."task_id" and ("_gf0"."organisation_id" in (select unnest(coalesce(nullif(current_setting('global_filters.tenant_writes', true), '')::text[], array[nullif(current_setting('global_filters.tenant_id', true), '')]))::text as id) or current_setting('global_filters.tenant_mode', true) = 'off')) or exists (select 1 from "tag" as "_gf0" where "_gf0"."id" = "task_tags"."tag_id" and ("_gf0"."organisation_id" in (select unnest(coalesce(nullif(current_setting('global_filters.tenant_writes', true), '')::text[], array[nullif(current_setting('global_filters.tenant_id', true), '')]))::text as id) or current_setting('global_filters.tenant_mode', true) = 'off')))));`,
+      `create policy "global_filters_tenant_update_only" on "task_tags" as restrictive for update using ((current_setting('global_filters.tenant_mode', true) = 'off' or exists (select 1 from "task" as "_gf0" where "_gf0"."id" = "task_tags"."task_id" and ("_gf0"."organisation_id" in (select unnest(coalesce(nullif(current_setting('global_filters.tenant_writes', true), '')::text[], array[nullif(current_setting('global_filters.tenant_id', true), '')]))::text as id) or current_setting('global_filters.tenant_mode', true) = 'off') offset 0) and exists (select 1 from "tag" as "_gf0" where "_gf0"."id" = "task_tags"."tag_id" and ("_gf0"."organisation_id" in (select unnest(coalesce(nullif(current_setting('global_filters.tenant_writes', true), '')::text[], array[nullif(current_setting('global_filters.tenant_id', true), '')]))::text as id) or "_gf0"."organisation_id" is null and coalesce(nullif(current_setting('global_filters.tenant_id', true), ''), nullif(current_setting('global_filters.tenant_writes', true), '')) is not null or current_setting('global_filters.tenant_mode', true) = 'off') offset 0) and (exists (select 1 from "task" as "_gf0" where "_gf0"."id" = "task_tags"."task_id" and ("_gf0"."organisation_id" in (select unnest(coalesce(nullif(current_setting('global_filters.tenant_writes', true), '')::text[], array[nullif(current_setting('global_filters.tenant_id', true), '')]))::text as id) or current_setting('global_filters.tenant_mode', true) = 'off') offset 0) or exists (select 1 from "tag" as "_gf0" where "_gf0"."id" = "task_tags"."tag_id" and ("_gf0"."organisation_id" in (select unnest(coalesce(nullif(current_setting('global_filters.tenant_writes', true), '')::text[], array[nullif(current_setting('global_filters.tenant_id', true), '')]))::text as id) or current_setting('global_filters.tenant_mode', true) = 'off') offset 0))));`,
     );
     this.addSql(
-      `create policy "global_filters_tenant_delete_only" on "task_tags" as restrictive for delete using ((current_setting('global_filters.tenant_mode', true) = 'off' or exists (select 1 from "task" as "_gf0" where "_gf0"."id" = "task_tags"."task_id" and ("_gf0"."organisation_id" in (select unnest(coalesce(nullif(current_setting('global_filters.tenant_writes', true), '')::text[], array[nullif(current_setting('global_filters.tenant_id', true), '')]))::text as id) or current_setting('global_filters.tenant_mode', true) = 'off')) and exists (select 1 from "tag" as "_gf0" where "_gf0"."id" = "task_tags"."tag_id" and ("_gf0"."organisation_id" in (select unnest(coalesce(nullif(current_setting('global_filters.tenant_writes', true), '')::text[], array[nullif(current_setting('global_filters.tenant_id', true), '')]))::text as id) or "_gf0"."organisation_id" is null and coalesce(nullif(current_setting('global_filters.tenant_id', true), ''), nullif(current_setting('global_filters.tenant_writes', true), '')) is not null or current_setting('global_filters.tenant_mode', true) = 'off')) and (exists (select 1 from "task" as "_gf0" where "_gf0"."id" = "task_tags"."task_id" and ("_gf0"."organisation_id" in (select unnest(coalesce(nullif(current_setting('global_filters.tenant_writes', true), '')::text[], array[nullif(current_setting('global_filters.tenant_id', true), '')]))::text as id) or current_setting('global_filters.tenant_mode', true) = 'off')) or exists (select 1 from "tag" as "_gf0" where "_gf0"."id" = "task_tags"."tag_id" and ("_gf0"."organisation_id" in (select unnest(coalesce(nullif(current_setting('global_filters.tenant_writes', true), '')::text[], array[nullif(current_setting('global_filters.tenant_id', true), '')]))::text as id) or current_setting('global_filters.tenant_mode', true) = 'off')))));`,
+      `create policy "global_filters_tenant_delete_only" on "task_tags" as restrictive for delete using ((current_setting('global_filters.tenant_mode', true) = 'off' or exists (select 1 from "task" as "_gf0" where "_gf0"."id" = "task_tags"."task_id" and ("_gf0"."organisation_id" in (select unnest(coalesce(nullif(current_setting('global_filters.tenant_writes', true), '')::text[], array[nullif(current_setting('global_filters.tenant_id', true), '')]))::text as id) or current_setting('global_filters.tenant_mode', true) = 'off') offset 0) and exists (select 1 from "tag" as "_gf0" where "_gf0"."id" = "task_tags"."tag_id" and ("_gf0"."organisation_id" in (select unnest(coalesce(nullif(current_setting('global_filters.tenant_writes', true), '')::text[], array[nullif(current_setting('global_filters.tenant_id', true), '')]))::text as id) or "_gf0"."organisation_id" is null and coalesce(nullif(current_setting('global_filters.tenant_id', true), ''), nullif(current_setting('global_filters.tenant_writes', true), '')) is not null or current_setting('global_filters.tenant_mode', true) = 'off') offset 0) and (exists (select 1 from "task" as "_gf0" where "_gf0"."id" = "task_tags"."task_id" and ("_gf0"."organisation_id" in (select unnest(coalesce(nullif(current_setting('global_filters.tenant_writes', true), '')::text[], array[nullif(current_setting('global_filters.tenant_id', true), '')]))::text as id) or current_setting('global_filters.tenant_mode', true) = 'off') offset 0) or exists (select 1 from "tag" as "_gf0" where "_gf0"."id" = "task_tags"."tag_id" and ("_gf0"."organisation_id" in (select unnest(coalesce(nullif(current_setting('global_filters.tenant_writes', true), '')::text[], array[nullif(current_setting('global_filters.tenant_id', true), '')]))::text as id) or current_setting('global_filters.tenant_mode', true) = 'off') offset 0))));`,
+    );
+    this.addSql(
+      `create policy "global_filters_tenant_only" on "task_tags" as restrictive using ((current_setting('global_filters.tenant_mode', true) = 'off' or exists (select 1 from "task" as "_gf0" where "_gf0"."id" = "task_tags"."task_id" offset 0) and exists (select 1 from "tag" as "_gf0" where "_gf0"."id" = "task_tags"."tag_id" offset 0)));`,
     );
   }
 
   override down(): void | Promise<void> {
     this.addSql(`drop policy "global_filters_tenant_only" on "account";`);
+
+    this.addSql(`drop policy "global_filters_tenant_only" on "comment";`);
 
     this.addSql(`drop policy "global_filters_tenant_only" on "project";`);
 
@@ -72,6 +85,7 @@ export class Migration20261224054710_ShareTagsAndDeleteAccounts extends Migratio
 
     this.addSql(`drop policy "global_filters_tenant_only" on "task";`);
 
+    this.addSql(`drop policy "global_filters_tenant_only" on "task_tags";`);
     this.addSql(`drop policy "global_filters_tenant_insert_only" on "task_tags";`);
     this.addSql(`drop policy "global_filters_tenant_update_only" on "task_tags";`);
     this.addSql(`drop policy "global_filters_tenant_delete_only" on "task_tags";`);
@@ -93,6 +107,11 @@ CASE current_setting('global_filters.tenant_mode'::text, true)
     WHEN 'off'::text THEN organisation_id
     ELSE NULL::text
 END IS NOT NULL))));`);
+
+    this
+      .addSql(`create policy "global_filters_tenant_only" on "comment" as restrictive to public using (((current_setting('global_filters.tenant_mode'::text, true) = 'off'::text) OR (EXISTS ( SELECT 1
+   FROM task _gf0
+  WHERE (_gf0.id = comment.task_id)))));`);
 
     this
       .addSql(`create policy "global_filters_tenant_only" on "project" as restrictive to public using (((organisation_id = NULLIF(current_setting('global_filters.tenant_id'::text, true), ''::text)) OR ((organisation_id >=
@@ -133,5 +152,12 @@ CASE current_setting('global_filters.tenant_mode'::text, true)
     WHEN 'off'::text THEN organisation_id
     ELSE NULL::text
 END IS NOT NULL))));`);
+
+    this
+      .addSql(`create policy "global_filters_tenant_only" on "task_tags" as restrictive to public using (((current_setting('global_filters.tenant_mode'::text, true) = 'off'::text) OR ((EXISTS ( SELECT 1
+   FROM task _gf0
+  WHERE (_gf0.id = task_tags.task_id))) AND (EXISTS ( SELECT 1
+   FROM tag _gf0
+  WHERE (_gf0.id = task_tags.tag_id))))));`);
   }
 }
