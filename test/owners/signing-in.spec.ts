@@ -90,7 +90,8 @@ describe('setTenant', () => {
       await server.em.begin();
       note.title = 'renamed';
       await server.em.flush();
-      return server.em.execute('select title from note where id = 1').finally(() => server.em.rollback());
+      const stored = server.em.qb(Note).select('title').where({ id: 1 });
+      return stored.execute().finally(() => server.em.rollback());
     }
     await serve({ tenant: {}, routes: { rename: [rename, guard(load)] } });
 

@@ -73,7 +73,7 @@ export class SettingsWire {
     return query;
   }
 
-  /** Each statement of a script gets them, since the one before may have ended a transaction. */
+  /** Each transaction of a script gets them once, so that a setting which the script itself makes stays in force. */
   private withSettings(text: string): string {
     const sending = this.take();
     if (!sending) {
@@ -81,8 +81,10 @@ export class SettingsWire {
     }
     const { statements, insertions } = sending;
     let sent = text.slice(0, statements[0].start);
+    let areSet = false;
     statements.forEach((statement, index) => {
-      const settings = this.settingsOf(sending, index);
+      const settings = areSet ? [] : this.settingsOf(sending, index);
+      areSet = (areSet || settings.length > 0) && !statement.endsSettings;
       const sets = this.setsFor(settings);
       insertions.push({ at: sent.length, length: sets.length });
       sending.ours.push(...settings.map(() => true), false);
@@ -165,7 +167,7 @@ export class SettingsWire {
     if (kind === 'commit') {
       return typeof written === 'object' && isBlank(settings) ? written : settings;
     }
-    if (kind !== 'select' && !isBlank(settings)) {
+    if ((kind !== 'select' || statements.length > 1) && !isBlank(settings)) {
       this.written = !written || (written !== 'mixed' && isSameScope(written, settings)) ? settings : 'mixed';
     }
     return settings;

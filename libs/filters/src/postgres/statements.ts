@@ -7,6 +7,8 @@ export interface Statement {
    * read by a stream that takes over the socket.
    */
   readonly kind: 'alone' | 'commit' | 'copy-out' | 'select' | 'other';
+  /** The settings from before it are gone after it. */
+  readonly endsSettings?: boolean;
 }
 
 const STANDS_ALONE = new RegExp(
@@ -15,6 +17,7 @@ const STANDS_ALONE = new RegExp(
     '(?:create(?: unique)?|drop) index concurrently|alter table .* concurrently)(?: |$)',
 );
 const COMMITS = /^(?:commit|end|prepare transaction)(?: |$)/;
+const ENDS_SETTINGS = /^(?:commit|end|prepare transaction|rollback|abort|reset all)(?: |$)/;
 const COMMON = /^(select|insert|update|delete) /;
 
 /** The statements in one message. Most need no lexer. */
@@ -30,7 +33,11 @@ export function statementsIn(sql: string): Statement[] {
   }
   return statementsOf(tokens).map((statement) => {
     const words = statement.flatMap(({ kind, value }) => (kind === 'word' ? value : []));
-    return { start: statement[0].start, kind: kindOf(words.join(' '), words[0]) };
+    return {
+      start: statement[0].start,
+      kind: kindOf(words.join(' '), words[0]),
+      endsSettings: ENDS_SETTINGS.test(words.join(' ')),
+    };
   });
 }
 
