@@ -84,6 +84,44 @@ describe('the report', () => {
     expect(summarise(JSON.parse(stdout))).toContain('error healthy ROW_LEVEL_SECURITY');
   });
 
+  it('lists each entity with its filters for --entities', async () => {
+    const files = {
+      'mikro-orm.config.js': `${IMPORTS}
+        const id = p.integer().primary();
+        const Healthy = defineEntity({ name: 'Healthy', properties: { id, tenantId: p.text() } });
+        const Plan = defineEntity({ name: 'Plan', properties: { id, users: () => p.manyToMany(Healthy) } });
+        export const filters = [tenantFilter({ entities: [Healthy] })];
+        export default { clientUrl: process.env.TARGET, entities: [Plan, Healthy] };`,
+    };
+
+    expect((await doctor(files, ['--entities'])).stdout.split('\n').slice(0, 6)).toEqual([
+      'ENTITY      TABLE       FILTERS',
+      'Healthy     healthy     tenant (tenantId)',
+      'Plan        plan        none',
+      'plan_users  plan_users  tenant (through its ends)',
+      '',
+      expect.stringMatching(/^SEVERITY/),
+    ]);
+    expect(JSON.parse((await doctor(HEALTHY, ['--entities', '--json'])).stdout)).toEqual({
+      entities: [{ entity: 'Healthy', table: 'healthy', filters: ['tenant (tenantId)'] }],
+      findings: [],
+    });
+  });
+
+  it('shows an accepted error with its reason, and does not fail for it', async () => {
+    const accepted = [
+      { code: 'NULLABLE_TENANT', table: 'broken', reason: 'being filled' },
+      { code: 'NULLABLE_TENANT', table: 'gone', reason: 'legacy' },
+    ];
+    const files = { ...withConfig(`on('Broken')`), 'accepted.json': JSON.stringify(accepted) };
+    const { status, stdout } = await doctor(files, ['--accept', 'accepted.json']);
+
+    expect(status).toBe(0);
+    expect(stdout).toMatch(/^accepted +broken +NULLABLE_TENANT\n.*\n +reason +being filled$/m);
+    expect(stdout).toMatch(/^warning +gone +UNUSED_ACCEPTANCE$/m);
+    expect(stdout).toContain('0 errors, 2 warnings, 1 accepted.');
+  });
+
   it('gives way to --help', async () => {
     expect(await run(['--help'])).toMatchObject({
       status: 0,
@@ -154,6 +192,8 @@ describe('status 2', () => {
     [['doctor', '--config'], '--config.* missing'],
     [['doctor', '--config='], "'--config' is empty"],
     [['doctor', '--config', 'nowhere.js'], 'no MikroORM config at nowhere.js'],
+    [['doctor', '--accept', 'nowhere.json'], 'Cannot use nowhere.json'],
+    [['doctor', '--accept', 'package.json'], 'must be an array'],
     [['doctor'], 'Found no MikroORM config at .*mikro-orm.config.js'],
   ])('follows the arguments %j', async (args, cause) => {
     expect(await run(args)).toEqual(fails(cause));

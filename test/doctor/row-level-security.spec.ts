@@ -25,7 +25,11 @@ beforeEach(async () => {
   const clientUrl = await asRestrictedOwner(database.clientUrl);
   orm = await MikroORM.init(withRowLevelSecurity({ clientUrl, entities }, definitions));
   bypasses = [];
-  filters = attachGlobalFilters(orm, { filters: definitions, onBypass: (bypass) => bypasses.push(bypass) });
+  filters = attachGlobalFilters(orm, {
+    filters: definitions,
+    strict: true,
+    onBypass: (bypass) => bypasses.push(bypass),
+  });
   await orm.schema.create();
   admin = new pg.Client(database.clientUrl);
   await admin.connect();

@@ -1,5 +1,6 @@
 import { MikroORM, type Options } from '@mikro-orm/postgresql';
 import {
+  type Acceptance,
   attachGlobalFilters,
   diagnose,
   type Finding,
@@ -28,6 +29,7 @@ export function useDoctor(entities: Options['entities'], setUp = '') {
     orm = await MikroORM.init({ clientUrl: database.clientUrl, entities });
     filters = attachGlobalFilters(orm, {
       filters: [tenantFilter(), softDeleteFilter()],
+      strict: true,
       onBypass: () => undefined,
     });
     schema = await orm.schema.getCreateSchemaSQL({ wrap: false });
@@ -48,9 +50,9 @@ export function useDoctor(entities: Options['entities'], setUp = '') {
   });
 
   const sql = (text: string) => client.query(text);
-  const after = async (change: string) => {
+  const after = async (change: string, accept?: Acceptance[]) => {
     await sql(change);
-    return diagnose(filters);
+    return diagnose(filters, { accept });
   };
 
   return {

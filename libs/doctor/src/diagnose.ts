@@ -1,31 +1,56 @@
 import type { FilterName } from '../../filters/src/definition/filter-names.js';
 import { type GlobalFilters, partsOf } from '../../filters/src/global-filters.service.js';
 import type { Parts } from '../../filters/src/mikro-orm/parts.js';
+import { derivePolicies } from '../../filters/src/postgres/policies.js';
 import { findPolicyFaults } from '../../filters/src/postgres/policy-faults.js';
+import { type Acceptance, judge, requireAcceptances } from './acceptances.js';
 import { checkCascades } from './cascades.js';
 import { checkLinks } from './cross-tenant-links.js';
 import type { Finding } from './finding.js';
 import { type MappedTable, mapTables } from './mapped-tables.js';
 import { checkPartitions } from './open-partitions.js';
-import { readTables } from './pg-catalog.js';
+import { readTables, type StoredTable } from './pg-catalog.js';
+import { checkSharedRows } from './shared-rows.js';
 import { checkTenantColumns } from './tenant-columns.js';
 import { checkUniqueIndexes } from './unique-indexes.js';
+import { checkIndexUse } from './unusable-indexes.js';
 
 /** Finds where the database works against the filters, errors first. It only reads, across all tenants. */
-export async function diagnose(filters: GlobalFilters): Promise<Finding[]> {
+export async function diagnose(
+  filters: GlobalFilters,
+  options: {
+    /** Findings to leave out. An entry that matches none is itself a finding. */
+    readonly accept?: readonly Acceptance[];
+  } = {},
+): Promise<Finding[]> {
+  const acceptances = requireAcceptances(options.accept ?? []);
   const parts = partsOf(filters);
   const stored = await readTables(parts);
   const { tables, missing } = mapTables(parts, stored);
   const findings = [
     ...missing,
-    ...tables.flatMap((table) => [...checkUniqueIndexes(parts, table), ...checkTenantColumns(parts, table)]),
+    ...tables.flatMap((table) => [
+      ...checkUniqueIndexes(parts, table),
+      ...checkTenantColumns(parts, table),
+      ...checkSharedRows(table),
+    ]),
     ...checkCascades(parts, tables, stored),
     ...(parts.hasPolicies
-      ? [...(await checkPolicies(parts, missing)), ...(await checkPartitions(parts, tables, stored))]
+      ? [...(await checkPolicies(parts, missing)), ...(await checkGuardedTables(parts, tables, stored))]
       : []),
     ...(await checkRows(filters, parts, tables)),
   ];
-  return findings.sort((a, b) => a.severity.localeCompare(b.severity) || a.table.localeCompare(b.table));
+  return judge(findings, acceptances).findings;
+}
+
+async function checkGuardedTables(
+  parts: Parts,
+  tables: readonly MappedTable[],
+  all: readonly StoredTable[],
+): Promise<Finding[]> {
+  const policies = derivePolicies(parts.catalogue, parts.text);
+  const guarded = tables.filter(({ entities: [{ meta }] }) => policies.has(meta)).map(({ stored }) => stored);
+  return [...(await checkPartitions(parts, guarded, all)), ...(await checkIndexUse(parts, guarded))];
 }
 
 async function checkPolicies(parts: Parts, missing: readonly Finding[]): Promise<Finding[]> {

@@ -1,6 +1,4 @@
-import { derivePolicies } from '../../filters/src/postgres/policies.js';
 import type { Finding } from './finding.js';
-import type { MappedTable } from './mapped-tables.js';
 import { type Examined, labelOf, select, sqlName, type StoredTable } from './pg-catalog.js';
 
 // Row-level security that is not forced holds too, for a role that does not own the partition.
@@ -15,14 +13,12 @@ const openPartitionsOf = (parentIds: string): string => `
 /** A table's policies do not hold for a statement that names one of its partitions, at whatever depth. */
 export async function checkPartitions(
   model: Examined,
-  tables: readonly MappedTable[],
+  guarded: readonly StoredTable[],
   all: readonly StoredTable[],
 ): Promise<Finding[]> {
-  const policies = derivePolicies(model.catalogue, model.text);
-  const guarded = tables.filter(({ entities: [{ meta }] }) => policies.has(meta));
   const open = await select<{ id: string; parentId: string }>(
     model,
-    openPartitionsOf(model.text.array(guarded.map(({ stored }) => stored.id))),
+    openPartitionsOf(model.text.array(guarded.map(({ id }) => id))),
   );
   const byId = new Map(all.map((table) => [table.id, table]));
   return open.flatMap(({ id, parentId }) => {

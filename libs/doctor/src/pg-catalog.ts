@@ -1,3 +1,4 @@
+import { vouchFor } from '../../filters/src/last-check/last-check.js';
 import type { Parts } from '../../filters/src/mikro-orm/parts.js';
 import type { SqlModel } from '../../filters/src/predicate/sql-text.js';
 
@@ -26,6 +27,14 @@ export interface StoredCascade {
   readonly parentId: string;
 }
 
+/** A foreign key with `on delete set null` or `set default`. */
+export interface StoredReset {
+  readonly name: string;
+  readonly definition: string;
+  /** The columns that it sets. */
+  readonly columns: readonly string[];
+}
+
 export interface StoredTable {
   readonly id: string;
   readonly schema: string;
@@ -37,6 +46,7 @@ export interface StoredTable {
   readonly columns: readonly { readonly name: string; readonly nullable: boolean }[];
   readonly indexes: readonly StoredIndex[];
   readonly cascades: readonly StoredCascade[];
+  readonly resets: readonly StoredReset[];
 }
 
 const namesOf = (numbers: string): string => `array(
@@ -67,22 +77,35 @@ const CASCADES = `
   from pg_constraint f
   where conrelid = t.oid and contype = 'f' and confdeltype = 'c' and conparentid = 0 order by conname`;
 
-const listOf = (query: string): string => `(select coalesce(json_agg(item), '[]') from (${query}) as item)`;
+// confdelsetcols, too, is there only from version 15.
+const SET_COLUMNS = `coalesce(translate(to_jsonb(f) ->> 'confdelsetcols', '[]', '{}')::int2[], f.conkey)`;
+
+const RESETS = `
+  select conname as name, pg_get_constraintdef(f.oid) as definition, ${namesOf(SET_COLUMNS)} as columns
+  from pg_constraint f
+  where conrelid = t.oid and contype = 'f' and confdeltype in ('n', 'd') and conparentid = 0 order by conname`;
+
+export const listOf = (query: string): string =>
+  `(select coalesce(json_agg(item), '[]') from (${query}) as item)`;
 
 const TABLES = `
   select t.oid::text as id, n.nspname as schema, t.relname as name, pg_table_is_visible(t.oid) as visible,
     t.relkind in ('r', 'p') as "holdsRows",
-    ${listOf(COLUMNS)} as columns, ${listOf(INDEXES)} as indexes, ${listOf(CASCADES)} as cascades
+    ${listOf(COLUMNS)} as columns, ${listOf(INDEXES)} as indexes, ${listOf(CASCADES)} as cascades,
+    ${listOf(RESETS)} as resets
   from pg_class t join pg_namespace n on n.oid = t.relnamespace
   where t.relkind in ('r', 'p', 'v', 'm', 'f') and n.nspname !~ '^pg_' and n.nspname <> 'information_schema'
   order by n.nspname, t.relname`;
 
-/** Asks the primary, since a replica may not have the latest migration yet. */
 /** The model, and the ORM whose database is compared with it. */
 export type Examined = SqlModel & Pick<Parts, 'orm'>;
 
+/**
+ * Asks the primary, since a replica may not have the latest migration yet. The last check lets it pass: the doctor
+ * counts rows whatever filters hide them.
+ */
 export function select<Row extends object>({ orm }: Examined, sql: string): Promise<Row[]> {
-  return orm.driver.getConnection('write').execute<Row[]>(sql);
+  return orm.driver.getConnection('write').execute<Row[]>(sql, vouchFor([]));
 }
 
 export function readTables(model: Examined): Promise<StoredTable[]> {

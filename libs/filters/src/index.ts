@@ -8,6 +8,7 @@ export { activeFilter } from './definition/active-filter.js';
 export { defineFilter, type FilterContext, type FilterDefinition } from './definition/define-filter.js';
 export type { FilterName, GlobalFilterParams, TenantId } from './definition/filter-names.js';
 export { GlobalFilterError, type GlobalFilterErrorCode } from './definition/global-filter.error.js';
+export type { Acceptance } from '../../doctor/src/acceptances.js';
 export { diagnose } from '../../doctor/src/diagnose.js';
 export type { Finding } from '../../doctor/src/finding.js';
 export type { Explanation } from './explain.js';

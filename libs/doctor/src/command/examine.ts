@@ -2,11 +2,15 @@ import { MikroORM } from '@mikro-orm/postgresql';
 import { Attachment } from '../../../filters/src/attach-global-filters.js';
 import { diagnose } from '../diagnose.js';
 import type { Finding } from '../finding.js';
+import { type EntityRow, listEntities } from './entities.js';
 import { attempt } from './failure.js';
 import type { Setup } from './load-setup.js';
 
 /** Starts the user's ORM in a way that writes nothing, and diagnoses its database. */
-export async function examine({ config, filters }: Setup): Promise<Finding[]> {
+export async function examine({
+  config,
+  filters,
+}: Setup): Promise<{ findings: Finding[]; entities: EntityRow[] }> {
   const orm = await attempt('Cannot start MikroORM', () =>
     MikroORM.init({
       ...config,
@@ -21,9 +25,10 @@ export async function examine({ config, filters }: Setup): Promise<Finding[]> {
     // Either would write on connecting. They are set here, where no environment variable overrides them.
     orm.config.set('ensureDatabase', false);
     orm.config.set('ensureIndexes', false);
-    const { service } = Attachment.of(orm, { filters, onBypass: () => undefined });
+    const { service, parts } = Attachment.of(orm, { filters, onBypass: () => undefined });
     await attempt('Cannot connect to the database', () => orm.driver.getConnection().execute('select 1'));
-    return await attempt('Cannot read the database', () => diagnose(service));
+    const findings = await attempt('Cannot read the database', () => diagnose(service));
+    return { findings, entities: listEntities(parts.catalogue) };
   } finally {
     await orm.close(true);
   }

@@ -1,10 +1,12 @@
+import { readFile } from 'node:fs/promises';
 import { parseArgs } from 'node:util';
-import { messageOf, passwordsOf, redact } from './failure.js';
+import { type Acceptance, judge, requireAcceptances } from '../acceptances.js';
+import { attempt, messageOf, passwordsOf, redact } from './failure.js';
 import { type Flags, loadSetup, type Setup } from './load-setup.js';
-import { formatReport } from './report.js';
+import { formatEntities, formatReport } from './report.js';
 
 const USAGE =
-  'Usage: nestjs-mikro-orm-filters doctor [--config path] [--filters path] [--context name] [--json]';
+  'Usage: nestjs-mikro-orm-filters doctor [--config path] [--filters path] [--context name] [--accept path] [--entities] [--json]';
 
 const HELP = `${USAGE}
 
@@ -13,7 +15,9 @@ Reports where the database works against the tenant and soft-delete filters. It 
   --config path    The MikroORM config. Default: where the MikroORM CLI looks.
   --filters path   The module that exports \`filters\`. Default: the config module.
   --context name   The contextName, where the config is an array or a function.
-  --json           Print the findings as a JSON array.
+  --accept path    A JSON array of intended findings: { code, table, name?, reason }.
+  --entities       Also print each entity with its filters.
+  --json           Print the findings as a JSON array. With --entities: { entities, findings }.
   -h, --help       Print this text.
 
 Exit status: 0 without errors, 1 with errors, 2 if it could not run.`;
@@ -25,13 +29,18 @@ export async function runCommand(args: string[]): Promise<{ status: 0 | 1 | 2; o
     if (flags.help) {
       return { status: 0, output: HELP };
     }
+    const acceptances = flags.accept ? await readAcceptances(flags.accept) : [];
     setup = await loadSetup(flags);
     // Loaded only now, so that help and usage errors need not wait for MikroORM and Nest.
     const { examine } = await import('./examine.js');
-    const findings = await examine(setup);
+    const { entities, findings: all } = await examine(setup);
+    const verdict = judge(all, acceptances);
+    const { findings } = verdict;
     return {
       status: findings.some(({ severity }) => severity === 'error') ? 1 : 0,
-      output: flags.json ? JSON.stringify(findings, null, 2) : formatReport(findings),
+      output: flags.json
+        ? JSON.stringify(flags.entities ? { entities, findings } : findings, null, 2)
+        : [...(flags.entities ? [formatEntities(entities)] : []), formatReport(verdict)].join('\n\n'),
     };
   } catch (error) {
     const { PGPASSWORD, MIKRO_ORM_PASSWORD, MIKRO_ORM_CLIENT_URL, DATABASE_URL } = process.env;
@@ -44,7 +53,15 @@ export async function runCommand(args: string[]): Promise<{ status: 0 | 1 | 2; o
   }
 }
 
-function readFlags(args: string[]): Flags & { json?: boolean; help?: boolean } {
+function readAcceptances(path: string): Promise<readonly Acceptance[]> {
+  return attempt(`Cannot use ${path}`, async () =>
+    requireAcceptances(JSON.parse(await readFile(path, 'utf8'))),
+  );
+}
+
+function readFlags(
+  args: string[],
+): Flags & { accept?: string; entities?: boolean; json?: boolean; help?: boolean } {
   try {
     const { values, positionals } = parseArgs({
       args,
@@ -53,6 +70,8 @@ function readFlags(args: string[]): Flags & { json?: boolean; help?: boolean } {
         config: { type: 'string' },
         filters: { type: 'string' },
         context: { type: 'string' },
+        accept: { type: 'string' },
+        entities: { type: 'boolean' },
         json: { type: 'boolean' },
         help: { type: 'boolean', short: 'h' },
       },
