@@ -21,6 +21,8 @@ export interface Contender extends Entities {
   needsApplyFilters?: boolean;
   /** Opens what a request would have open already. This is not timed. */
   inScope<T>(work: () => Promise<T>): Promise<T>;
+  /** Lets SQL without a condition through, which `strict` would refuse. */
+  unchecked<T>(work: () => Promise<T>): Promise<T>;
   /** Gives the new EntityManager of one operation. This is timed. */
   fork(): EntityManager;
   /** So far, without `begin` and `commit`. */
@@ -47,6 +49,7 @@ async function plain(
     database,
     ...entities,
     inScope: (work) => work(),
+    unchecked: (work) => work(),
     fork: () => orm.em.fork(),
     statementsSent: () => sent,
   };
@@ -79,12 +82,17 @@ async function library(name: string, database: Database, { rls = false } = {}): 
   const contender = await plain(name, database, model, (config) =>
     rls ? withRowLevelSecurity(config, filters) : config,
   );
-  const service = attachGlobalFilters(contender.orm, { filters, strict: true });
-  return { ...contender, hasPolicies: rls, inScope: (work) => service.runAsTenant(TENANT, work) };
+  const service = attachGlobalFilters(contender.orm, { filters, strict: true, onBypass: () => undefined });
+  return {
+    ...contender,
+    hasPolicies: rls,
+    inScope: (work) => service.runAsTenant(TENANT, work),
+    unchecked: (work) => service.runUnchecked('tests the policies', work),
+  };
 }
 
 /** Runs the row-level security statements of the schema that the contender's own ORM would create. */
-export async function createPolicies({ orm, database }: Contender): Promise<void> {
+export async function createPolicies({ orm, database }: Pick<Contender, 'orm' | 'database'>): Promise<void> {
   const statements = (await orm.schema.getCreateSchemaSQL({ wrap: false })).split(';\n');
   for (const sql of statements) {
     if (/create policy|row level security/.test(sql)) await database.query(sql);

@@ -51,7 +51,7 @@ export async function compareListQueries(
     const ways = [byHand, parsed, () => Promise.resolve(query.parse(input))];
     const contenders = ways.map(() => ({ ...library }));
     const run = (contender: Contender): Promise<object> => ways[contenders.indexOf(contender)]();
-    const samples = await measure({ name, table: 'task', run }, contenders, [0], options);
+    const samples = await measure({ run }, contenders, [0], options);
     table.push([name, ...summarize(samples)]);
   }
   return table;

@@ -7,6 +7,7 @@ import { type Database, withServer } from './database.js';
 import { compareListQueries, LIST_QUERIES } from './list-queries.js';
 import { measureBulk } from './measure-bulk.js';
 import { measure } from './measure.js';
+import { comparePlans, planWorkloads } from './policy-plans.js';
 import { formatTable, summarize } from './report.js';
 import { assertPolicies, assertSameRows } from './same-rows.js';
 import { HTTP_ROUNDS, HTTP_THROUGHPUT, httpThroughput } from './scale/http.js';
@@ -29,7 +30,7 @@ const [rounds, bulkRounds, warmUp] = (['rounds', 'bulk-rounds', 'warm-up'] as co
 });
 const size = sizeAt(Number(values.scale));
 const isChosen = ({ name }: { name: string }): boolean => name.includes(values.only);
-const all = [...workloads, ...bulkWorkloads, LIST_QUERIES, HTTP_THROUGHPUT];
+const all = [...workloads, ...bulkWorkloads, ...planWorkloads, LIST_QUERIES, HTTP_THROUGHPUT];
 const serverUrl = process.env.DATABASE_URL;
 
 if (!all.some(isChosen))
@@ -54,6 +55,8 @@ await withServer(serverUrl, size, async (server) => {
     if (isChosen(HTTP_THROUGHPUT)) print(await httpThroughput(server.shared), HTTP_ROUNDS);
     // MikroORM's own filters neither stamp nor cascade, so they would be the hand-written code again.
     if (bulkWorkloads.some(isChosen)) await compareBulk(server.shared, [handWritten, library]);
+    const plans = planWorkloads.filter(isChosen);
+    if (plans.length > 0) print(await comparePlans(server, plans, bulkRounds), bulkRounds);
   } finally {
     for (const { orm } of contenders) await orm.close();
   }

@@ -1,5 +1,4 @@
 import type { Contender } from './contenders.js';
-import type { Workload } from './workloads.js';
 
 // Short enough for the contenders to meet the same machine load, and long enough to include garbage collection.
 const BATCH_MILLISECONDS = 100;
@@ -7,13 +6,13 @@ const WARM_UP_BATCH = 100;
 const MAX_WARM_UP_MILLISECONDS = 6000;
 
 /** Gives, for each contender, the milliseconds per operation in each round. */
-export async function measure(
-  workload: Workload,
-  contenders: Contender[],
+export async function measure<Runner extends Pick<Contender, 'inScope'>>(
+  workload: { run(contender: Runner, id: number): Promise<unknown> },
+  contenders: Runner[],
   ids: number[],
   { rounds, warmUp }: { rounds: number; warmUp: number },
 ): Promise<number[][]> {
-  const time = (contender: Contender, first: number, operations: number): Promise<number> =>
+  const time = (contender: Runner, first: number, operations: number): Promise<number> =>
     contender.inScope(async () => {
       const start = performance.now();
       for (let index = first; index < first + operations; index++) {

@@ -36,7 +36,9 @@ export async function assertSameRows(workload: Workload, contenders: Contender[]
 export async function assertPolicies(contender: Contender): Promise<void> {
   for (const table of ['project', 'task']) {
     const tenants = await contender.inScope(() =>
-      contender.fork().execute<{ tenant_id: string }[]>(`select distinct tenant_id from ${table}`),
+      contender.unchecked(() =>
+        contender.fork().execute<{ tenant_id: string }[]>(`select distinct tenant_id from ${table}`),
+      ),
     );
     const expected = contender.hasPolicies ? 1 : contender.database.size.tenants;
     const fault = `${contender.name}: plain SQL on ${table} sees the wrong tenants`;
