@@ -76,6 +76,22 @@ describe('behind policies', () => {
     expect((await where(condition)).buffers).toBeLessThan(FEW);
   });
 
+  it('it names an index on a native enum', async () => {
+    await model.inspect(`create type mood as enum ('calm')`);
+    await model.inspect('alter table contact add column mood mood');
+    expect(await index('(tenant_id, mood)')).toMatchObject([{ fix: expect.stringContaining('enum_eq') }]);
+  });
+
+  it("a marked function can fail on another tenant's row, as the docs warn", async () => {
+    await model.inspect(`update contact set name = 'secret' where tenant_id = 'globex'`);
+    await model.inspect('analyze contact');
+    const probe = () => model.asAcme((em) => em.execute('select from contact where name like ?', ['sec\\']));
+    expect(await probe()).toEqual([]);
+
+    await model.inspect('alter function textlike leakproof');
+    await expect(probe()).rejects.toThrow('must not end with escape');
+  });
+
   it.each([
     ['byName', NAME.toUpperCase()],
     ['byRef', NAME],
