@@ -6,6 +6,7 @@ import * as core from '@mikro-orm/core';
 import * as sql from '@mikro-orm/postgresql';
 import type { ResultCache } from '../identity/result-cache.js';
 import type { Em } from '../model/types.js';
+import * as arrayLiterals from './array-literals.js';
 import * as connection from './driver/connection.js';
 import * as driverReads from './driver/reads.js';
 import * as driverWrites from './driver/writes.js';
@@ -290,6 +291,10 @@ export const HOOKS = {
       getThroughRelationFormula: [
         compiling.embedAsRelation,
         "Synchronous. Embeds a builder's `getFormattedQuery`.",
+      ],
+      marshallArray: [
+        arrayLiterals.quoteItems,
+        "Writes every array column's literal, for writes and conditions.",
       ],
     },
     calls: {
