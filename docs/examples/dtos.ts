@@ -1,6 +1,6 @@
 import { Entity, PrimaryKey, Property } from '@mikro-orm/decorators/legacy';
 import { ApiProperty } from '@nestjs/swagger';
-import { IsObject, IsUrl } from 'class-validator';
+import { IsEmail, IsObject, IsUrl } from 'class-validator';
 import { CreateDto, ResponseDto, UpdateDto } from 'nestjs-mikro-orm-filters/dto';
 
 @Entity()
@@ -33,4 +33,27 @@ export class WebhookDto extends ResponseDto(Webhook, { include: ['id', 'url'] })
   static override from(webhook: Webhook): WebhookDto {
     return Object.assign(super.from(webhook), { secure: webhook.url.startsWith('https:') });
   }
+}
+
+@Entity()
+export class Account {
+  @PrimaryKey({ type: 'integer' })
+  id!: number;
+
+  @Property({ type: 'text' })
+  @IsEmail()
+  email!: string;
+
+  @Property({ type: 'text', hidden: true })
+  role: string = 'member';
+
+  @Property({ type: 'text', serializer: (card: string) => card.slice(-4), serializedName: 'cardEnding' })
+  card!: string;
+}
+
+export class CreateAccountDto extends CreateDto(Account, { exclude: ['role'], entityValidators: true }) {}
+
+export class AccountDto extends ResponseDto(Account, { serializedName: true }) {
+  @ApiProperty({ type: String })
+  declare cardEnding: string;
 }

@@ -1,4 +1,4 @@
-import { defineEntity, p, Type } from '@mikro-orm/core';
+import { defineEntity, p } from '@mikro-orm/core';
 import { MikroORM } from '@mikro-orm/postgresql';
 import { ValidationPipe, type ValidationPipeOptions } from '@nestjs/common';
 import { PartialType, PickType } from '@nestjs/swagger';
@@ -51,18 +51,15 @@ it.each([{ skipMissingProperties: true }, { groups: ['other'] }])(
 );
 
 it('fails the boot on a type that it cannot derive', () => {
-  class PointType extends Type {
-    override getColumnType = () => 'text';
-  }
-  const Spot = schema('Spot', { place: p.type(PointType) });
+  const Spot = schema('Spot', { photo: p.blob() });
   CreateDto(Spot);
 
-  expect(() => attach([Spot])).toThrow("CreateDto(Spot): cannot derive 'place' of type PointType");
+  expect(() => attach([Spot])).toThrow("CreateDto(Spot): cannot derive 'photo' of type BlobType");
 });
 
 it.each<[() => unknown, string]>([
-  [() => CreateDto(Memo), "cannot derive 'extra' of type JsonType"],
-  [() => ResponseDto(Memo), "cannot derive 'extra' of type JsonType"],
+  [() => CreateDto(Book, { exclude: ['printer.town'] }), "no property 'printer.town'"],
+  [() => CreateDto(Book, { include: ['printer.city'] }), "so 'printer' must be too"],
   [() => CreateDto(Book, { include: ['id'] }), 'a generated key'],
   [() => CreateDto(Memo, { include: ['id'] }), 'a generated key'],
   [() => UpdateDto(Book, { include: ['version'] }), 'the version'],

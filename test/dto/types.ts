@@ -31,6 +31,20 @@ const Pin = defineEntity({
 });
 export class CreatePin extends CreateDto(Pin) {}
 
+declare class Setting {
+  id: number;
+  counts: Record<string, number>;
+  bag: object;
+  value: unknown;
+  loose: any;
+  login: { name: string };
+}
+export class CreateSetting extends CreateDto(Setting, {
+  exclude: ['login', 'login.name'],
+  entityValidators: true,
+}) {}
+export class SettingView extends ResponseDto(Setting, { exclude: ['id', 'login'], serializedName: true }) {}
+
 type Place = { city: string; since?: Date | null };
 
 export type Checks = [
@@ -55,6 +69,8 @@ export type Checks = [
   Expect<
     Same<UpdateBook, { title?: string; note?: string | null; printer?: Partial<Place>; genres?: string[] }>
   >,
+  Expect<Same<CreateSetting, { counts: Record<string, number>; bag: object; value?: unknown; loose?: any }>>,
+  Expect<Same<SettingView, { counts: Record<string, number>; bag: object; value: unknown; loose: any }>>,
   Expect<Same<CreateGenre, { id: string }>>,
   Expect<Same<UpdateShelf, { label?: string }>>,
   Expect<Same<CreateMemo, { text: string }>>,

@@ -33,7 +33,7 @@ export class Derivation {
     readonly kind: Kind,
     private readonly entity: EntityName,
     private readonly selection: Selection,
-    private readonly onDerived?: (fields: ReadonlyMap<string, Field>) => void,
+    private readonly onDerived?: (fields: ReadonlyMap<string, Field>, meta: EntityMetadata) => void,
   ) {
     if (!entity) {
       throw mistake(kind, String(entity), 'that is no entity. Look for a circular import.');
@@ -85,8 +85,21 @@ export class Derivation {
       // So that a failure leaves the class refusing, not working from older fields.
       this.derived = undefined;
       const excluded = exclusions[kind === 'ResponseDto' ? 'response' : 'request'];
-      this.derived = deriveFields({ ...known, kind, excluded }, this.selection);
-      this.onDerived?.(this.derived);
+      const hidden: string[] = [];
+      const onHidden = (path: string): void => void hidden.push(path);
+      const fields = deriveFields({ ...known, kind, excluded, selection: this.selection, onHidden });
+      this.reportHidden(known, hidden);
+      this.derived = fields;
+      this.onDerived?.(fields, known.meta);
+    }
+  }
+
+  private reportHidden({ hazards }: KnownEntity, paths: readonly string[]): void {
+    if (paths.length > 0) {
+      const fault =
+        `a client can set the hidden ${paths.map((path) => `'${path}'`).join(', ')}. ` +
+        'Name each in `exclude`, or in `include` if a client may set it.';
+      hazards.report(mistake(this.kind, this.entityName, fault), `${this.kind}(${this.entityName})`);
     }
   }
 
@@ -112,6 +125,10 @@ export class Derivation {
         if (field.nested) {
           const type = (): DtoClass => this.nestedDto(field);
           return [name, { type, required, isArray: isToMany(field.property), nullable: schema.nullable }];
+        }
+        if (!schema.type) {
+          // Swagger needs a type, and drops it again beside `oneOf`.
+          return [name, { ...schema, type: 'object', required }];
         }
         return [name, schema.required ? { ...schema, selfRequired: required } : { ...schema, required }];
       }),

@@ -15,6 +15,9 @@ export type Key<T> = {
   [K in keyof T & string]: T[K] extends (...args: never[]) => unknown ? never : K;
 }[keyof T & string];
 
+/** A property, or a member of an embeddable. */
+export type Path<T> = Key<T> | `${Key<T>}.${string}`;
+
 export type NestedDtos<T> = { readonly [K in Key<T>]?: () => new () => object };
 export type NoNestedDtos = Record<never, never>;
 
@@ -26,16 +29,33 @@ export interface DtoOptions<Include, Excluded, Nested> {
   readonly nested?: Nested;
 }
 
+export interface RequestOptions<Include, Excluded, Nested> extends DtoOptions<Include, Excluded, Nested> {
+  /** Also checks each field by the class-validator rules on the entity's property. */
+  readonly entityValidators?: boolean;
+}
+
+export interface ResponseOptions<Include, Excluded, Nested> extends DtoOptions<Include, Excluded, Nested> {
+  /** Shows each property under its `serializedName`, if it has one. */
+  readonly serializedName?: boolean;
+}
+
 type Flat<T> = { [K in keyof T]: T[K] } & {};
 type Marked<T, Mark extends symbol> = Mark extends keyof T ? NonNullable<T[Mark]> : never;
-type Branded<T, Brand> = { [K in Key<T>]: keyof Brand extends keyof NonNullable<T[K]> ? K : never }[Key<T>];
-type KeysOfType<T, V> = { [K in Key<T>]: NonNullable<T[K]> extends V ? K : never }[Key<T>];
+/** JSON with no fixed members, such as `object` or a `Record`. */
+type IsOpen<V> = string extends keyof V ? true : [keyof V] extends [never] ? true : false;
+type Branded<T, Brand> = {
+  [K in Key<T>]: keyof Brand extends keyof Fixed<NonNullable<T[K]>> ? K : never;
+}[Key<T>];
+type Fixed<V> = string extends keyof V ? { [K in keyof V as string extends K ? never : K]: V[K] } : V;
+type KeysOfType<T, V> = {
+  [K in Key<T>]: unknown extends T[K] ? never : NonNullable<T[K]> extends V ? K : never;
+}[Key<T>];
 type NullOf<V> = null extends V ? null : undefined extends V ? null : never;
 
 type WithoutOpt<V> = V extends Opt<infer Bare> ? Bare : V;
 type WithoutHidden<V> = V extends Hidden<infer Bare> ? Bare : V;
 type Unwrapped<V> = V extends { isInitialized(): boolean; unwrap(): infer Target } ? NonNullable<Target> : V;
-type Bare<V> = Unwrapped<WithoutHidden<WithoutOpt<NonNullable<V>>>>;
+type Bare<V> = unknown extends V ? V : Unwrapped<WithoutHidden<WithoutOpt<NonNullable<V>>>>;
 
 interface Many<Item = unknown> extends Iterable<Item> {
   isInitialized(): boolean;
@@ -66,15 +86,19 @@ type Chosen<T, Include, Excluded, Nested, Unlisted> = Key<T> &
 
 type NestedValue<V, Dto> = Dto extends () => new () => infer R ? (V extends Many ? R[] : R) : never;
 
-type Input<V, Patch = false> = V extends Scalar
+type Input<V, Patch = false> = unknown extends V
   ? V
-  : V extends Many<infer Item>
-    ? Id<Item>[]
-    : V extends readonly (infer Item)[]
-      ? Input<Item>[]
-      : IsEntity<V> extends true
-        ? Id<V>
-        : Body<V, Exclude<Key<V>, 'tenantId' | 'deletedAt'>, NoNestedDtos, Patch>;
+  : V extends Scalar
+    ? V
+    : V extends Many<infer Item>
+      ? Id<Item>[]
+      : V extends readonly (infer Item)[]
+        ? Input<Item>[]
+        : IsOpen<V> extends true
+          ? V
+          : IsEntity<V> extends true
+            ? Id<V>
+            : Body<V, Exclude<Key<V>, 'tenantId' | 'deletedAt'>, NoNestedDtos, Patch>;
 
 type InputOf<T, K extends keyof T, Nested, Patch> =
   | (K extends keyof Nested
@@ -104,15 +128,19 @@ export type UpdateBody<T, Include, Excluded, Nested> = Body<
 >;
 
 type Json<V> = V extends bigint ? string : V;
-type Output<V> = V extends Scalar
-  ? Json<V>
-  : V extends Many<infer Item>
-    ? Json<Id<Item>>[]
-    : V extends readonly (infer Item)[]
-      ? Output<Item>[]
-      : IsEntity<V> extends true
-        ? Json<Id<V>> | null
-        : ResponseBody<V, never, never, NoNestedDtos>;
+type Output<V> = unknown extends V
+  ? V
+  : V extends Scalar
+    ? Json<V>
+    : V extends Many<infer Item>
+      ? Json<Id<Item>>[]
+      : V extends readonly (infer Item)[]
+        ? Output<Item>[]
+        : IsOpen<V> extends true
+          ? V
+          : IsEntity<V> extends true
+            ? Json<Id<V>> | null
+            : ResponseBody<V, never, never, NoNestedDtos>;
 
 type View<T, Keys extends keyof T, Nested> = Flat<
   { [K in Exclude<Keys, keyof Nested | KeysOfType<T, Many>>]: Output<Bare<T[K]>> | NullOf<T[K]> } & {

@@ -1,7 +1,8 @@
 import { type EntityMetadata, type EntityProperty, ReferenceKind } from '@mikro-orm/core';
 import { GlobalFilterError } from '../../filters/src/definition/global-filter.error.js';
 import { scalarShape } from './scalar-shapes.js';
-import { checked, isObject, listOf, type Member, objectOf, orNull, type Shape } from './shape.js';
+import { serialize } from './serializers.js';
+import { ANY, checked, isObject, listOf, type Member, objectOf, orNull, type Shape } from './shape.js';
 
 export type Kind = 'CreateDto' | 'UpdateDto' | 'ResponseDto';
 export type DtoClass = new () => object;
@@ -10,11 +11,15 @@ export interface Selection {
   readonly include?: readonly string[];
   readonly exclude?: readonly string[];
   readonly nested?: Readonly<Record<string, (() => DtoClass) | undefined>>;
+  readonly serializedName?: boolean;
+  readonly entityValidators?: boolean;
 }
 
 export interface Field extends Member {
   readonly property: EntityProperty;
   readonly nested?: () => DtoClass;
+  /** A new entity has a value for it even if the body has none. */
+  readonly defaulted: boolean;
 }
 
 export interface Source {
@@ -23,6 +28,9 @@ export interface Source {
   readonly filterColumns: ReadonlySet<string>;
   /** The application's exclusions. */
   readonly excluded: ReadonlySet<string>;
+  readonly selection: Selection;
+  /** Told the path of each `hidden` property that a request could set, and that no option names. */
+  readonly onHidden: (path: string) => void;
 }
 
 export function mistake(kind: Kind, entity: string, fault: string): GlobalFilterError {
@@ -41,9 +49,9 @@ export function isInverse(property: EntityProperty): boolean {
   return isRelation(property) && !!property.mappedBy;
 }
 
-/** Chooses a DTO's properties and works out the shape of each. */
-export function deriveFields(source: Source, selection: Selection): Map<string, Field> {
-  const { kind, meta } = source;
+/** Chooses a DTO's properties and works out the shape of each. The keys are the names in JSON. */
+export function deriveFields(source: Source): Map<string, Field> {
+  const { kind, meta, selection } = source;
   const { include, exclude = [], nested = {} } = selection;
   const fail = (fault: string): never => {
     throw mistake(kind, meta.className, fault);
@@ -52,11 +60,16 @@ export function deriveFields(source: Source, selection: Selection): Map<string, 
   const properties = meta.props.filter((property) => !property.embedded && !property.inherited);
   for (const name of [...(include ?? []), ...exclude, ...Object.keys(nested)]) {
     // The type of a DTO also lists a class's unmapped members, so they can be excluded.
-    if (!properties.some((property) => property.name === name) && !isUnmapped(meta, name, exclude)) {
+    if (!hasPath(properties, name) && !isUnmapped(meta, name, exclude)) {
       fail(`the entity has no property '${name}'.`);
     }
   }
-  const fields = new Map<string, Field>();
+  for (const path of include ?? []) {
+    if (!include?.includes(path.split('.')[0])) {
+      fail(`'${path}' is in \`include\`, so '${path.split('.')[0]}' must be too.`);
+    }
+  }
+  const fields: Field[] = [];
   for (const property of properties.filter(({ name }) => !exclude.includes(name))) {
     const { name } = property;
     const dto = Object.hasOwn(nested, name) ? nested[name] : undefined;
@@ -70,10 +83,31 @@ export function deriveFields(source: Source, selection: Selection): Map<string, 
     }
     if (named || (!include && !refusal && isListedByDefault(source, property))) {
       const member = memberOf(source, meta, property, name, !!dto);
-      fields.set(name, { ...member, property, nested: dto });
+      const defaulted = kind === 'CreateDto' && hasDefault(meta, property);
+      fields.push({ ...member, property, nested: dto, defaulted });
     }
   }
-  return fields;
+  const names = fields.map(({ shownAs, property }) => shownAs ?? property.name);
+  refuseSameNames(source, names);
+  return new Map(fields.map((field, index) => [names[index], field]));
+}
+
+function refuseSameNames({ kind, meta }: Source, names: readonly string[]): void {
+  const twice = names.find((name, index) => names.indexOf(name) < index);
+  if (twice !== undefined) {
+    throw mistake(
+      kind,
+      meta.className,
+      `\`serializedName\` gives two properties the name '${twice}'. Exclude one.`,
+    );
+  }
+}
+
+/** A path such as `login.hash` names a member of an embeddable. */
+function hasPath(properties: readonly EntityProperty[], path: string): boolean {
+  const [first, ...rest] = path.split('.');
+  const start = properties.find(({ name }) => name === first);
+  return !!rest.reduce<EntityProperty | undefined>((parent, name) => parent?.embeddedProps?.[name], start);
 }
 
 function isUnmapped(meta: EntityMetadata, name: string, exclude: readonly string[]): boolean {
@@ -149,9 +183,19 @@ function memberOf(
   path: string,
   isNested = false,
 ): Member {
-  const { kind } = source;
+  const { kind, selection } = source;
   // The columns of a nullable embeddable are all nullable, so ask the embeddable's own declaration.
-  const { nullable } = (property.embedded && owner.properties[property.embedded[1]]) ?? property;
+  const declared = (property.embedded && owner.properties[property.embedded[1]]) ?? property;
+  const { nullable } = declared;
+  const shownAs = selection.serializedName ? declared.serializedName : undefined;
+  if (kind === 'ResponseDto' && declared.serializer && !isNested) {
+    return {
+      shape: orNull(checked(ANY, 'any value', () => true)),
+      required: !isRelation(property) && !property.lazy,
+      serialize: (value) => serialize(declared, value),
+      shownAs,
+    };
+  }
   const bare = isNested
     ? checked({ type: 'object' }, 'an object', isObject)
     : shapeOf(source, property, path, !!nullable);
@@ -160,7 +204,10 @@ function memberOf(
     // A filter can hide the target of any to-one.
     const mayBeNull = isRelation(property) ? !isToMany(property) : nullable;
     const mayBeUnloaded = isNested || isToMany(property) || isInverse(property) || property.lazy;
-    return { shape: mayBeNull ? orNull(shape) : shape, required: !mayBeUnloaded };
+    return { shape: mayBeNull ? orNull(shape) : shape, required: !mayBeUnloaded, shownAs };
+  }
+  if (declared.hidden && !isNested && !selection.include?.includes(path)) {
+    source.onHidden(path);
   }
   const clearable = nullable && !isToMany(property) && !holdsFilterColumn(source, property);
   const accepted = clearable ? orNull(shape) : shape;
@@ -175,11 +222,12 @@ function memberOf(
 
 /** A default may also be SQL, which is no value to document. */
 function withDefault(shape: Shape, value: unknown): Shape {
+  if (value == null || shape.verbatim) {
+    return shape;
+  }
   const problems: string[] = [];
   const parsed = shape.read(value, '', problems);
-  return value == null || problems.length > 0
-    ? shape
-    : { ...shape, schema: { ...shape.schema, default: shape.show(parsed) } };
+  return problems.length > 0 ? shape : { ...shape, schema: { ...shape.schema, default: shape.show(parsed) } };
 }
 
 function shapeOf(source: Source, property: EntityProperty, path: string, nullable: boolean): Shape {
@@ -224,6 +272,9 @@ function embeddedShape(
     source.kind === 'UpdateDto' && (nullable || array) ? { ...source, kind: 'CreateDto' } : source;
   const members = new Map<string, Member>();
   for (const [name, member] of Object.entries(property.embeddedProps)) {
+    if (source.selection.exclude?.includes(`${path}.${name}`)) {
+      continue;
+    }
     // The flattened members of a JSON embeddable all look computed.
     const declared = (targetMeta.properties[name] as EntityProperty | undefined) ?? member;
     if (isRelation(member) && !isFilterColumn(source, member)) {
@@ -233,5 +284,9 @@ function embeddedShape(
       members.set(name, memberOf(inner, targetMeta, member, `${path}.${name}`));
     }
   }
+  refuseSameNames(
+    source,
+    [...members].map(([name, { shownAs }]) => shownAs ?? name),
+  );
   return array ? listOf(objectOf(members)) : objectOf(members);
 }

@@ -9,8 +9,9 @@ import {
   Utils,
 } from '@mikro-orm/core';
 import { Derivation, derivationOf } from './derivation.js';
-import type { DtoOptions, Key, NestedDtos, NoNestedDtos, ResponseBody } from './dto-types.js';
+import type { Key, NestedDtos, NoNestedDtos, ResponseBody, ResponseOptions } from './dto-types.js';
 import { type DtoClass, type Field, isInverse, isRelation, isToMany } from './fields.js';
+import { serialize, serializeRelation } from './serializers.js';
 
 export interface ResponseDtoClass<T, Body> {
   new (): Body;
@@ -35,7 +36,7 @@ export function ResponseDto<
   Nested extends NestedDtos<T> = NoNestedDtos,
 >(
   entity: EntityName<T>,
-  options: DtoOptions<Include, Excluded, Nested> = {},
+  options: ResponseOptions<Include, Excluded, Nested> = {},
 ): ResponseDtoClass<T, ResponseBody<T, NoInfer<Include>, NoInfer<Excluded>, NoInfer<Nested>>> {
   class Base {
     static get fields(): string[] {
@@ -85,12 +86,14 @@ function map(dto: DtoClass, entity: Row): object {
     }
   });
   for (const name of redeclaredIn(dto, derivation)) {
-    result[name] = valueOf(entity, name);
+    const property = derivation.meta?.properties[name];
+    const value = valueOf(entity, name);
+    result[name] = property?.serializer && value !== undefined ? serialize(property, entity[name]) : value;
   }
   return result;
 }
 
-/** The entity's columns that a subclass documents itself, as it must for JSON. They are copied as they are. */
+/** The entity's columns that a subclass documents itself, as it must for JSON. Only a serializer changes them. */
 function redeclaredIn(dto: DtoClass, { fields, meta }: Derivation): string[] {
   const keys = Reflect.getMetadata('swagger/apiModelPropertiesArray', dto.prototype as object) as
     string[] | undefined;
@@ -132,8 +135,17 @@ function isPartial(entity: Row): boolean {
   );
 }
 
-function showValue({ property, shape }: Field, entity: Row): unknown {
+function showValue(field: Field, entity: Row): unknown {
+  const { property, shape } = field;
   const value = valueOf(entity, property.name);
+  if (field.serialize) {
+    const isEmpty = property.nullable && value === undefined && emptyOrUnloaded(entity, property) === null;
+    return isEmpty
+      ? field.serialize(null)
+      : value === undefined
+        ? undefined
+        : field.serialize(entity[property.name]);
+  }
   if (value === undefined) {
     return shape.schema.nullable ? emptyOrUnloaded(entity, property) : undefined;
   }
@@ -145,7 +157,11 @@ function showRelation(derivation: Derivation, field: Field, entity: Row): unknow
   const value = entity[property.name];
   const many = isToMany(property);
   if (value == null) {
-    return many ? undefined : emptyOrUnloaded(entity, property);
+    const empty = many ? undefined : emptyOrUnloaded(entity, property);
+    return field.serialize && empty === null ? field.serialize(null) : empty;
+  }
+  if (field.serialize) {
+    return serializeRelation(property, value);
   }
   if (many && !(value as Collection<object>).isInitialized()) {
     return undefined;
@@ -174,8 +190,13 @@ function idOf(target: unknown): unknown {
 function pathsOf(dto: DtoClass, option: 'fields' | 'populate'): string[] {
   const derivation = derivationOf(dto) as Derivation;
   const paths = within(listing, dto, () =>
-    [...derivation.fields].flatMap(([name, field]): string[] => {
+    [...derivation.fields.values()].flatMap((field): string[] => {
       const { property } = field;
+      const { name } = property;
+      // A serializer may read any column of the related entity.
+      if (field.serialize && isRelation(property) && !property.mapToPk) {
+        return [option === 'fields' ? `${name}.*` : name];
+      }
       if (!field.nested && !isToMany(property) && !isInverse(property)) {
         const isRead = option === 'fields' ? property.persist !== false || property.formula : property.lazy;
         return isRead ? [name] : [];

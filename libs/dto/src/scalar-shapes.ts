@@ -1,4 +1,6 @@
 import { BigIntType, DecimalType, type EntityProperty, types } from '@mikro-orm/core';
+import { customShape } from './custom-shape.js';
+import { isGarbled, json, NOT_UTF8 } from './json-shape.js';
 import { checked, listOf, type Shape, simple } from './shape.js';
 
 const BUILT_IN_TYPES = new Set<unknown>(Object.values(types));
@@ -9,15 +11,22 @@ const ARRAY_ITEMS = new Map([
 const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
 const DAY = /^(?!0000)\d{4}-\d\d-\d\d$/;
 const TIME = /^([01]\d|2[0-3]):[0-5]\d(:[0-5]\d(\.\d{1,6})?)?$/;
-const INSTANT = /^(.{10})T([01]\d|2[0-3]):\d\d:\d\d(\.\d{1,9})?(Z|[+-]\d\d:\d\d)$/;
+const INSTANT =
+  /^(.{10})[T ]((?:[01]\d|2[0-3]):\d\d)(:\d\d(?:\.\d{1,9})?)? ?(?:Z|UTC|([+-]\d\d)(?::?(\d\d))?)$/i;
 
 /** Undefined where the metadata does not say what a valid value is. */
 export function scalarShape(property: EntityProperty): Shape | undefined {
-  const { customType, items } = property;
-  // An application's own type may hold anything, whatever its column is.
-  if (customType && !BUILT_IN_TYPES.has(customType.constructor)) {
-    return undefined;
+  const { customType } = property;
+  if (!customType || BUILT_IN_TYPES.has(customType.constructor)) {
+    return builtInShape(property);
   }
+  // Only the column counts here: the rest of the metadata describes the value before its conversion.
+  const column = { columnTypes: property.columnTypes, runtimeType: 'string' } as EntityProperty;
+  return customShape(property, builtInShape(column));
+}
+
+function builtInShape(property: EntityProperty): Shape | undefined {
+  const { items } = property;
   const column = property.columnTypes?.[0]?.toLowerCase() ?? '';
   // MikroORM keeps `number[]` in a text array, and the arrays of a JSON embeddable as JSON.
   const declared = ARRAY_ITEMS.get(property.type);
@@ -85,7 +94,14 @@ function columnShape(column: string, property: EntityProperty): Shape | undefine
     case 'timestamptz':
     case 'timestamp with time zone':
     case 'timestamp without time zone':
-      return simple({ type: 'string', format: 'date-time' }, 'a time such as 2030-01-31T09:30:00Z', toDate);
+      return simple(
+        { type: 'string', format: 'date-time' },
+        'a time with Z or an offset, such as 2030-01-31T09:30:00Z',
+        toDate,
+      );
+    case 'json':
+    case 'jsonb':
+      return json;
     default:
       return undefined;
   }
@@ -105,7 +121,7 @@ function oneOf(items: readonly (string | number)[]): Shape {
 /** PostgreSQL counts code points, and cannot store NUL. */
 function text(maxLength: number | undefined): Shape {
   const limited = maxLength !== undefined && maxLength > 0;
-  return checked(
+  const shape = checked(
     { type: 'string', ...(limited && { maxLength }) },
     `a string${limited ? ` of at most ${maxLength} characters` : ''}, without NUL`,
     (value) =>
@@ -114,6 +130,16 @@ function text(maxLength: number | undefined): Shape {
       value.isWellFormed() &&
       (!limited || value.length <= maxLength || [...value].length <= maxLength),
   );
+  return {
+    ...shape,
+    read(value, path, problems) {
+      if (typeof value === 'string' && isGarbled(value)) {
+        problems.push(`${path} ${NOT_UTF8}`);
+        return undefined;
+      }
+      return shape.read(value, path, problems);
+    },
+  };
 }
 
 function integer(minimum: number, maximum: number): Shape {
@@ -130,7 +156,10 @@ function bigInteger(mode: string | undefined): Shape {
   }
   const digits = /^-?\d{1,19}$/;
   return simple({ type: 'string', pattern: digits.source }, 'a 64-bit whole number in a string', (value) => {
-    const parsed = typeof value === 'bigint' || matches(digits, value) ? BigInt(value) : undefined;
+    const parsed =
+      typeof value === 'bigint' || matches(digits, value) || Number.isSafeInteger(value)
+        ? BigInt(value as string)
+        : undefined;
     if (parsed === undefined || BigInt.asIntN(64, parsed) !== parsed) {
       return undefined;
     }
@@ -155,9 +184,30 @@ function decimal(asNumber: boolean, precision: number | undefined, scale = 0): S
         `a number ${digits}`,
         (value) => typeof value === 'number' && Math.abs(value) < 10 ** whole && fitsScale(value, fraction),
       )
-    : checked({ type: 'string', pattern: pattern.source }, `a number in a string, ${digits}`, (value) =>
-        matches(pattern, value),
+    : simple(
+        { type: 'string', pattern: pattern.source },
+        `a number ${digits}, in a string if it has over 15`,
+        (value) => {
+          const given = typeof value === 'number' ? digitsOf(value) : value;
+          return [given, withoutLastZeros(given)].find((each) => matches(pattern, each));
+        },
       );
+}
+
+/** Undefined beyond the digits that a double is sure to keep, since parsing the JSON may have rounded them. */
+function digitsOf(value: number): string | undefined {
+  if (Number.isInteger(value)) {
+    return Number.isSafeInteger(value) ? String(value) : undefined;
+  }
+  return Number(value.toPrecision(15)) === value
+    ? value.toLocaleString('en-US', { useGrouping: false, maximumSignificantDigits: 15 })
+    : undefined;
+}
+
+function withoutLastZeros(value: unknown): string | undefined {
+  const [, whole, fraction = ''] =
+    (typeof value === 'string' && /^(-?\d+)(?:(\.\d*[1-9])0+|\.0+)$/.exec(value)) || [];
+  return whole && whole + fraction;
 }
 
 function fitsScale(value: number, scale: number): boolean {
@@ -170,7 +220,9 @@ function isDay(value: unknown): boolean {
 }
 
 function toDate(value: unknown): Date | undefined {
-  const date = typeof value === 'string' && isDay(INSTANT.exec(value)?.[1]) ? new Date(value) : value;
+  const [, day, time, seconds = ':00', hours = '+00', minutes = '00'] =
+    (typeof value === 'string' && INSTANT.exec(value)) || [];
+  const date = isDay(day) ? new Date(`${day}T${time}${seconds}${hours}:${minutes}`) : value;
   const year = date instanceof Date ? date.getUTCFullYear() : NaN;
   return year >= 1 && year <= 9999 ? (date as Date) : undefined;
 }

@@ -1,13 +1,26 @@
 /** The part of an OpenAPI 3.0 schema that an entity can fill in. */
 export interface Schema {
-  readonly type: string;
+  readonly type?: string;
   readonly required?: readonly string[];
   readonly [keyword: string]: unknown;
 }
 
+/** For a value of which the metadata says nothing. */
+export const ANY: Schema = {
+  oneOf: [
+    { type: 'object' },
+    { type: 'array', items: {} },
+    { type: 'string' },
+    { type: 'number' },
+    { type: 'boolean' },
+  ],
+};
+
 /** How one kind of value is documented, checked and shown. */
 export interface Shape {
   readonly schema: Schema;
+  /** Read from the body itself, since class-transformer's copy lacks keys such as `valueOf`. */
+  readonly verbatim?: boolean;
   /** Gives the value as an entity holds it, and adds to `problems` if it is bad. Accepts its own results. */
   read(value: unknown, path: string, problems: string[]): unknown;
   show(value: unknown): unknown;
@@ -16,10 +29,18 @@ export interface Shape {
 export interface Member {
   readonly shape: Shape;
   readonly required: boolean;
+  /** Takes the place of the shape's `show`, and also gets null. */
+  readonly serialize?: (value: unknown) => unknown;
+  /** Its name in a response, if that is not the property's. */
+  readonly shownAs?: string;
+}
+
+export function isComposite(value: unknown): value is object {
+  return typeof value === 'object' && value !== null;
 }
 
 export function isObject(value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
+  return isComposite(value) && !Array.isArray(value);
 }
 
 /** `parse` gives undefined for a bad value. */
@@ -55,6 +76,7 @@ export function orNull(shape: Shape): Shape {
 export function listOf(item: Shape, { unique = false } = {}): Shape {
   return {
     schema: { type: 'array', items: item.schema, ...(unique && { uniqueItems: true }) },
+    verbatim: item.verbatim,
     read(value, path, problems) {
       if (!Array.isArray(value)) {
         problems.push(`${path} must be an array`);
@@ -77,14 +99,19 @@ export function listOf(item: Shape, { unique = false } = {}): Shape {
 
 export function objectOf(members: ReadonlyMap<string, Member>): Shape {
   const entries = [...members];
-  const required = entries.filter(([, member]) => member.required).map(([name]) => name);
+  const required = entries
+    .filter(([, member]) => member.required)
+    .map(([name, { shownAs }]) => shownAs ?? name);
   return {
     schema: {
       type: 'object',
-      properties: Object.fromEntries(entries.map(([name, { shape }]) => [name, shape.schema])),
+      properties: Object.fromEntries(
+        entries.map(([name, { shape, shownAs }]) => [shownAs ?? name, shape.schema]),
+      ),
       additionalProperties: false,
       ...(required.length > 0 && { required }),
     },
+    verbatim: entries.some(([, { shape }]) => shape.verbatim),
     read(value, path, problems) {
       if (!isObject(value)) {
         problems.push(`${path} must be an object`);
@@ -102,9 +129,9 @@ export function objectOf(members: ReadonlyMap<string, Member>): Shape {
     },
     show: (value) =>
       Object.fromEntries(
-        entries.map(([name, { shape }]) => {
-          const member = (value as Record<string, unknown>)[name];
-          return [name, member == null ? null : shape.show(member)];
+        entries.map(([name, { shape, serialize, shownAs = name }]) => {
+          const member = (value as Record<string, unknown>)[name] ?? null;
+          return [shownAs, serialize ? serialize(member) : member === null ? null : shape.show(member)];
         }),
       ),
   };

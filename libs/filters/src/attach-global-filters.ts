@@ -9,6 +9,7 @@ import { attach, checkAttached, createParts, redefine } from './mikro-orm/attach
 import type { Orm } from './mikro-orm/internal-types.js';
 import { onStarted } from './mikro-orm/listeners.js';
 import type { Parts } from './mikro-orm/parts.js';
+import { announceEntities } from './model/known-entities.js';
 import { releaseDeadConnections } from './postgres/dead-connections.js';
 import { attachPolicies } from './postgres/row-level-security.js';
 import type { Bypass } from './scope/bypass.js';
@@ -137,6 +138,9 @@ export class Attachment {
     this.parts.scopes.hazards.strict = strictOf(this.options);
     if (!isSame) {
       redefine(this.parts, filters, () => this.createRules());
+    } else {
+      // The module may be strict where the config was not.
+      announceEntities(this.parts.catalogue, this.parts.scopes.hazards);
     }
     return this;
   }

@@ -119,7 +119,7 @@ export function checkAttached(parts: Parts): void {
   runCanary(parts);
 }
 
-function loadModel({ orm, catalogue, registry, operations }: Parts): void {
+function loadModel({ orm, catalogue, registry, operations, scopes }: Parts): void {
   catalogue.load();
   const declared = [orm.config.get('filters'), ...catalogue.entities.map(({ meta }) => meta.filters)];
   for (const name of declared.flatMap((filters) => Object.keys(filters))) {
@@ -135,7 +135,7 @@ function loadModel({ orm, catalogue, registry, operations }: Parts): void {
   for (const relation of catalogue.switchedTargets.flatMap(({ switchedFrom }) => switchedFrom)) {
     checkPortable(switchesOf(relation, registry));
   }
-  announceEntities(catalogue);
+  announceEntities(catalogue, scopes.hazards);
 }
 
 /** A condition that is a function shows its mistakes only when a query calls it. */

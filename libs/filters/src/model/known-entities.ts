@@ -1,3 +1,4 @@
+import type { GlobalFilterError } from '../definition/global-filter.error.js';
 import { findProperty } from './bindings.js';
 import type { Catalogue } from './catalogue.js';
 import type { EntityInfo } from './entity-info.js';
@@ -8,6 +9,8 @@ export interface KnownEntity {
   readonly meta: Meta;
   /** The columns of the tenant and soft-delete filters, stamps included, under any ORM of this process. */
   readonly filterColumns: ReadonlySet<string>;
+  /** Of the ORM that was attached last. */
+  readonly hazards: { report(error: GlobalFilterError, place: string): void };
 }
 
 const known = new WeakMap<object, KnownEntity>();
@@ -22,11 +25,11 @@ export function onEntitiesKnown(listener: () => void): void {
   listeners.push(listener);
 }
 
-export function announceEntities({ entities }: Catalogue): void {
+export function announceEntities({ entities }: Catalogue, hazards: KnownEntity['hazards']): void {
   for (const info of entities) {
     const { meta } = info;
     const earlier = known.get(meta.class)?.filterColumns ?? [];
-    known.set(meta.class, { meta, filterColumns: new Set([...earlier, ...filterColumnsOf(info)]) });
+    known.set(meta.class, { meta, hazards, filterColumns: new Set([...earlier, ...filterColumnsOf(info)]) });
   }
   listeners.forEach((listener) => listener());
 }
