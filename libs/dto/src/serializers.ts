@@ -1,4 +1,4 @@
-import { type Collection, type EntityProperty, helper, Reference, Utils } from '@mikro-orm/core';
+import { type EntityProperty, helper, Reference, Utils } from '@mikro-orm/core';
 
 type Row = Record<string, unknown>;
 
@@ -19,7 +19,7 @@ export function serialize(property: EntityProperty, value: unknown): unknown {
 /** Undefined where the serializer needs what is not loaded. */
 export function serializeRelation(property: EntityProperty, value: unknown): unknown {
   if (Utils.isCollection(value)) {
-    return (value as Collection<object>).isInitialized(true) ? serialize(property, value) : undefined;
+    return value.isInitialized(true) ? serialize(property, value) : undefined;
   }
   const target: unknown = Reference.unwrapReference(value as Row);
   if (!Utils.isEntity<Row>(target) || helper(target).__initialized) {
