@@ -1,4 +1,4 @@
-import { createParamDecorator, type ExecutionContext } from '@nestjs/common';
+import { createParamDecorator, type ExecutionContext, type Type } from '@nestjs/common';
 import { isRecord } from '../../../filters/src/definition/is-record.js';
 import { addBootCheck } from '../../../filters/src/nest/boot-checks.js';
 import { QueryError } from '../query.error.js';
@@ -14,8 +14,14 @@ interface HttpRequest {
   readonly body?: unknown;
 }
 
-/** Gives the handler the Specification that the query string, and any JSON body, ask for. */
-export function ListQuery<T extends object>(definition: QueryDefinition<T>): ParameterDecorator {
+/**
+ * Gives the handler the Specification that the query string, and any JSON body, ask for. With `item`, Swagger shows
+ * the response as a page of that class.
+ */
+export function ListQuery<T extends object>(
+  definition: QueryDefinition<T>,
+  { item }: { readonly item?: Type } = {},
+): ParameterDecorator {
   const inject = createParamDecorator((_: unknown, context: ExecutionContext) => {
     const request = context.switchToHttp().getRequest<HttpRequest>();
     // Not `request.query`: the adapters' parsers differ, and Express drops what follows the 1,000th pair.
@@ -33,7 +39,7 @@ export function ListQuery<T extends object>(definition: QueryDefinition<T>): Par
     const types = Reflect.getOwnMetadata('design:paramtypes', target, key) as unknown[] | undefined;
     types?.splice(index, 1, Object);
     // The route's method is known only once the method's own decorators have run.
-    queueMicrotask(() => describeToSwagger(Reflect.get(target, key) as object, definition));
+    queueMicrotask(() => describeToSwagger(Reflect.get(target, key) as object, definition, item));
   };
 }
 

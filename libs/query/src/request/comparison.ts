@@ -8,6 +8,7 @@ import type { Field } from './field.js';
 import { type Place, quote } from './names.js';
 import { findOperator, ORDERINGS } from './operators.js';
 import { checkRegex } from './regex.js';
+import { spellingsOf } from './spellings.js';
 import type { Target } from './target.js';
 import { isNumeric, type ValueType } from './value-type.js';
 import { readBoolean, readValue, toText } from './values.js';
@@ -24,6 +25,15 @@ export interface Term {
 
 export function group(kind: 'and' | 'or', conditions: readonly Condition[]): Condition {
   return conditions.length === 1 ? conditions[0] : { kind, conditions };
+}
+
+/** Leaves out the parts that named only ignored fields. With no other part, it gives nothing itself. */
+export function groupKnown(
+  kind: 'and' | 'or',
+  parts: readonly (Condition | undefined)[],
+): Condition | undefined {
+  const conditions = parts.filter((part) => part !== undefined);
+  return conditions.length > 0 ? group(kind, conditions) : undefined;
 }
 
 function within(collections: readonly Path[], inner: Condition): Condition {
@@ -45,6 +55,9 @@ export function compare(given: Term, budget: Budget): Condition {
   budget.checkList(values, place);
   if (field.custom.has(operator)) {
     return compareByCustom(term, budget);
+  }
+  if (term.values.includes(null) && !field.operators.includes('null')) {
+    throw new QueryError(`'${field.name}' cannot be compared with null.`, place);
   }
   if (field.targets.length === 1) {
     return compareTarget(field.targets[0], term, budget);
@@ -68,7 +81,7 @@ export function compareFields(term: Omit<Term, 'values'>, other: Field, budget: 
     throw new QueryError(`'${field.name}' and '${other.name}' cannot be compared by ${operator}.`, place);
   }
   budget.spend(1, place);
-  const ignoreCase = term.ignoreCase && left.type.kind === 'text';
+  const ignoreCase = (term.ignoreCase ?? field.ignoreCase) && left.type.kind === 'text';
   return {
     kind: 'compareFields',
     path: left.path,
@@ -93,13 +106,18 @@ function compareByCustom(term: Term, budget: Budget): Condition {
   }
   budget.spend(term.values.length, place);
   const values = term.values
-    .map((value) => convert(value, field.type, term, budget))
+    .map((value) => convertValue(value, field.type, term, budget))
     .map((value) => (value instanceof Day ? value.start : value));
   const condition = placePatterns(toCondition(field.custom.get(operator)?.(values)), place);
   return term.negated ? { kind: 'not', condition } : condition;
 }
 
-function convert(value: unknown, type: ValueType, { field, place }: Term, { zone }: Budget): unknown {
+export function convertValue(
+  value: unknown,
+  type: ValueType,
+  { field, place }: Pick<Term, 'field' | 'place'>,
+  { zone }: Budget,
+): unknown {
   if (!field.convert) {
     return readValue(value, type, zone, place);
   }
@@ -153,9 +171,9 @@ function compareValues({ path, type }: Target, term: Term, budget: Budget): Cond
   }
   const values = term.values
     .filter((value) => value !== null)
-    .map((value) => convert(value, type, term, budget));
+    .map((value) => convertValue(value, type, term, budget));
   // The other types are read in any case already.
-  const ignoreCase = Boolean(term.ignoreCase) && type.kind === 'text';
+  const ignoreCase = Boolean(term.ignoreCase ?? term.field.ignoreCase) && type.kind === 'text';
   const leaf = (name: string, operands: readonly unknown[]): Comparison => ({
     kind: 'compare',
     path,
@@ -166,18 +184,19 @@ function compareValues({ path, type }: Target, term: Term, budget: Budget): Cond
   });
   const bound = (name: string, value: unknown): Condition => {
     if (!(value instanceof Day)) {
-      return leaf(name, [value]);
+      return leaf(name, [type.kind === 'text' && typeof value === 'string' ? value.normalize() : value]);
     }
     return leaf(name.startsWith('l') ? 'lt' : 'gte', [
       name === 'lt' || name === 'gte' ? value.start : value.end,
     ]);
   };
+  const spellings = (value: unknown): unknown[] => (type.kind === 'text' ? spellingsOf(value) : [value]);
   const between = (from: unknown, to: unknown): Condition =>
     group(negated ? 'or' : 'and', [bound('gte', from), bound('lte', to)]);
 
   let options: Condition[];
   if (isEquality) {
-    const exact = values.filter((value) => !(value instanceof Day));
+    const exact = values.filter((value) => !(value instanceof Day)).flatMap(spellings);
     options = [
       ...(exact.length > 0 || term.values.length === 0
         ? [leaf(exact.length === 1 ? 'eq' : 'in', exact)]
@@ -189,15 +208,25 @@ function compareValues({ path, type }: Target, term: Term, budget: Budget): Cond
     if (values.some((value) => value instanceof Day)) {
       throw new QueryError(`${operator} needs a time as well as a date.`, place);
     }
-    options = [leaf(operator, values)];
+    const varied = operator === 'containsAll' ? values.filter((value) => spellings(value).length > 1) : [];
+    const others = values.filter((value) => !varied.includes(value)).flatMap(spellings);
+    const parts = varied.map((value) => leaf('containsAny', spellings(value)));
+    options = [group(negated ? 'or' : 'and', [leaf(operator, others), ...parts])];
   } else if (operator === 'between' ? values.length !== 2 : values.length === 0) {
     throw new QueryError(`${operator} needs ${operator === 'between' ? 'two values' : 'a value'}.`, place);
   } else if (operator === 'between') {
     options = [between(values[0], values[1])];
   } else if (operator === 'regex') {
     options = values.map((value) => ({ ...leaf(operator, [checkRegex(value as string, place)]), place }));
-  } else {
+  } else if (ORDERINGS.includes(operator)) {
     options = values.map((value) => bound(operator, value));
+  } else {
+    options = values.map((value) =>
+      group(
+        negated ? 'and' : 'or',
+        spellings(value).map((text) => leaf(operator, [text])),
+      ),
+    );
   }
   budget.spend(options.length, place);
   return group(negated ? 'and' : 'or', options);

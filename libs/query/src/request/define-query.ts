@@ -9,18 +9,21 @@ const models = new WeakMap<object, () => Model>();
 
 export function defineQuery<
   T extends object,
-  const F extends Fields<T>,
+  const F extends Fields<T> = Fields<T>,
   const Selected extends string = never,
   const Included extends string = never,
+  const Excepted extends string = never,
 >(
   entity: EntityName<T>,
-  given: Omit<QueryOptions<T>, 'fields' | 'select' | 'include'> & {
-    readonly fields: F & Fields<NoInfer<T>> & NoInfer<CheckedFields<T, F>>;
+  given: Omit<QueryOptions<T>, 'fields' | 'allFields' | 'select' | 'include'> & {
+    readonly fields?: F & Fields<NoInfer<T>> & NoInfer<CheckedFields<T, F>>;
+    readonly allFields?:
+      boolean | { readonly except: readonly Excepted[] & NoInfer<CheckedPaths<T, Excepted>> };
     readonly select?: readonly Selected[] & NoInfer<CheckedPaths<T, Selected>>;
     readonly include?: readonly Included[] & NoInfer<CheckedPaths<T, Included>>;
   },
 ): QueryDefinition<T> {
-  const options = given as QueryOptions<object>;
+  const options = { ...given, fields: given.fields ?? {} } as QueryOptions<object>;
   let built: { meta: EntityMetadata; model: Model } | undefined;
   // Definitions are made as modules load, which is before the ORM has any metadata.
   const model = (): Model => {

@@ -11,5 +11,8 @@ export interface Field {
   readonly operators: readonly string[];
   readonly custom: ReadonlyMap<string, (values: readonly unknown[]) => object>;
   readonly convert?: (text: string) => unknown;
+  /** For comparisons that do not say. */
+  readonly ignoreCase?: boolean;
+  readonly nulls?: 'first' | 'last';
   readonly sort?: (direction: Direction) => Sort[];
 }

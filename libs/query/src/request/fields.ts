@@ -1,10 +1,11 @@
 import type { EntityMetadata } from '@mikro-orm/core';
 import type { Direction, Path, Sort } from '../condition.js';
 import { misuse } from '../specification/misuse.js';
+import { withAllFields } from './all-fields.js';
 import type { Field } from './field.js';
 import { misconfigured, Names } from './names.js';
 import { operatorsFor } from './operators.js';
-import type { FieldOptions, Fields } from './options.js';
+import type { FieldOptions, QueryOptions } from './options.js';
 import { isCollection, propertiesAlong, targetOf } from './target.js';
 import type { ValueType } from './value-type.js';
 
@@ -28,19 +29,24 @@ interface Listing {
 
 const NAME = /^[\p{L}\p{N}_$][\p{L}\p{M}\p{N}_$.-]*$/u;
 
-export function listFields(meta: EntityMetadata, fields: Fields<object>): Field[] {
-  return unfold(meta, fields).map((listing) => fieldOf(meta, listing));
+export function listFields(meta: EntityMetadata, definition: QueryOptions<object>): Field[] {
+  return unfold(meta, definition).map((listing) => fieldOf(meta, listing));
 }
 
-export function scopeOf(meta: EntityMetadata, fields: Fields<object>): Scope {
-  return scopeOfListings(meta, unfold(meta, fields));
+export function scopeOf(meta: EntityMetadata, definition: QueryOptions<object>): Scope {
+  return scopeOfListings(meta, unfold(meta, definition), definition.ignoreUnknown === true);
 }
 
-export function flatScope(fields: readonly Field[], collections: Scope['collections']['listed']): Scope {
+export function flatScope(
+  fields: readonly Field[],
+  collections: Scope['collections']['listed'],
+  ignoresUnknown: boolean,
+): Scope {
   const named = (noun: string, chosen: readonly Field[]): Names<Field> =>
     new Names(
       noun,
       chosen.map((field) => [field.name, field]),
+      ignoresUnknown,
     );
   return {
     filterable: named(
@@ -51,12 +57,12 @@ export function flatScope(fields: readonly Field[], collections: Scope['collecti
       'sort field',
       fields.filter(({ sort }) => sort),
     ),
-    collections: new Names('collection', collections),
+    collections: new Names('collection', collections, ignoresUnknown),
   };
 }
 
-function unfold(meta: EntityMetadata, fields: Fields<object>): Listing[] {
-  return Object.entries(fields).flatMap(([name, given]): Listing[] => {
+function unfold(meta: EntityMetadata, definition: QueryOptions<object>): Listing[] {
+  return Object.entries(withAllFields(meta, definition)).flatMap(([name, given]): Listing[] => {
     if (!NAME.test(name) || !given) {
       throw misconfigured(`'${name}' needs a name of letters, digits, dots and dashes, and a path or true.`);
     }
@@ -78,7 +84,7 @@ function unfold(meta: EntityMetadata, fields: Fields<object>): Listing[] {
       throw misconfigured(`'${name}' reuses a definition, so it needs the path of one relation.`);
     }
     const { filter, sort } = options;
-    return unfold(target, options.query.options.fields).map((inner) => ({
+    return unfold(target, options.query.options).map((inner) => ({
       name: `${name}.${inner.name}`,
       base: [...base, ...inner.base],
       paths: inner.paths.map((path) => [...base, ...path]),
@@ -96,7 +102,7 @@ function unfold(meta: EntityMetadata, fields: Fields<object>): Listing[] {
   });
 }
 
-function scopeOfListings(meta: EntityMetadata, listings: readonly Listing[]): Scope {
+function scopeOfListings(meta: EntityMetadata, listings: readonly Listing[], ignoresUnknown: boolean): Scope {
   const fields = listings.map((listing) => fieldOf(meta, listing));
   const collections: Scope['collections']['listed'] = new Map();
   for (const [name, path] of new Map(listings.flatMap(({ prefixes }) => prefixes))) {
@@ -123,10 +129,10 @@ function scopeOfListings(meta: EntityMetadata, listings: readonly Listing[]): Sc
     const paths = ends.map((end, index) => path.slice(ends[index - 1] ?? 0, end));
     // Even without a condition, `any` tells whether there are items.
     if (items.some((item) => item.options.filter !== false)) {
-      collections.set(name, { paths, scope: scopeOfListings(last.targetMeta, items) });
+      collections.set(name, { paths, scope: scopeOfListings(last.targetMeta, items, ignoresUnknown) });
     }
   }
-  return flatScope(fields, collections);
+  return flatScope(fields, collections, ignoresUnknown);
 }
 
 function withoutCustom({ options, ...listing }: Listing): Listing {
@@ -135,7 +141,7 @@ function withoutCustom({ options, ...listing }: Listing): Listing {
 }
 
 function fieldOf(meta: EntityMetadata, { name, base, paths, options }: Listing): Field {
-  const { filter = true, sort, convert } = options;
+  const { filter = true, sort, convert, allow, ignoreCase, nulls } = options;
   const stated: ValueType = { kind: options.type ?? 'text' };
   const targets = paths.map((path) => targetOf(meta, path, stated));
   const nest = (inner: unknown): object => {
@@ -161,16 +167,30 @@ function fieldOf(meta: EntityMetadata, { name, base, paths, options }: Listing):
   if (options.regex && targets.some(({ type, isArray }) => type.kind !== 'text' || isArray)) {
     throw misconfigured(`'${name}' is not text, so it cannot take regular expressions.`);
   }
-  const byPaths = (direction: Direction): Sort[] => targets.map(({ path }) => ({ path, direction }));
+  if (ignoreCase && (typeof filter === 'function' || !targets.some(({ type }) => type.kind === 'text'))) {
+    throw misconfigured(`'${name}' cannot ignore case: it is not text, or has a custom filter.`);
+  }
+  if (nulls !== undefined && (!['first', 'last'].includes(nulls) || typeof sort === 'function')) {
+    throw misconfigured(`nulls of '${name}' must be 'first' or 'last'. A custom sort places its own.`);
+  }
+  const fitting = filter === true ? operatorsFor(targets, options) : [];
+  const unfit = filter === true && allow?.find((operator) => !fitting.includes(operator));
+  if (unfit) {
+    throw misconfigured(`'${name}' cannot allow ${unfit}, only ${fitting.join(', ')}.`);
+  }
+  const byPaths = (direction: Direction): Sort[] =>
+    targets.map(({ path }) => ({ path, direction, ...(nulls && { nulls }) }));
   return {
     name,
     targets,
     type: options.type || !targets.length ? stated : targets[0].type,
-    operators: filter === true ? operatorsFor(targets, options) : [],
+    operators: fitting.filter((operator) => allow?.some((allowed) => allowed === operator) ?? true),
     custom: new Map(
       (filter ? custom : []).map(([operator, where]) => [operator, (values) => nest(where(values))]),
     ),
     convert,
+    ignoreCase,
+    nulls,
     sort:
       typeof sort === 'function'
         ? (direction) => [{ orm: nest(sort(direction)) }]

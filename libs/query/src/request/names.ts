@@ -27,6 +27,7 @@ export class Names<Value> {
   constructor(
     private readonly noun: string,
     entries: Iterable<readonly [string, Value]>,
+    private readonly ignoresUnknown = false,
   ) {
     for (const [name, value] of entries) {
       if (this.folded.has(fold(name))) {
@@ -39,6 +40,11 @@ export class Names<Value> {
 
   find(name: string): Value | undefined {
     return this.listed.get(name) ?? this.folded.get(fold(name));
+  }
+
+  /** As `get`, but gives nothing for an unknown name where the definition ignores those. */
+  take(name: string, place: Place): Value | undefined {
+    return this.ignoresUnknown ? this.find(name) : this.get(name, place);
   }
 
   get(name: string, place: Place): Value {

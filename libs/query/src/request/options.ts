@@ -1,5 +1,5 @@
 import type { ExpandProperty, FilterQuery, QueryOrderMap } from '@mikro-orm/core';
-import type { Direction } from '../condition.js';
+import type { Direction, Operator } from '../condition.js';
 import type { Specification } from '../specification/specification.js';
 
 /** What clients may ask of one entity. */
@@ -25,7 +25,13 @@ export interface FieldOptions<T> {
   readonly sort?: boolean | ((direction: Direction) => QueryOrderMap<T>);
   /** Custom operators, by name. */
   readonly operators?: Readonly<Record<string, CustomCondition<T>>>;
+  /** The only built-in operators that it takes, each with its negation. By default, all that fit its type. */
+  readonly allow?: readonly (Operator | 'between')[];
   readonly regex?: boolean;
+  /** Its comparisons ignore case, unless a tree or a plain parameter says otherwise. */
+  readonly ignoreCase?: boolean;
+  /** Where nulls sort, in both directions. By default they are above every value. */
+  readonly nulls?: 'first' | 'last';
   /** For a JSON key or a custom filter, which have no column to tell it. The default is text. */
   readonly type?: 'text' | 'number' | 'boolean';
   /** From the client's text to the entity's value. Throwing, or giving undefined, refuses the text. */
@@ -41,6 +47,28 @@ export interface BoundParameter {
   readonly ignoreCase?: boolean;
 }
 
+/** A search box: each word must match one of these listed fields. */
+export interface SearchParameter {
+  readonly search: readonly string[];
+}
+
+/** `end` and `order` have no name of their own: a client can send them only under an alias. */
+export type BuiltInParameter =
+  | 'filters'
+  | 'where'
+  | 'sorts'
+  | 'order'
+  | 'page'
+  | 'offset'
+  | 'end'
+  | 'pageSize'
+  | 'cursor'
+  | 'select'
+  | 'include'
+  | 'groupBy'
+  | 'aggregates'
+  | 'having';
+
 export interface Limits {
   /** Bytes of one parameter. */
   readonly length: number;
@@ -52,19 +80,27 @@ export interface Limits {
 
 export interface QueryOptions<T> {
   readonly fields: Fields<T>;
-  /** Plain parameters, each bound to a listed field. */
-  readonly parameters?: Readonly<Record<string, string | BoundParameter>>;
+  /** Also lists the entity's own columns, less hidden and masked ones and those of the tenant and soft-delete filters. */
+  readonly allFields?: boolean | { readonly except: readonly string[] };
+  /** Plain parameters, each bound to listed fields. */
+  readonly parameters?: Readonly<Record<string, string | BoundParameter | SearchParameter>>;
+  /** Other names for the built-in parameters, as in `{ limit: 'pageSize' }`. */
+  readonly aliases?: Readonly<Record<string, BuiltInParameter>>;
+  /** Skips unknown parameters, and with `true` unknown fields too, in place of refusing them. */
+  readonly ignoreUnknown?: boolean | 'parameters';
   /** Parameters that the handler reads itself. Any other unknown one is refused. */
   readonly otherParameters?: readonly string[];
   readonly select?: readonly string[];
   readonly include?: readonly string[];
   /** Makes this a definition for `summarize`, and names the fields that it may group by and aggregate. */
   readonly summary?: { readonly groupBy?: readonly string[]; readonly aggregates?: readonly string[] };
-  /** Whether the client sends `page`, for `page()`, or `cursor`, for `cursorPage()`. */
+  /** Whether the client sends `page` or `offset`, for `page()`, or `cursor`, for `cursorPage()`. */
   readonly paging?: 'offset' | 'cursor';
   readonly defaultSort?: string;
   readonly defaultPageSize?: number;
   readonly maxPageSize?: number;
+  /** Lowers a larger page to `maxPageSize`, in place of refusing it. */
+  readonly clampPageSize?: boolean;
   /** The IANA zone of dates, and of times without an offset. */
   readonly timeZone?: string;
   readonly limits?: Partial<Limits>;

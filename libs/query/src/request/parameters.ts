@@ -1,65 +1,62 @@
 import { isRecord } from '../../../filters/src/definition/is-record.js';
-import type { Direction, Sort } from '../condition.js';
 import { QueryError } from '../query.error.js';
 import type { Budget } from './budget.js';
-import type { Field } from './field.js';
-import { fold, type Names, type Place, quote } from './names.js';
-import { split } from './sieve.js';
+import { fold, type Names, type Place } from './names.js';
+import type { Parameter } from './parameter-names.js';
+import { split } from './split.js';
 import { TREE_KEYS } from './tree.js';
-import { readInteger, toText } from './values.js';
+import { toText } from './values.js';
 
-/** A request's parameters under their listed names, without the empty ones. */
+/** A request's parameters by what they stand for, without the empty ones. */
 export class Parameters {
   private readonly given = new Map<string, unknown[]>();
+  private readonly names = new Map<string, string>();
 
-  constructor(inputs: readonly unknown[], known: Names<string | null>, budget: Budget) {
+  constructor(inputs: readonly unknown[], known: Names<Parameter>, budget: Budget) {
     for (const [written, value] of inputs.flatMap(entriesOf)) {
       // Some clients write a list as `name[]=` or `name[0]=`.
-      const name = known.get(written.replace(/\[\d*\]$/, ''), { parameter: written.slice(0, 40) });
-      if (name === null) {
+      const parameter = known.take(written.replace(/\[\d*\]$/, ''), { parameter: written.slice(0, 40) });
+      if (!parameter?.key) {
         continue;
       }
-      const values = this.given.get(name) ?? [];
-      this.given.set(name, values);
+      const values = this.given.get(parameter.key) ?? [];
+      this.given.set(parameter.key, values);
+      this.names.set(parameter.key, parameter.name);
       for (const item of [value].flat()) {
         if (item !== undefined && item !== null && (typeof item !== 'string' || item.trim() !== '')) {
           values.push(item);
         }
       }
     }
-    for (const [parameter, values] of this.given) {
-      budget.checkLength(values, { parameter });
+    for (const [key, values] of this.given) {
+      budget.checkLength(values, { parameter: this.nameOf(key) });
     }
   }
 
-  all(parameter: string): readonly unknown[] {
-    return this.given.get(parameter) ?? [];
+  /** The name that the client used, which may be an alias, for errors. */
+  nameOf(key: string): string {
+    return this.names.get(key) ?? key;
   }
 
-  texts(parameter: string): string[] {
-    return this.all(parameter).map((value) => toText(value, { parameter }));
+  all(key: string): readonly unknown[] {
+    return this.given.get(key) ?? [];
   }
 
-  one(parameter: string): string | undefined {
-    const [first, ...others] = this.texts(parameter).map((text) => text.trim());
+  texts(key: string): string[] {
+    return this.all(key).map((value) => toText(value, { parameter: this.nameOf(key) }));
+  }
+
+  one(key: string): string | undefined {
+    const [first, ...others] = this.texts(key).map((text) => text.trim());
     if (others.some((other) => other !== first)) {
-      throw new QueryError('it is given twice, with different values.', { parameter });
+      throw new QueryError('it is given twice, with different values.', { parameter: this.nameOf(key) });
     }
     return first;
   }
 
-  count(parameter: string, most: number): number | undefined {
-    const text = this.one(parameter);
-    const count = text === undefined ? undefined : Number(readInteger(text, 64, { parameter }));
-    if (count !== undefined && (count < 1 || count > most)) {
-      throw new QueryError(`it must be from 1 to ${most}.`, { parameter });
-    }
-    return count;
-  }
-
   /** The items of a list with commas, which may also be repeated. */
-  list(parameter: string): Item[] {
-    return this.texts(parameter).flatMap((text) => itemsOf(text, parameter));
+  list(key: string): Item[] {
+    return this.texts(key).flatMap((text) => itemsOf(text, this.nameOf(key)));
   }
 }
 
@@ -69,19 +66,6 @@ export function itemsOf(text: string, parameter: string): Item[] {
   return split(text, ',').flatMap(([item, position]) =>
     item ? [[item, { parameter, position }] as const] : [],
   );
-}
-
-export function parseSorts(items: readonly Item[], sortable: Names<Field>): Sort[] {
-  const directions = new Map<Field, Direction>();
-  for (const [item, place] of items) {
-    const field = sortable.get(item.replace(/^[-+]/, ''), place);
-    const direction = item.startsWith('-') ? 'desc' : 'asc';
-    if ((directions.get(field) ?? direction) !== direction) {
-      throw new QueryError(`${quote(field.name)} is sorted in both directions.`, place);
-    }
-    directions.set(field, direction);
-  }
-  return [...directions].flatMap(([field, direction]) => field.sort?.(direction) ?? []);
 }
 
 function entriesOf(input: unknown): [string, unknown][] {

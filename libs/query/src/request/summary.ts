@@ -6,8 +6,9 @@ import type { Field } from './field.js';
 import { flatScope } from './fields.js';
 import { fold, Names, type Place } from './names.js';
 import { operatorsFor } from './operators.js';
-import { type Parameters, parseSorts } from './parameters.js';
+import type { Parameters } from './parameters.js';
 import { parseSieve } from './sieve.js';
+import { parseSorts } from './sorts.js';
 import { parseTree } from './tree.js';
 import { isNumeric, isOrdered, type ValueType } from './value-type.js';
 
@@ -15,6 +16,8 @@ import { isNumeric, isOrdered, type ValueType } from './value-type.js';
 export interface Summarizable {
   readonly groupBy: Names<Field>;
   readonly aggregates: Names<Field>;
+  /** In `having` and `sorts`. A group or an aggregate is never skipped, since the result would lack its column. */
+  readonly ignoresUnknown: boolean;
 }
 
 type AggregateFunction = Aggregate['function'];
@@ -29,14 +32,15 @@ export function parseSummary(parameters: Parameters, allowed: Summarizable, budg
   const columns = new Map<string, Field>();
   const groupBy: Record<string, readonly string[]> = {};
   const aggregates: Record<string, Aggregate> = {};
-  const addColumn = (name: string, type: ValueType, place: Place, convert?: Field['convert']): void => {
+  const addColumn = (name: string, type: ValueType, place: Place, grouped?: Field): void => {
+    const { convert, ignoreCase, nulls } = grouped ?? {};
     const isTaken =
       columns.has(fold(name)) && !Object.hasOwn(place.parameter === 'groupBy' ? groupBy : aggregates, name);
     if (isTaken) {
       throw new QueryError(`two columns would be named '${name}'.`, place);
     }
     const targets = [{ collections: [], path: [name], type }];
-    const sort: Field['sort'] = (direction) => [{ path: [name], direction }];
+    const sort: Field['sort'] = (direction) => [{ path: [name], direction, ...(nulls && { nulls }) }];
     columns.set(fold(name), {
       name,
       type,
@@ -44,13 +48,15 @@ export function parseSummary(parameters: Parameters, allowed: Summarizable, budg
       operators: operatorsFor(targets),
       custom: new Map(),
       convert,
+      ignoreCase,
       sort,
     });
   };
 
   for (const [item, place] of parameters.list('groupBy')) {
-    const { name, targets, convert } = allowed.groupBy.get(item, place);
-    addColumn(name, targets[0].type, place, convert);
+    const field = allowed.groupBy.get(item, place);
+    const { name, targets } = field;
+    addColumn(name, targets[0].type, place, field);
     groupBy[name] = targets[0].path;
   }
   const asked = parameters.list('aggregates');
@@ -67,15 +73,15 @@ export function parseSummary(parameters: Parameters, allowed: Summarizable, budg
     aggregates[name] = { function: aggregate, path: field?.targets[0].path };
   }
 
-  const scope = flatScope([...columns.values()], new Map());
+  const scope = flatScope([...columns.values()], new Map(), allowed.ignoresUnknown);
   const having = parameters
     .all('having')
     .flatMap((given) =>
       typeof given === 'string' && !given.trimStart().startsWith('{')
-        ? parseSieve(given, 'having', scope, budget)
-        : parseTree(given, 'having', scope, budget),
+        ? parseSieve(given, parameters.nameOf('having'), scope, budget)
+        : (parseTree(given, parameters.nameOf('having'), scope, budget) ?? []),
     );
-  const sorts = parseSorts(parameters.list('sorts'), scope.sortable);
+  const sorts = parseSorts(parameters.list('sorts'), scope.sortable, parameters.list('order'));
   return { groupBy, aggregates, having: having.length > 0 ? group('and', having) : undefined, sorts };
 }
 

@@ -25,8 +25,13 @@ const KEYS = new Names(
   [...new Set(Object.entries(SHAPES).flat(2))].map((key) => [key, key]),
 );
 
-/** Reads a JSON tree, or its text. */
-export function parseTree(given: unknown, parameter: string, scope: Scope, budget: Budget): Condition {
+/** Reads a JSON tree, or its text. What names only ignored fields gives nothing, as if it had not been written. */
+export function parseTree(
+  given: unknown,
+  parameter: string,
+  scope: Scope,
+  budget: Budget,
+): Condition | undefined {
   const root = typeof given === 'string' ? parseJson(given, parameter) : given;
   return parseNode(root, { parameter, position: '' }, 1, scope, budget);
 }
@@ -40,7 +45,13 @@ function parseJson(text: string, parameter: string): unknown {
   }
 }
 
-function parseNode(given: unknown, place: Place, depth: number, scope: Scope, budget: Budget): Condition {
+function parseNode(
+  given: unknown,
+  place: Place,
+  depth: number,
+  scope: Scope,
+  budget: Budget,
+): Condition | undefined {
   budget.checkNesting(depth, place);
   const at = (key: string): Place => ({ ...place, position: `${place.position}/${key}` });
   const node = readKeys(given, place);
@@ -52,7 +63,7 @@ function parseNode(given: unknown, place: Place, depth: number, scope: Scope, bu
     throw new QueryError(`'${stray}' ${fault}.`, at(stray));
   }
   const text = (key: string): string => toText(node.get(key), at(key));
-  const child = (value: unknown, key: string, inner = scope): Condition =>
+  const child = (value: unknown, key: string, inner = scope): Condition | undefined =>
     parseNode(value, at(key), depth + 1, inner, budget);
 
   switch (shape) {
@@ -66,14 +77,19 @@ function parseNode(given: unknown, place: Place, depth: number, scope: Scope, bu
         throw new QueryError('expected an array of conditions.', at(shape));
       }
       budget.spend(items.length === 0 ? 1 : 0, place);
-      return { kind: shape, conditions: items.map((item, index) => child(item, `${shape}/${index}`)) };
+      const conditions = items.flatMap((item, index) => child(item, `${shape}/${index}`) ?? []);
+      return conditions.length > 0 || items.length === 0 ? { kind: shape, conditions } : undefined;
     }
-    case 'not':
-      return { kind: 'not', condition: child(node.get(shape), shape) };
+    case 'not': {
+      const condition = child(node.get(shape), shape);
+      return condition && { kind: 'not', condition };
+    }
     case 'field': {
-      const field = scope.filterable.get(text('field'), at('field'));
+      const field = scope.filterable.take(text('field'), at('field'));
       const operator = node.has('op') ? text('op') : 'eq';
-      const ignoreCase = node.has('ignoreCase') && readBoolean(text('ignoreCase'), at('ignoreCase'));
+      const ignoreCase = node.has('ignoreCase')
+        ? readBoolean(text('ignoreCase'), at('ignoreCase'))
+        : undefined;
       if (
         node.has('otherField') === node.has('value') &&
         (node.has('value') || !/(null|empty)$/i.test(operator))
@@ -81,18 +97,25 @@ function parseNode(given: unknown, place: Place, depth: number, scope: Scope, bu
         throw new QueryError("a comparison needs either 'value' or 'otherField'.", place);
       }
       if (node.has('otherField')) {
-        const other = scope.filterable.get(text('otherField'), at('otherField'));
-        return compareFields({ field, operator, ignoreCase, place }, other, budget);
+        const other = scope.filterable.take(text('otherField'), at('otherField'));
+        return field && other && compareFields({ field, operator, ignoreCase, place }, other, budget);
       }
       const values = node.has('value') ? [node.get('value')].flat() : [];
-      return compare({ field, operator, ignoreCase, values, place }, budget);
+      return field && compare({ field, operator, ignoreCase, values, place }, budget);
     }
     default: {
-      const { paths, scope: items } = scope.collections.get(text(shape), at(shape));
+      const collection = scope.collections.take(text(shape), at(shape));
+      if (!collection) {
+        return undefined;
+      }
+      const { paths, scope: items } = collection;
       budget.spend(paths.length, place);
       const inner = node.has('where')
         ? child(node.get('where'), 'where', items)
         : ({ kind: 'and', conditions: [] } as const);
+      if (!inner) {
+        return undefined;
+      }
       // Through several collections, "none" means that no outer item has any.
       return paths.reduceRight<Condition>(
         (condition, path, index) => ({
