@@ -83,8 +83,20 @@ export interface OrmCondition {
 
 export type Direction = 'asc' | 'desc';
 
+export interface Order {
+  readonly direction: Direction;
+  /** Without it, null is the greatest value. */
+  readonly nulls?: 'first' | 'last';
+}
+
+export interface PathSort extends Order {
+  readonly path: Path;
+  /** The MikroORM `orderBy` that stated a place for nulls. */
+  readonly written?: object;
+}
+
 /** By a path over to-one relations, or by a MikroORM `orderBy` that runs in the database only. */
-export type Sort = { readonly path: Path; readonly direction: Direction } | { readonly orm: object };
+export type Sort = PathSort | { readonly orm: object };
 
 export interface Aggregate {
   readonly function: 'count' | 'countDistinct' | 'sum' | 'avg' | 'min' | 'max';
@@ -108,6 +120,8 @@ export interface Plan {
   readonly populate: readonly string[];
   readonly select?: readonly string[];
   readonly page?: number;
+  /** The rows to skip, in place of `page`. */
+  readonly offset?: number;
   readonly pageSize?: number;
   readonly cursor?: string;
   readonly summary?: Summary;

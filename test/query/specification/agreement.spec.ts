@@ -89,6 +89,7 @@ const sorts: fc.Arbitrary<Sort[]> = fc.array(
   fc.record({
     path: pathOf([...TEXT_PATHS, ...NUMBER_PATHS, 'cost', 'views', 'dueAt', 'data.k']),
     direction: fc.constantFrom('asc', 'desc'),
+    nulls: fc.constantFrom(undefined, 'first', 'last'),
   }),
   { maxLength: 3 },
 );
@@ -121,20 +122,27 @@ test('pages, cursor pages, streams and summaries hold the same rows', async () =
         const specification = specificationOf(Task, { condition, sorts, populate, pageSize: 7 });
         const expected = ids(specification.apply(tasks));
         const paged: number[] = [];
-        let cursor: string | null = null;
-        do {
-          const page: { items: Task[]; nextCursor: string | null } = await specification.cursorPage(em, {
-            cursor,
-          });
+        let page = await specification.cursorPage(em);
+        paged.push(...ids(page.items));
+        while (page.nextCursor && paged.length < 40) {
+          page = await specification.cursorPage(em, { cursor: page.nextCursor });
           paged.push(...ids(page.items));
-          cursor = page.nextCursor;
-        } while (cursor && paged.length < 40);
+        }
+        const backward = ids(page.items);
+        while (page.previousCursor && backward.length < 40) {
+          page = await specification.cursorPage(em, { cursor: page.previousCursor });
+          backward.unshift(...ids(page.items));
+        }
         const streamed: number[] = [];
         for await (const task of specification.stream(em)) streamed.push(task.id);
         const second = await specification.page(em, { page: 2 });
         const summary = await specification.summarize(em, { aggregates: { rows: 'count' } });
 
-        expect({ paged, streamed }).toEqual({ paged: expected, streamed: expected });
+        expect({ paged, backward, streamed }).toEqual({
+          paged: expected,
+          backward: expected,
+          streamed: expected,
+        });
         expect([ids(second.items), second.total]).toEqual([expected.slice(7, 14), expected.length]);
         expect(summary.items).toEqual([{ rows: expected.length }]);
       }),

@@ -26,6 +26,53 @@ describe('pages', () => {
     await expect(asAcme((em) => tasks.page(em, { page: 0 }))).rejects.toThrow(QueryError);
   });
 
+  test('a page starts at any offset', () =>
+    asAcme(async (em) => {
+      const page = await tasks.page(em, { offset: 25, pageSize: 9 });
+      expect([ids(page.items), page.total, page.page]).toEqual([[26, 27, 28, 29, 30], 30, 3]);
+      expect(await tasks.page(em, { offset: 31, pageSize: 50 })).toMatchObject({ items: [], total: 30 });
+      expect(await tasks.summarize(em, { groupBy: { points: 'points' }, offset: 5 })).toMatchObject({
+        items: [],
+        total: 4,
+      });
+      await expect(tasks.page(em, { offset: -1 })).rejects.toThrow('from 0');
+      await expect(tasks.page(em, { offset: 1, page: 1 })).rejects.toThrow('either a page or an offset');
+    }));
+
+  test.each([
+    ['asc nulls first', [4, 1, 5, 2, 3]],
+    ['DESC NULLS LAST', [3, 2, 1, 5, 4]],
+    ['asc nulls last', [1, 5, 2, 3, 4]],
+  ] as const)('%s holds in SQL, with cursors and in memory', (direction, expected) =>
+    asAcme(async (em) => {
+      const five = tasks.where({ id: { $lte: 5 } }).orderBy({ points: direction });
+      const found = await five.find(em);
+      expect([found, await walk(em, five, 1), five.apply(found.toReversed())].map(ids)).toEqual(
+        Array(3).fill(expected),
+      );
+    }),
+  );
+
+  test('cursors lead back, also from a page whose rows have gone', () =>
+    asAcme(async (em) => {
+      const at = (cursor: string | null, list = tasks) => list.cursorPage(em, { cursor, pageSize: 2 });
+      const first = await at(null);
+      const second = await at(first.nextCursor);
+      expect(first.previousCursor).toBeNull();
+      expect(await at(second.previousCursor)).toEqual(first);
+
+      const [early, late] = [tasks.where({ id: { $lte: 2 } }), tasks.where({ id: { $gt: 2 } })];
+      const [after, before] = [await at(first.nextCursor, early), await at(second.previousCursor, late)];
+      expect([after.items, after.nextCursor, before.items, before.previousCursor]).toEqual([
+        [],
+        null,
+        [],
+        null,
+      ]);
+      expect(ids((await at(after.previousCursor, early)).items)).toEqual([1, 2]);
+      expect(ids((await at(before.nextCursor, late)).items)).toEqual([3, 4]);
+    }));
+
   test('cursors tell microseconds apart', () =>
     changed(
       `update task set due_at = timestamptz '2026-01-01Z' + id * interval '1 microsecond'`,

@@ -46,9 +46,9 @@ export function useTracker() {
       entities: [Region, Project, Tag, Size, Task, Step],
       onQuery: (sql) => (statements.push(sql), sql),
     });
-    filters = attachGlobalFilters(orm, { filters: [tenantFilter(), softDeleteFilter()] });
+    filters = attachGlobalFilters(orm, { filters: [tenantFilter(), softDeleteFilter()], strict: true });
     await orm.schema.create();
-    await orm.em.fork().execute(ROWS);
+    await filters.runUnchecked('test rows', () => orm.em.fork().execute(ROWS));
   });
 
   afterAll(async () => {
@@ -69,7 +69,7 @@ export function useTracker() {
     asAcme(async (em) => {
       await em.begin();
       try {
-        await em.execute(sql, params);
+        await filters.runUnchecked('test rows', () => em.execute(sql, params));
         await work(em);
       } finally {
         await em.rollback();

@@ -5,6 +5,7 @@ import { comparisonSql, complement, fieldComparisonSql, likePattern, type Sql } 
 import { type Field, isReal, isText, plain, propertyOf, resolve, resolveSingle, row } from './field.js';
 import { misuse } from './misuse.js';
 import { fragment, Selection } from './selection.js';
+import { directionSql, totalOrder } from './sorts.js';
 import { EVERYTHING, isEverything, nest } from './to-condition.js';
 
 interface Place {
@@ -180,17 +181,6 @@ function mayJoin(meta: EntityMetadata, where: object): boolean {
   });
 }
 
-/** Ends the sorts with the primary key, so that the order is total. */
-export function totalOrder<Given extends Sort>(
-  meta: EntityMetadata,
-  sorts: readonly Given[],
-): (Given | Exclude<Sort, { orm: object }>)[] {
-  const isSorted = (key: string): boolean =>
-    sorts.some((sort: Sort) => 'path' in sort && sort.path.length === 1 && sort.path[0] === key);
-  const keys = meta.primaryKeys.filter((key) => !isSorted(key));
-  return [...sorts, ...keys.map((key) => ({ path: [key], direction: 'asc' as const }))];
-}
-
 export function compileOrder(em: EntityManager, meta: EntityMetadata, sorts: readonly Sort[]): object[] {
   return totalOrder(meta, sorts).flatMap((sort) => {
     if ('orm' in sort) {
@@ -198,7 +188,7 @@ export function compileOrder(em: EntityManager, meta: EntityMetadata, sorts: rea
     }
     const field = resolveSingle(em, meta, sort.path);
     return isOwnColumn(field, sort.path)
-      ? [{ [sort.path[0]]: sort.direction }]
-      : field.columns.map((column) => nest(field.joins, { [raw(plain(column).sql)]: sort.direction }));
+      ? [{ [sort.path[0]]: directionSql(sort) }]
+      : field.columns.map((column) => nest(field.joins, { [raw(plain(column).sql)]: directionSql(sort) }));
   });
 }

@@ -1,19 +1,27 @@
-import type { Direction } from '../condition.js';
+import type { Order } from '../condition.js';
 import { QueryError } from '../query.error.js';
 import { joinSql, type Sql } from './comparison-sql.js';
-import { totalOrder } from './compile.js';
-import { badCursor, type CursorColumn, type Position, readCursor, writeCursor } from './cursor.js';
+import {
+  badCursor,
+  type Cursor,
+  type CursorColumn,
+  type Position,
+  readCursor,
+  writeCursor,
+} from './cursor.js';
 import { type Operand, plain, resolve, row } from './field.js';
+import { pagingOf } from './paging.js';
 import { type Run, sqlStateOf } from './run.js';
 import { fragment } from './selection.js';
+import { directionSql, nullsComeFirst, reversed, totalOrder } from './sorts.js';
 import type { CursorOptions, CursorPage } from './types.js';
 
 // The SQL states of bad text, a value out of range, and a bad date, time zone or interval.
 const UNREADABLE_VALUE = /^22(P0[25]|00[3789]|015|023)$/;
 
-interface Term extends CursorColumn {
-  readonly direction: Direction;
-}
+const OTHER_SIDE = { '>': '<=', '>=': '<', '<': '>=', '<=': '>' } as const;
+
+type Term = CursorColumn & Order;
 
 /**
  * Reads the page's keys and sort values first, as text, and then its entities. An entity cannot give the position:
@@ -22,11 +30,11 @@ interface Term extends CursorColumn {
 export async function cursorPage<Result>(
   run: Run<Result>,
   options: CursorOptions,
-): Promise<CursorPage<Result>> {
+): Promise<Required<CursorPage<Result>>> {
   const { em, meta, plan } = run;
-  const { page, pageSize } = run.paging(options);
-  if (page > 1) {
-    throw new QueryError('this list is paged by cursor.', { parameter: 'page' });
+  const { offset, pageSize } = pagingOf(plan, options);
+  if (offset > 0) {
+    throw new QueryError('this list is paged by cursor.', { parameter: plan.offset ? 'offset' : 'page' });
   }
   const sorts = totalOrder(meta, plan.sorts).map((sort) => {
     if ('orm' in sort) {
@@ -35,24 +43,26 @@ export async function cursorPage<Result>(
     return sort;
   });
   const selection = run.select();
-  const terms = sorts.flatMap(({ path, direction }) =>
+  const terms = sorts.flatMap(({ path, direction, nulls }) =>
     selection.columns(path).map((column): Term => {
       const { property } = column;
       const isRequired =
         path.length === 1 && property?.name === path[0] && !property.nullable && !property.formula;
-      return { ...plain(column), direction, nullable: !isRequired };
+      return { ...plain(column), direction, nulls: isRequired ? undefined : nulls, nullable: !isRequired };
     }),
   );
-  const sort = JSON.stringify([meta.tableName, ...sorts.map(({ path, direction }) => [path, direction])]);
-  const cursor = options.cursor === undefined ? plan.cursor : options.cursor;
+  const sort = JSON.stringify([meta.tableName, ...sorts.map((order) => [order.path, directionSql(order)])]);
+  const given = options.cursor === undefined ? plan.cursor : options.cursor;
+  // A query string can hold an array where a string is declared.
+  const cursor = given ? readCursor(typeof given === 'string' ? given : '', sort, terms) : undefined;
+  const isBackward = cursor?.side.startsWith('<') ?? false;
+  const order = isBackward ? terms.map(reversed) : terms;
   if (cursor) {
-    // A query string can hold an array where a string is declared.
-    const text = typeof cursor === 'string' ? cursor : '';
-    selection.builder.andWhere(fragment(after(terms, readCursor(text, sort, terms))));
+    selection.builder.andWhere(fragment(after(order, cursor.position, cursor.side.endsWith('='))));
   }
 
   const rows = (await selection
-    .read([...terms, ...selection.columns([])].map(exactText), terms, pageSize + 1)
+    .read([...terms, ...selection.columns([])].map(exactText), order, pageSize + 1)
     .catch((error: unknown) => {
       // Only the database can judge the text of a type that readCursor does not know.
       throw cursor && UNREADABLE_VALUE.test(sqlStateOf(error)) ? badCursor() : run.rethrow(error);
@@ -60,9 +70,19 @@ export async function cursorPage<Result>(
   const keys = rows.slice(0, pageSize).map((values) => values.slice(terms.length));
   const marks = keys.map((key) => row(key.map(() => ({ sql: '?' })))).join(', ');
   const where = fragment({ sql: `${row(resolve(em, meta, []).columns)} in (${marks})`, params: keys.flat() });
+  const at = (index: number, side: Cursor['side']): string =>
+    writeCursor(sort, { side, position: rows[index].slice(0, terms.length) });
+  const onward = rows.length > pageSize ? at(pageSize - 1, isBackward ? '<' : '>') : null;
+  // A page whose rows have gone has only its own cursor to turn back from.
+  const back = !cursor
+    ? null
+    : rows.length > 0
+      ? at(0, isBackward ? '>' : '<')
+      : writeCursor(sort, { ...cursor, side: OTHER_SIDE[cursor.side] });
   return {
     items: keys.length > 0 ? await run.find(undefined, where) : [],
-    nextCursor: rows.length > pageSize ? writeCursor(sort, rows[pageSize - 1].slice(0, terms.length)) : null,
+    nextCursor: isBackward ? back : onward,
+    previousCursor: isBackward ? onward : back,
     pageSize,
   };
 }
@@ -71,20 +91,23 @@ export async function cursorPage<Result>(
 const exactText = ({ sql, type }: Operand): string =>
   /^(timestamp|date)(?!.*\[)/.test(type) ? `to_json(${sql}) #>> '{}'` : `${sql}::text`;
 
-/** The rows past a position. As in PostgreSQL's own order, null is the greatest value. */
-function after([{ sql, direction, nullable }, ...terms]: readonly Term[], [value, ...values]: Position): Sql {
-  const test = (sign: string): Sql => {
-    const orNull = nullable && direction === 'asc' ? ` or ${sql} is null` : '';
-    return { sql: `(${sql} ${sign} ?${orNull})`, params: [value] };
+/** The rows past a position, and if `inclusive` the row at it. */
+function after([term, ...terms]: readonly Term[], [value, ...values]: Position, inclusive: boolean): Sql {
+  const { sql, direction, nullable } = term;
+  const nullsFirst = nullsComeFirst(term);
+  const past = (orAt: boolean): Sql => {
+    if (value === null) {
+      const [reached, passed] = nullsFirst ? ['true', `${sql} is not null`] : [`${sql} is null`, 'false'];
+      return { sql: orAt ? reached : passed, params: [] };
+    }
+    const sign = `${direction === 'asc' ? '>' : '<'}${orAt ? '=' : ''}`;
+    return {
+      sql: `(${sql} ${sign} ?${nullable && !nullsFirst ? ` or ${sql} is null` : ''})`,
+      params: [value],
+    };
   };
-  const sign = direction === 'asc' ? '>' : '<';
-  const past =
-    value === null ? { sql: direction === 'asc' ? 'false' : `${sql} is not null`, params: [] } : test(sign);
-  if (terms.length === 0) {
-    return past;
-  }
   // The bound stands outside the `or`, so that an index can start at it.
-  const bound =
-    value === null ? { sql: direction === 'asc' ? `${sql} is null` : 'true', params: [] } : test(`${sign}=`);
-  return joinSql([bound, joinSql([past, after(terms, values)], 'or')], 'and');
+  return terms.length === 0
+    ? past(inclusive)
+    : joinSql([past(true), joinSql([past(false), after(terms, values, inclusive)], 'or')], 'and');
 }

@@ -2,29 +2,38 @@ import { createHash } from 'node:crypto';
 import { QueryError } from '../query.error.js';
 import { isNumeric, type Operand } from './field.js';
 
-/** The text of each sorted column in the last row of a page. */
+/** The text of each sorted column in one row. */
 export type Position = readonly (string | null)[];
 
 export interface CursorColumn extends Operand {
   readonly nullable: boolean;
 }
 
-// Clients keep cursors, so later releases must open this format: base64url of the JSON [1, sort digest, position].
-const VERSION = 1;
+/** A page holds the rows that stand so to a position, in the list's order. */
+export interface Cursor {
+  readonly side: (typeof SIDES)[number];
+  readonly position: Position;
+}
+
+const SIDES = ['>', '>=', '<', '<='] as const;
 
 const digest = (sort: string): string => createHash('sha256').update(sort).digest('base64url').slice(0, 11);
 
 export const badCursor = (fault = 'it is not a cursor that this list gave.'): QueryError =>
   new QueryError(fault, { parameter: 'cursor' });
 
-export function writeCursor(sort: string, position: Position): string {
-  return Buffer.from(JSON.stringify([VERSION, digest(sort), position])).toString('base64url');
+// Clients keep cursors, so later releases must open both formats. They are base64url of JSON:
+// [1, sort digest, position] for the rows after a position, and [2, sort digest, position, side] for the others.
+export function writeCursor(sort: string, { side, position }: Cursor): string {
+  const content = side === '>' ? [1, digest(sort), position] : [2, digest(sort), position, side];
+  return Buffer.from(JSON.stringify(content)).toString('base64url');
 }
 
-export function readCursor(cursor: string, sort: string, columns: readonly CursorColumn[]): Position {
+export function readCursor(cursor: string, sort: string, columns: readonly CursorColumn[]): Cursor {
   const content = parseJson(Buffer.from(cursor, 'base64url').toString());
-  const [version, madeFor, position] = Array.isArray(content) ? (content as unknown[]) : [];
-  if (version !== VERSION || !Array.isArray(position)) {
+  const [version, madeFor, position, sign] = Array.isArray(content) ? (content as unknown[]) : [];
+  const side = version === 1 ? '>' : SIDES.find((known) => version === 2 && known === sign);
+  if (!side || !Array.isArray(position)) {
     throw badCursor();
   }
   if (madeFor !== digest(sort)) {
@@ -32,11 +41,12 @@ export function readCursor(cursor: string, sort: string, columns: readonly Curso
   }
   const fitsAll =
     position.length === columns.length && columns.every((column, index) => fits(column, position[index]));
+  const read = { side, position: position as Position };
   // Base64 decoding skips what it does not know, so only writing it again shows that the text is exact.
-  if (!fitsAll || writeCursor(sort, position as Position) !== cursor) {
+  if (!fitsAll || writeCursor(sort, read) !== cursor) {
     throw badCursor();
   }
-  return position as Position;
+  return read;
 }
 
 function parseJson(text: string): unknown {

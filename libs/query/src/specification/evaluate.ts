@@ -4,6 +4,7 @@ import { jsonTypeFor, textOf, toRegExp } from './comparison-sql.js';
 import { misuse } from './misuse.js';
 import { holdsNumbers, orderValues } from './order-values.js';
 import { isCollection, itemsOf, keyed, type Reading, start, step } from './reading.js';
+import { nullsComeFirst, settle } from './sorts.js';
 
 const ORDERINGS: Record<Ordering, (order: number) => boolean> = {
   eq: (order) => order === 0,
@@ -157,19 +158,21 @@ function compareFields(
   );
 }
 
-/** Sorts as the database does: null is the greatest value, and the key breaks ties where the objects hold it. */
+/** Sorts as the database does: the key breaks ties where the objects hold it. */
 export function sorted<Item extends object>(
   entity: EntityName,
   sorts: readonly Sort[],
   objects: Item[],
 ): Item[] {
-  const terms = sorts.map((sort) => {
+  const { meta } = start(entity, null);
+  const terms = sorts.map((given) => {
+    const sort = settle(meta, given);
     if ('orm' in sort) {
       throw databaseOnly();
     }
     return sort;
   });
-  const keys = start(entity, null).meta?.primaryKeys ?? ['id'];
+  const keys = meta?.primaryKeys ?? ['id'];
   if (objects.every((object) => keys.every((key) => Reflect.get(object, key) !== undefined))) {
     terms.push(...keys.map((key) => ({ path: [key], direction: 'asc' as const })));
   }
@@ -178,15 +181,15 @@ export function sorted<Item extends object>(
     fields: terms.map(({ path }) => keyed(follow(start(entity, object), path))),
   }));
   rows.sort((left, right) => {
-    for (const [term, { direction }] of terms.entries()) {
+    for (const [term, sort] of terms.entries()) {
       for (const [part, field] of left.fields[term].entries()) {
         const [one, other] = [field.value, right.fields[term].at(part)?.value ?? null];
-        const order =
-          one === null || other === null
-            ? Number(one === null) - Number(other === null)
-            : orderValues(field, one, other);
+        if ((one === null) !== (other === null)) {
+          return (one === null) === nullsComeFirst(sort) ? -1 : 1;
+        }
+        const order = one === null ? 0 : orderValues(field, one, other);
         if (order !== 0) {
-          return direction === 'asc' ? order : -order;
+          return sort.direction === 'asc' ? order : -order;
         }
       }
     }

@@ -7,12 +7,11 @@ import type {
 import type { EntityManager } from '@mikro-orm/postgresql';
 import type { Plan } from '../condition.js';
 import { invalidRegExp } from '../patterns.js';
-import { QueryError } from '../query.error.js';
 import { compileOrder, compileWhere } from './compile.js';
+import { numberedPaging, toPage } from './paging.js';
 import { Selection } from './selection.js';
 import type { Page, PageOptions, Projection } from './types.js';
 
-const DEFAULT_PAGE_SIZE = 20;
 const INVALID_REGULAR_EXPRESSION = '2201B';
 
 export const sqlStateOf = (error: unknown): string => String((error as { code?: unknown } | undefined)?.code);
@@ -52,15 +51,13 @@ export class Run<Result> {
   }
 
   async page(options: PageOptions): Promise<Page<Result>> {
-    if (this.plan.cursor !== undefined) {
-      throw new QueryError('this list is paged by number.', { parameter: 'cursor' });
-    }
-    const { page, pageSize, offset } = this.paging(options);
+    const paging = numberedPaging(this.plan, options);
+    const { pageSize, offset } = paging;
     const where = this.where();
     const items = await this.find({ limit: pageSize, offset }, where);
-    const isLast = items.length < pageSize && (items.length > 0 || page === 1);
+    const isLast = items.length < pageSize && (items.length > 0 || offset === 0);
     const total = isLast ? offset + items.length : await this.count(where);
-    return { items, total, page, pageSize, pageCount: Math.ceil(total / pageSize) };
+    return toPage(items, total, paging);
   }
 
   async *stream(): AsyncGenerator<Result> {
@@ -79,19 +76,6 @@ export class Run<Result> {
     const selection = new Selection(this.em, this.meta);
     selection.builder.andWhere(this.where());
     return selection;
-  }
-
-  paging(options: PageOptions): { page: number; pageSize: number; offset: number } {
-    const { page = this.plan.page ?? 1, pageSize = this.plan.pageSize ?? DEFAULT_PAGE_SIZE } = options;
-    for (const [parameter, value] of Object.entries({ page, pageSize })) {
-      if (!Number.isSafeInteger(value) || value < 1) {
-        throw new QueryError('it must be a whole number, from 1.', { parameter });
-      }
-    }
-    if (!Number.isSafeInteger(page * pageSize)) {
-      throw new QueryError('it is too large.', { parameter: 'page' });
-    }
-    return { page, pageSize, offset: (page - 1) * pageSize };
   }
 
   private where(): object {

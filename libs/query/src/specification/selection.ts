@@ -1,8 +1,9 @@
 import { type EntityMetadata, raw } from '@mikro-orm/core';
 import type { EntityManager, QueryBuilder } from '@mikro-orm/postgresql';
-import type { Direction, Path } from '../condition.js';
+import type { Order, Path } from '../condition.js';
 import type { Sql } from './comparison-sql.js';
 import { type Operand, resolveSingle } from './field.js';
+import { directionSql } from './sorts.js';
 
 /** The part of QueryBuilder in use here, without the types that tie it to one entity. */
 interface Builder extends Pick<QueryBuilder, 'toQuery' | 'helper'> {
@@ -56,13 +57,13 @@ export class Selection {
   /** Gives each row's values in the order of the expressions. */
   async read(
     expressions: readonly string[],
-    order: readonly { sql: string; direction: Direction }[],
+    order: readonly (Order & { sql: string })[],
     limit: number,
     offset?: number,
   ): Promise<unknown[][]> {
     const builder = this.builder
       .select(expressions.map((sql, index) => raw(`${sql} as value_${index}`)))
-      .orderBy(order.map(({ sql, direction }) => ({ [raw(sql)]: direction })))
+      .orderBy(order.map((term) => ({ [raw(term.sql)]: directionSql(term) })))
       .limit(limit, offset);
     // A builder applies MikroORM's own filters only when told to.
     await builder.applyFilters();

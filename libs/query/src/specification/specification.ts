@@ -3,8 +3,9 @@ import type { Condition, Plan } from '../condition.js';
 import { cursorPage } from './cursor-page.js';
 import { matches, sorted } from './evaluate.js';
 import { Run } from './run.js';
+import { toSorts } from './sorts.js';
 import { summarize, toSummary } from './summarize.js';
-import { EVERYTHING, isEverything, toCondition, toSorts } from './to-condition.js';
+import { EVERYTHING, isEverything, toCondition } from './to-condition.js';
 import type {
   Aggregates,
   CursorOptions,
@@ -94,7 +95,7 @@ export class Specification<T extends object, Result = T> {
     return this.on(em).page(options);
   }
 
-  async cursorPage(em: EntityManager, options: CursorOptions = {}): Promise<CursorPage<Result>> {
+  async cursorPage(em: EntityManager, options: CursorOptions = {}): Promise<Required<CursorPage<Result>>> {
     return cursorPage(this.on(em), options);
   }
 
@@ -147,12 +148,14 @@ export class Specification<T extends object, Result = T> {
       return this.with({ condition: combine(kind, left.condition, toCondition(other)) });
     }
     const right = other.plan;
+    const start = (left.page ?? left.offset) === undefined ? right : left;
     return this.with({
       condition: combine(kind, left.condition, right.condition),
       sorts: [...left.sorts, ...right.sorts],
       populate: union(left.populate, right.populate),
       select: (left.select ?? right.select) && union(left.select, right.select),
-      page: left.page ?? right.page,
+      page: start.page,
+      offset: start.offset,
       pageSize: left.pageSize ?? right.pageSize,
       cursor: left.cursor ?? right.cursor,
       summary: left.summary ?? right.summary,

@@ -4,9 +4,11 @@ import { QueryError } from '../query.error.js';
 import { comparisonSql, complement, fieldComparisonSql, joinSql, type Sql } from './comparison-sql.js';
 import { fromJson, isNumeric, type Operand, plain, row } from './field.js';
 import { misuse } from './misuse.js';
+import { pagingOf, toPage } from './paging.js';
 import type { Run } from './run.js';
 import type { Selection } from './selection.js';
-import { toCondition, toSorts } from './to-condition.js';
+import { toSorts } from './sorts.js';
+import { toCondition } from './to-condition.js';
 import type { Page, PageOptions, SummaryOptions } from './types.js';
 
 interface Column extends Operand {
@@ -46,7 +48,8 @@ export async function summarize(
   if (!summary) {
     throw new QueryError('a summary needs a group or an aggregate.', { parameter: 'groupBy' });
   }
-  const { page, pageSize, offset } = run.paging(options);
+  const paging = pagingOf(run.plan, options);
+  const { pageSize, offset } = paging;
   const platform = run.em.getPlatform();
   const selection = run.select();
   const groups = mapValues(summary.groupBy, (path: Path) => plain(single(selection, path)));
@@ -72,15 +75,15 @@ export async function summarize(
     if ('orm' in sort) {
       throw misuse(`A summary is sorted by its own columns, 'asc' or 'desc'.`);
     }
-    return { sql: named(sort.path).sql, direction: sort.direction };
+    return { sql: named(sort.path).sql, direction: sort.direction, nulls: sort.nulls };
   });
-  order.push(...keys.map(({ sql }) => ({ sql, direction: 'asc' as const })));
+  order.push(...keys.map(({ sql }) => ({ sql, direction: 'asc' as const, nulls: undefined })));
 
   const expressions = ['count(*) over ()', ...columns.map(([, { sql }]) => sql)];
   const rows = await selection.read(expressions, order, pageSize, offset).catch(run.rethrow);
   // A page past the end has no row to carry the total.
   const total =
-    rows.length === 0 && page > 1
+    rows.length === 0 && offset > 0
       ? (await summarize(run, summary, { page: 1, pageSize: 1 })).total
       : Number(rows.at(0)?.[0] ?? 0);
   const items = rows.map((values) =>
@@ -88,7 +91,7 @@ export async function summarize(
       columns.map(([name, column], index) => [name, toValue(platform, column, values[index + 1])]),
     ),
   );
-  return { items, total, page, pageSize, pageCount: Math.ceil(total / pageSize) };
+  return toPage(items, total, paging);
 }
 
 function single(selection: Selection, path: Path): Operand {

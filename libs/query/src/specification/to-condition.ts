@@ -1,5 +1,5 @@
 import { isRaw, Utils } from '@mikro-orm/core';
-import type { Comparison, Condition, Operator, Path, Sort } from '../condition.js';
+import type { Comparison, Condition, Operator, Path } from '../condition.js';
 import { misuse } from './misuse.js';
 
 type Entries = Record<string | symbol, unknown>;
@@ -166,24 +166,6 @@ function readLike(path: Path, pattern: string, ignoreCase: boolean): Condition |
   const [, before, text, after] = match;
   const operator = before ? (after ? 'contains' : 'endsWith') : after ? 'startsWith' : 'eq';
   return compare(path, operator, [text.replace(/\\(.)/gs, '$1')], { ignoreCase });
-}
-
-/** Reads a MikroORM `orderBy`. Raw keys and a stated place for nulls become `orm` sorts. */
-export function toSorts(order: object, path: Path = []): Sort[] {
-  return Reflect.ownKeys(order).flatMap((key): Sort[] => {
-    const value = (order as Entries)[key];
-    if (value === undefined) {
-      return [];
-    }
-    if (typeof key === 'string' && isEntries(value)) {
-      return toSorts(value, [...path, key]);
-    }
-    const word =
-      value === 1 ? 'asc' : value === -1 ? 'desc' : typeof value === 'string' && value.toLowerCase();
-    return typeof key === 'string' && (word === 'asc' || word === 'desc')
-      ? [{ path: [...path, key], direction: word }]
-      : [{ orm: nest(path, { [key]: value }) }];
-  });
 }
 
 export const nest = (path: Path, inner: unknown): object =>

@@ -35,12 +35,16 @@ export interface CursorPage<Item> {
   items: Item[];
   /** Null on the last page. */
   nextCursor: string | null;
+  /** Null on the first page. `cursorPage` always gives it. */
+  previousCursor?: string | null;
   pageSize: number;
 }
 
 export interface PageOptions {
   /** Counted from 1. */
   readonly page?: number;
+  /** The rows to skip, in place of `page`. */
+  readonly offset?: number;
   readonly pageSize?: number;
 }
 
@@ -85,7 +89,9 @@ export interface SummaryOptions<By, Of> extends PageOptions {
   readonly groupBy?: By;
   readonly aggregates?: Of;
   readonly having?: NoInfer<Having<keyof By | keyof Of>>;
-  readonly orderBy?: NoInfer<Partial<Record<keyof By | keyof Of, Direction>>>;
+  readonly orderBy?: NoInfer<
+    Partial<Record<keyof By | keyof Of, Direction | `${Direction} nulls ${'first' | 'last'}`>>
+  >;
 }
 
 /** Sums and averages are decimal text, so that none loses digits. */
