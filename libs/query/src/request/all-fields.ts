@@ -52,7 +52,7 @@ function isConcealed({ hidden, serializer }: EntityProperty): boolean {
 
 function hasOneColumn(property: EntityProperty): boolean {
   const { formula, persist, embedded, userDefined, fieldNames } = property;
-  // The members of a JSON embeddable are not persisted one by one.
-  const isStored = !formula && (persist !== false || embedded !== undefined) && userDefined !== false;
+  // The members of a JSON embeddable are marked as neither persisted nor declared.
+  const isStored = !formula && (embedded !== undefined || (persist !== false && userDefined !== false));
   return isStored && (!isRelation(property) || holdsForeignKey(property)) && fieldNames.length === 1;
 }

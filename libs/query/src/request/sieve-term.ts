@@ -23,7 +23,7 @@ export const OPERATOR = /(?:(!=)|(!)?(?:(==|[<>]=?|@=|_-?=)|:([\w-]{1,64}):))(\*
 
 // The operators of other languages. Most would otherwise read as one of ours, and a value that starts with a sign.
 const MISSPELLINGS: [written: RegExp, meant: string][] = [
-  [/^(!===+|<>|><|=!)/, '!='],
+  [/^(!==+|<>|><|=!)/, '!='],
   [/^(===+|<=>)/, '=='],
   [/^(>==+|=>)/, '>='],
   [/^(<==+|=<)/, '<='],
@@ -60,7 +60,7 @@ export function parseTerm(
     return field && compare({ field, operator: 'eq', values: [true], place }, budget);
   }
   const [written, unequal, not, symbol, named, star] = match;
-  const signStart = match.index + (not && symbol !== '==' ? 1 : 0);
+  const signStart = match.index + (not ? 1 : 0);
   refuseMisspelling(term.slice(signStart), at(signStart));
   const operator = SYMBOLS.get(unequal ?? symbol) ?? named;
   const asked = operator === 'ne' ? { operator: 'eq', negated: !not } : { operator, negated: Boolean(not) };
