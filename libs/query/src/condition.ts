@@ -1,7 +1,8 @@
 import type { QueryErrorDetails } from './query.error.js';
 
 /** The one tree that every input form parses to, and that the compiler and the evaluator read. */
-export type Condition = Group | Negation | Nested | Quantifier | Comparison | FieldComparison | OrmCondition;
+export type Condition =
+  Group | Negation | Nested | Quantifier | Comparison | FieldComparison | OrmCondition | Top;
 
 /** Property names from the entity at hand, through relations and embeddables, then keys of a JSON column. */
 export type Path = readonly string[];
@@ -79,6 +80,15 @@ export interface FieldComparison {
 export interface OrmCondition {
   readonly kind: 'orm';
   readonly where: object;
+}
+
+/** Of the rows that meet the condition, the first `count` of each group. It never stands inside a relation. */
+export interface Top {
+  readonly kind: 'top';
+  readonly condition: Condition;
+  readonly groups: readonly Path[];
+  readonly sorts: readonly Sort[];
+  readonly count: number;
 }
 
 export type Direction = 'asc' | 'desc';

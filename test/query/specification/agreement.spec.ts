@@ -1,10 +1,11 @@
 import fc from 'fast-check';
+import { spec } from 'nestjs-mikro-orm-filters/query';
 import type { Condition, Operator, Sort } from '../../../libs/query/src/condition.js';
 import { specificationOf } from '../../../libs/query/src/specification/specification.js';
 import { Task } from './model.js';
 import { ids, useTracker } from './use-tracker.js';
 
-const { asAcme } = useTracker();
+const { asAcme, changed } = useTracker();
 
 const ORDERINGS = ['eq', 'lt', 'lte', 'gt', 'gte'] as const;
 const VALUED: Operator[] = [...ORDERINGS, 'in', 'null', 'empty'];
@@ -144,9 +145,51 @@ test('pages, cursor pages, streams and summaries hold the same rows', async () =
           streamed: expected,
         });
         expect([ids(second.items), second.total]).toEqual([expected.slice(7, 14), expected.length]);
+        expect(ids(specification.applyPage(tasks, { page: 2 }).items)).toEqual(ids(second.items));
         expect(summary.items).toEqual([{ rows: expected.length }]);
       }),
     ),
     { seed: 6, numRuns: Number(process.env.RUNS ?? 300) / 10 },
   );
 });
+
+test('memory and PostgreSQL agree on summaries', async () => {
+  const tasks = await loadAll();
+  const numbers = fc.constantFrom('points', 'cost', 'views', 'data.k', 'project.budget', 'draft.pageCount');
+  const values = fc.oneof(numbers, fc.constantFrom('name', 'dueAt', 'parent.name'));
+  const directions = fc.constantFrom('asc', 'desc', 'asc nulls first', 'desc nulls last');
+  const options = fc.record({
+    groupBy: fc.record({ one: values, two: values }, { requiredKeys: [] }),
+    aggregates: fc.record({
+      rows: fc.constant('count'),
+      present: fc.record({ count: values }),
+      kinds: fc.record({ countDistinct: values }),
+      total: fc.record({ sum: numbers }),
+      mean: fc.record({ avg: numbers }),
+      least: fc.record({ min: values }),
+      most: fc.record({ max: values }),
+    }),
+    having: fc.constantFrom(undefined, { rows: { $gt: 1 } }, { $not: { total: { $gte: '10' } } }),
+    orderBy: fc.record({ mean: directions, most: directions }, { requiredKeys: [] }),
+    offset: fc.nat(1),
+  });
+  await fc.assert(
+    fc.asyncProperty(fc.nat(30), options, async (last, asked) => {
+      const some = spec(Task).where({ id: { $lte: last } });
+      expect(some.applySummary(tasks, asked as never)).toEqual(
+        await asAcme((em) => some.summarize(em, asked as never)),
+      );
+    }),
+    { seed: 6, numRuns: Number(process.env.RUNS ?? 300) / 2 },
+  );
+});
+
+test('an average in memory has the digits of the database', () =>
+  changed('update task set cost = (id % 7 - 3) * 10::numeric ^ (id - 6) + id / 100.0', [], async (em) => {
+    const tasks = await spec(Task).find(em);
+    const options = { aggregates: { mean: { avg: 'cost' } } } as const;
+    for (const { id } of tasks) {
+      const some = spec(Task).where({ id: { $gt: id - 3, $lte: id } });
+      expect(some.applySummary(tasks, options)).toEqual(await some.summarize(em, options));
+    }
+  }));

@@ -3,7 +3,7 @@ import { QueryError, spec } from 'nestjs-mikro-orm-filters/query';
 import { Step, Task } from './model.js';
 import { ALL, ids, useTracker, walk } from './use-tracker.js';
 
-const { asAcme, changed, statements } = useTracker();
+const { as, asAcme, changed, statements } = useTracker();
 const tasks = spec(Task);
 
 describe('pages', () => {
@@ -118,6 +118,16 @@ describe('pages', () => {
       );
       expect(statements).toEqual([]);
     }));
+});
+
+test('toSql gives the statement of find, with the filters of the scope, and sends nothing', async () => {
+  const some = tasks.where({ name: `it's?`, tags: { name: 'a' } }).orderBy({ points: 'asc nulls first' });
+  const sql = await asAcme((em) => some.toSql(em));
+  expect(statements).toEqual([]);
+  await asAcme((em) => some.find(em));
+  const unaliased = (text: string) => text.replace(/"?\b([a-z]|spec_)\d+\b"?/g, 'x');
+  expect(unaliased(sql)).toBe(unaliased(statements[0]).replace('= ?', `= 'it''s?'`).replace('= ?', `= 'a'`));
+  expect(await as('globex', (em) => some.toSql(em))).toBe(sql.replaceAll('acme', 'globex'));
 });
 
 test('a stream leaves nothing managed', () =>

@@ -38,17 +38,18 @@ export function useTracker() {
   let orm: MikroORM;
   let filters: GlobalFilters;
   const statements: string[] = [];
+  let lastParams: readonly unknown[] = [];
 
   beforeAll(async () => {
     database = await createDatabase();
     orm = await MikroORM.init({
       clientUrl: database.clientUrl,
       entities: [Region, Project, Tag, Size, Task, Step],
-      onQuery: (sql) => (statements.push(sql), sql),
+      onQuery: (sql, params) => (statements.push(sql), (lastParams = params), sql),
     });
     filters = attachGlobalFilters(orm, { filters: [tenantFilter(), softDeleteFilter()], strict: true });
     await orm.schema.create();
-    await filters.runUnchecked('test rows', () => orm.em.fork().execute(ROWS));
+    await unchecked(orm.em.fork(), ROWS);
   });
 
   afterAll(async () => {
@@ -64,19 +65,31 @@ export function useTracker() {
 
   const asAcme = <Result>(work: (em: EntityManager) => Promise<Result>) => as('acme', work);
 
+  /** Hand-written SQL, which sees every row. */
+  const unchecked = (em: EntityManager, sql: string, params: unknown[] = []) =>
+    filters.runUnchecked('a test looks past the filters', () => em.execute<{ id: number }[]>(sql, params));
+
+  /** The plan of the last statement that the work sends. */
+  const explain = async (em: EntityManager, work: () => Promise<unknown>) => {
+    await work();
+    return (await unchecked(em, `explain ${statements.at(-1)}`, [...lastParams]))
+      .flatMap(Object.values)
+      .join('\n');
+  };
+
   /** Keeps a test's changes from the other tests. */
   const changed = (sql: string, params: unknown[], work: (em: EntityManager) => Promise<void>) =>
     asAcme(async (em) => {
       await em.begin();
       try {
-        await filters.runUnchecked('test rows', () => em.execute(sql, params));
+        await unchecked(em, sql, params);
         await work(em);
       } finally {
         await em.rollback();
       }
     });
 
-  return { statements, as, asAcme, changed };
+  return { statements, as, asAcme, changed, unchecked, explain };
 }
 
 export const ids = (rows: readonly { id: number }[]) => rows.map(({ id }) => id);

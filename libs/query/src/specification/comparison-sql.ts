@@ -2,6 +2,7 @@ import { type Platform, Utils, wrap } from '@mikro-orm/core';
 import type { Comparison, FieldComparison } from '../condition.js';
 import { invalidRegExp } from '../patterns.js';
 import { fromJson, isNumeric, isReal, isText, type Operand, plain, row } from './field.js';
+import { hasMicroseconds, isMillisecond, momentSql, truncated } from './moments.js';
 
 export interface Sql {
   readonly sql: string;
@@ -105,6 +106,12 @@ function valueSql(
   const params = values.map((value) =>
     isJson && column.type === 'text' ? textOf(value) : toStored(platform, column, value),
   );
+  if (
+    hasMicroseconds(column) &&
+    values.every((value, index) => value instanceof Date || isMillisecond(column, params[index]))
+  ) {
+    return momentSql(column, comparison.operator, params);
+  }
   const folds =
     ignoreCase &&
     !isNumeric(column.type) &&
@@ -140,9 +147,13 @@ function arrayContains(
     };
   }
   const params = values.map((value) => (value instanceof Date ? value : textOf(value)));
+  const items =
+    hasMicroseconds(column) && values.every((value) => value instanceof Date)
+      ? `(case when ${column.sql} is not null then array(select ${truncated('item')} from unnest(${column.sql}) as item) end)`
+      : column.sql;
   return column.type.endsWith('[]')
     ? {
-        sql: `${column.sql} ${sign} array[${marks(values)}]::${column.property?.columnTypes[0].replace(/\(.*\)/, '') ?? column.type}`,
+        sql: `${items} ${sign} array[${marks(values)}]::${column.property?.columnTypes[0].replace(/\(.*\)/, '') ?? column.type}`,
         params,
       }
     : { sql: `${column.sql} ${sign} ?`, params: [toStored(platform, column, values)] };
@@ -188,6 +199,9 @@ export function fieldComparisonSql(
         ? type
         : 'text';
     const operand = own.type === 'jsonb' ? fromJson(own, wanted) : own;
+    if (hasMicroseconds(own) && !own.type.endsWith('[]') && own.property?.runtimeType === 'Date') {
+      return truncated(own.sql);
+    }
     return ignoreCase && isText(operand.type) ? `lower(${operand.sql})` : operand.sql;
   };
   const sql = `${side(one, other)} ${SIGNS[operator]} ${side(other, one)}`;

@@ -1,9 +1,11 @@
 import { type EntityMetadata, raw, ReferenceKind, Utils } from '@mikro-orm/core';
 import type { EntityManager } from '@mikro-orm/postgresql';
-import type { Comparison, Condition, FieldComparison, Path, Sort } from '../condition.js';
+import type { Comparison, Condition, FieldComparison, Path, Sort, Top } from '../condition.js';
 import { comparisonSql, complement, fieldComparisonSql, likePattern, type Sql } from './comparison-sql.js';
 import { type Field, isReal, isText, plain, propertyOf, resolve, resolveSingle, row } from './field.js';
+import { countTables } from './joins.js';
 import { misuse } from './misuse.js';
+import { hasMicroseconds } from './moments.js';
 import { fragment, Selection } from './selection.js';
 import { directionSql, totalOrder } from './sorts.js';
 import { EVERYTHING, isEverything, nest } from './to-condition.js';
@@ -15,14 +17,43 @@ interface Place {
   readonly prefix: Path;
   /** Negation moves down to the leaves, since SQL's `not` loses the rows for which a condition is null. */
   readonly inverted: boolean;
+  /** Whether each subquery is to be planned on its own. */
+  readonly apart: boolean;
+  readonly ranked: ReadonlyMap<Top, Sql>;
 }
+
+/** The key of the entity that `joins` reach must be among the results of the query. */
+class Membership {
+  constructor(
+    readonly field: Pick<Field, 'joins' | 'columns'>,
+    readonly query: Sql,
+  ) {}
+}
+
+/** Parts that must all hold. */
+type Parts = (object | Membership)[];
+
+// PostgreSQL turns subqueries into joins, and tries their orders. That finds the best plan for a few tables. For
+// ten conditions on a many-to-many it takes a second, and for a hundred, minutes.
+const MAX_TABLES_PLANNED_TOGETHER = 7;
 
 /** Compiles a tree to a MikroORM `where` that joins to-one relations only, so it never repeats a row. */
-export function compileWhere(em: EntityManager, meta: EntityMetadata, condition: Condition): object {
-  return isEverything(condition) ? {} : compile(condition, { em, meta, prefix: [], inverted: false });
+export function compileWhere(
+  em: EntityManager,
+  meta: EntityMetadata,
+  condition: Condition,
+  ranked: Place['ranked'],
+): object {
+  const tables = countTables(meta, condition).reduce((sum, count) => sum + count);
+  const apart = tables > MAX_TABLES_PLANNED_TOGETHER;
+  return whereOf(condition, { em, meta, prefix: [], inverted: false, apart, ranked });
 }
 
-function compile(condition: Condition, place: Place): object {
+function whereOf(condition: Condition, place: Place): object {
+  return isEverything(condition) ? {} : allOf(compile(condition, place), place.meta);
+}
+
+function compile(condition: Condition, place: Place): Parts {
   const { em, meta, prefix, inverted } = place;
   switch (condition.kind) {
     case 'and':
@@ -30,19 +61,21 @@ function compile(condition: Condition, place: Place): object {
       const all = (condition.kind === 'and') !== inverted;
       const parts = condition.conditions.map((part) => compile(part, place));
       if (parts.length < 2) {
-        return parts.at(0) ?? fragment({ sql: String(all), params: [] });
+        return parts.at(0) ?? [fragment({ sql: String(all), params: [] })];
       }
-      return all ? allOf(parts, meta) : { $or: parts };
+      return all ? parts.flat() : [{ $or: parts.map((part) => allOf(part, meta)) }];
     }
     case 'not':
       return compile(condition.condition, { ...place, inverted: !inverted });
     case 'compare':
-      return compileComparison(condition, place);
+      return [compileComparison(condition, place)];
     case 'compareFields':
-      return compileFields(condition, place);
+      return [compileFields(condition, place)];
+    case 'top':
+      return [keyIn(place.ranked.get(condition) as Sql, place)];
     case 'orm': {
       const where = nest(prefix, condition.where);
-      return inverted || mayJoin(meta, where) ? keyIn(new Selection(em, meta).keys(where), place) : where;
+      return [inverted || mayJoin(meta, where) ? keyIn(new Selection(em, meta).keys(where), place) : where];
     }
     default: {
       const path = [...prefix, ...condition.path];
@@ -54,17 +87,28 @@ function compile(condition: Condition, place: Place): object {
         return compile(condition.condition, { ...place, prefix: path });
       }
       if (field.collection.rest.length > 0) {
-        return some(field, { ...condition, path: field.collection.rest }, place, true);
+        return [some(field, { ...condition, path: field.collection.rest }, place, true)];
       }
       const sought: Condition =
         condition.kind === 'all' ? { kind: 'not', condition: condition.condition } : condition.condition;
-      return some(field, sought, place, condition.kind === 'any' || condition.kind === 'at');
+      return [some(field, sought, place, condition.kind === 'any' || condition.kind === 'at')];
     }
   }
 }
 
-/** MikroORM reads one object faster than `$and`. */
-function allOf(parts: readonly object[], meta: EntityMetadata): object {
+function allOf(given: Parts, meta: EntityMetadata): object {
+  const memberships = Map.groupBy(
+    given.filter((part) => part instanceof Membership),
+    ({ field }) => field.joins.join('.'),
+  );
+  const parts = [
+    ...given.filter((part) => !(part instanceof Membership)),
+    ...[...memberships.values()].map(intersect),
+  ];
+  if (parts.length === 1) {
+    return parts[0];
+  }
+  // MikroORM reads one object faster than `$and`.
   const keys = parts.flatMap((part) => Reflect.ownKeys(part));
   const areDistinctProperties = keys.every(
     (key, index) => typeof key === 'string' && !!propertyOf(meta, key) && keys.indexOf(key) === index,
@@ -72,17 +116,27 @@ function allOf(parts: readonly object[], meta: EntityMetadata): object {
   return areDistinctProperties ? (Object.assign({}, ...parts) as object) : { $and: parts };
 }
 
+/** One join, however many queries there are. `offset 0` keeps a lone one from merging with the statement around it. */
+function intersect(memberships: readonly Membership[]): object {
+  const { joins, columns } = memberships[0].field;
+  const queries = memberships.map(({ query }) => query);
+  const sql = `${row(columns)} in (${queries.map((query) => `(${query.sql})`).join(' intersect ')} offset 0)`;
+  return nest(joins, fragment({ sql, params: queries.flatMap(({ params }) => params) }));
+}
+
 /** Whether the field's collection has a visible item that meets the condition is to be as `expected`. */
 function some(
-  { joins, columns, collection }: Field,
+  { joins, owner, columns, collection }: Field,
   condition: Condition,
   place: Place,
   expected: boolean,
 ): object {
   const { name, item } = collection as NonNullable<Field['collection']>;
-  const inner = compileWhere(place.em, item, condition);
+  const inner = whereOf(condition, { ...place, meta: item, prefix: [], inverted: false });
   if (expected !== place.inverted) {
-    return nest(joins, { [name]: { $some: inner } });
+    return place.apart
+      ? new Membership({ joins, columns }, new Selection(place.em, owner).owners(name, inner))
+      : nest(joins, { [name]: { $some: inner } });
   }
   const none = nest(joins, { [name]: { $none: inner } });
   const ownerless = { sql: `${columns[0].sql} is null`, params: [] };
@@ -98,7 +152,9 @@ function compileComparison(comparison: Comparison, place: Place): object {
       ? some(field, EVERYTHING, place, comparison.negated === true)
       : some(field, { ...comparison, path: rest }, place, true);
   }
-  const isNative = !place.inverted && isOwnColumn(field, path) && !isReal(field.columns[0].type);
+  const [column] = field.columns;
+  const needsBounds = hasMicroseconds(column) && !['null', 'lt', 'gte'].includes(comparison.operator);
+  const isNative = !place.inverted && isOwnColumn(field, path) && !isReal(column.type) && !needsBounds;
   const native = isNative && nativeComparison(comparison);
   if (native) {
     return { [path[0]]: native };
@@ -162,11 +218,11 @@ function compileFields(comparison: FieldComparison, place: Place): object {
 const leaf = ({ joins }: Field, sql: Sql, { inverted }: Place): object =>
   nest(joins, fragment(inverted ? complement(sql) : sql));
 
-function keyIn({ sql, params }: Sql, { em, meta, inverted }: Place): object {
-  return fragment({
-    sql: `${row(resolve(em, meta, []).columns)} ${inverted ? 'not in' : 'in'} (${sql})`,
-    params,
-  });
+function keyIn({ sql, params }: Sql, { em, meta, inverted, apart }: Place): object {
+  const key = resolve(em, meta, []);
+  return apart && !inverted
+    ? new Membership(key, { sql, params })
+    : fragment({ sql: `${row(key.columns)} ${inverted ? 'not in' : 'in'} (${sql})`, params });
 }
 
 /** Raw SQL counts too: an `or` in its text must not reach the conditions beside it. */

@@ -42,7 +42,7 @@ export async function cursorPage<Result>(
     }
     return sort;
   });
-  const selection = run.select();
+  const selection = await run.select();
   const terms = sorts.flatMap(({ path, direction, nulls }) =>
     selection.columns(path).map((column): Term => {
       const { property } = column;

@@ -1,10 +1,11 @@
-import type { EntityName } from '@mikro-orm/core';
-import type { Comparison, Condition, FieldComparison, Ordering, Path, Sort } from '../condition.js';
+import type { EntityMetadata } from '@mikro-orm/core';
+import type { Comparison, Condition, FieldComparison, Ordering, Path, Top } from '../condition.js';
 import { jsonTypeFor, textOf, toRegExp } from './comparison-sql.js';
-import { misuse } from './misuse.js';
+import { databaseOnly, misuse } from './misuse.js';
 import { holdsNumbers, orderValues } from './order-values.js';
-import { isCollection, itemsOf, keyed, type Reading, start, step } from './reading.js';
-import { nullsComeFirst, settle } from './sorts.js';
+import { isCollection, itemsOf, keyed, type Reading, step, valueAt } from './reading.js';
+import { grouped, sorted } from './sort-objects.js';
+import { topsIn } from './top.js';
 
 const ORDERINGS: Record<Ordering, (order: number) => boolean> = {
   eq: (order) => order === 0,
@@ -14,23 +15,38 @@ const ORDERINGS: Record<Ordering, (order: number) => boolean> = {
   gte: (order) => order >= 0,
 };
 
-const databaseOnly = (): Error =>
-  misuse('This specification holds a MikroORM condition or sort that only the database can evaluate.');
+export function matches(meta: EntityMetadata | undefined, condition: Condition, object: object): boolean {
+  return evaluate(condition, valueAt(meta, object, []));
+}
 
-export function matches(entity: EntityName, condition: Condition, object: object): boolean {
-  return evaluate(condition, start(entity, object));
+export function matching<Item extends object>(
+  meta: EntityMetadata | undefined,
+  condition: Condition,
+  objects: readonly Item[],
+): Item[] {
+  const chosenBy = (top: Top): Set<unknown> => {
+    const ranked = sorted(meta, top.sorts, matching(meta, top.condition, objects));
+    return new Set(grouped(meta, top.groups, ranked).flatMap((group) => group.slice(0, top.count)));
+  };
+  const chosen = new Map(topsIn(condition).map((top) => [top, chosenBy(top)]));
+  return objects.filter((object) => evaluate(condition, valueAt(meta, object, []), chosen));
 }
 
 // No part is skipped once the result is known, so that what cannot be evaluated throws whatever the other values are.
-function evaluate(condition: Condition, at: Reading): boolean {
+function evaluate(condition: Condition, at: Reading, chosen?: ReadonlyMap<Top, Set<unknown>>): boolean {
   switch (condition.kind) {
     case 'and':
     case 'or': {
-      const results = condition.conditions.map((part) => evaluate(part, at));
+      const results = condition.conditions.map((part) => evaluate(part, at, chosen));
       return condition.kind === 'and' ? !results.includes(false) : results.includes(true);
     }
     case 'not':
-      return !evaluate(condition.condition, at);
+      return !evaluate(condition.condition, at, chosen);
+    case 'top':
+      if (!chosen) {
+        throw misuse(`'top' and 'distinct' depend on the other rows. Use 'apply' in place of 'matches'.`);
+      }
+      return chosen.get(condition)?.has(at.value) ?? false;
     case 'orm':
       throw databaseOnly();
     case 'compareFields':
@@ -156,44 +172,4 @@ function compareFields(
     right !== null &&
     ORDERINGS[operator](orderValues(one.isJson ? other : one, left, right)) !== negated
   );
-}
-
-/** Sorts as the database does: the key breaks ties where the objects hold it. */
-export function sorted<Item extends object>(
-  entity: EntityName,
-  sorts: readonly Sort[],
-  objects: Item[],
-): Item[] {
-  const { meta } = start(entity, null);
-  const terms = sorts.map((given) => {
-    const sort = settle(meta, given);
-    if ('orm' in sort) {
-      throw databaseOnly();
-    }
-    return sort;
-  });
-  const keys = meta?.primaryKeys ?? ['id'];
-  if (objects.every((object) => keys.every((key) => Reflect.get(object, key) !== undefined))) {
-    terms.push(...keys.map((key) => ({ path: [key], direction: 'asc' as const })));
-  }
-  const rows = objects.map((object) => ({
-    object,
-    fields: terms.map(({ path }) => keyed(follow(start(entity, object), path))),
-  }));
-  rows.sort((left, right) => {
-    for (const [term, sort] of terms.entries()) {
-      for (const [part, field] of left.fields[term].entries()) {
-        const [one, other] = [field.value, right.fields[term].at(part)?.value ?? null];
-        if ((one === null) !== (other === null)) {
-          return (one === null) === nullsComeFirst(sort) ? -1 : 1;
-        }
-        const order = one === null ? 0 : orderValues(field, one, other);
-        if (order !== 0) {
-          return sort.direction === 'asc' ? order : -order;
-        }
-      }
-    }
-    return 0;
-  });
-  return rows.map(({ object }) => object);
 }

@@ -36,3 +36,7 @@ export function numberedPaging(plan: Plan, options: PageOptions): Paging {
 export function toPage<Item>(items: Item[], total: number, { page, pageSize }: Paging): Page<Item> {
   return { items, total, page, pageSize, pageCount: Math.ceil(total / pageSize) };
 }
+
+export function pageOf<Item>(all: readonly Item[], paging: Paging): Page<Item> {
+  return toPage(all.slice(paging.offset, paging.offset + paging.pageSize), all.length, paging);
+}

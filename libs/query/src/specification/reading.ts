@@ -23,11 +23,14 @@ export interface Reading {
   readonly isJson?: boolean;
 }
 
-export function start(entity: EntityName, value: unknown): Reading {
+export function metaOf(entity: EntityName): EntityMetadata | undefined {
   const type = (entity instanceof EntitySchema ? entity.meta.class : entity) as
     { prototype?: { __meta?: EntityMetadata } } | undefined;
-  return { value, path: [], meta: type?.prototype?.__meta };
+  return type?.prototype?.__meta;
 }
+
+export const valueAt = (meta: EntityMetadata | undefined, object: object, path: Path): Reading =>
+  path.reduce(step, { value: object, path: [], meta });
 
 const unloaded = (path: Path): Error =>
   misuse(`'${path.join('.')}' is not loaded, so it cannot be evaluated in memory. Populate or select it.`);

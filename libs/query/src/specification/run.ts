@@ -1,15 +1,18 @@
-import type {
-  EntityManager as AnyEntityManager,
-  EntityMetadata,
-  EntityName,
-  FindOptions,
+import {
+  type EntityManager as AnyEntityManager,
+  type EntityMetadata,
+  type EntityName,
+  type FindOptions,
+  raw,
+  Utils,
 } from '@mikro-orm/core';
 import type { EntityManager } from '@mikro-orm/postgresql';
 import type { Plan } from '../condition.js';
 import { invalidRegExp } from '../patterns.js';
-import { compileOrder, compileWhere } from './compile.js';
+import { compileOrder } from './compile.js';
 import { numberedPaging, toPage } from './paging.js';
-import { Selection } from './selection.js';
+import { ROOT, Selection } from './selection.js';
+import { compileRanked } from './top.js';
 import type { Page, PageOptions, Projection } from './types.js';
 
 const INVALID_REGULAR_EXPRESSION = '2201B';
@@ -36,24 +39,27 @@ export class Run<Result> {
     throw sqlStateOf(error) === INVALID_REGULAR_EXPRESSION ? invalidRegExp(this.plan.condition) : error;
   };
 
-  async find(window?: { limit: number; offset?: number }, where = this.where()): Promise<Result[]> {
+  async find(window?: { limit: number; offset?: number }, given?: object): Promise<Result[]> {
+    const where = given ?? (await this.where());
     const options = { ...this.options(), ...window };
     const entities = await this.em.find<object>(this.meta.class, where, options).catch(this.rethrow);
     return entities.map((entity) => this.toResult(entity));
   }
 
-  count(where = this.where()): Promise<number> {
+  async count(given?: object): Promise<number> {
+    const where = given ?? (await this.where());
     return this.em.count<object>(this.meta.class, where).catch(this.rethrow);
   }
 
   async exists(): Promise<boolean> {
-    return (await this.select().read(['1'], [], 1).catch(this.rethrow)).length > 0;
+    const selection = await this.select();
+    return (await selection.read(['1'], [], 1).catch(this.rethrow)).length > 0;
   }
 
   async page(options: PageOptions): Promise<Page<Result>> {
     const paging = numberedPaging(this.plan, options);
     const { pageSize, offset } = paging;
-    const where = this.where();
+    const where = await this.where();
     const items = await this.find({ limit: pageSize, offset }, where);
     const isLast = items.length < pageSize && (items.length > 0 || offset === 0);
     const total = isLast ? offset + items.length : await this.count(where);
@@ -61,7 +67,7 @@ export class Run<Result> {
   }
 
   async *stream(): AsyncGenerator<Result> {
-    const options = { ...this.options(), where: this.where() };
+    const options = { ...this.options(), where: await this.where() };
     try {
       for await (const entity of this.em.stream<object>(this.meta.class, options)) {
         yield this.toResult(entity);
@@ -71,15 +77,40 @@ export class Run<Result> {
     }
   }
 
+  async toSql(): Promise<string> {
+    const { builder } = await this.select();
+    await builder
+      .select(['*'])
+      .orderBy(compileOrder(this.em, this.meta, this.plan.sorts))
+      .applyFilters();
+    return builder.getFormattedQuery();
+  }
+
+  async update(data: object): Promise<number> {
+    return this.em.nativeUpdate<object>(this.meta.class, await this.byKeys(), data).catch(this.rethrow);
+  }
+
+  async delete(): Promise<number> {
+    return this.em.nativeDelete<object>(this.meta.class, await this.byKeys()).catch(this.rethrow);
+  }
+
   /** Starts a query for values of the matching rows. */
-  select(): Selection {
+  async select(): Promise<Selection> {
     const selection = new Selection(this.em, this.meta);
-    selection.builder.andWhere(this.where());
+    selection.builder.andWhere(await this.where());
     return selection;
   }
 
-  private where(): object {
-    return compileWhere(this.em, this.meta, this.plan.condition);
+  private where(): Promise<object> {
+    return compileRanked(this.em, this.meta, this.plan.condition);
+  }
+
+  /** A write cannot join, so it goes by keys. The lock makes PostgreSQL test again a row that another writer changes. */
+  private async byKeys(): Promise<object> {
+    const selection = await this.select();
+    const { sql, params } = await selection.subquery(selection.columns([]).map((key) => key.sql));
+    const keys = raw(`${sql} for no key update of ${ROOT}`, [...params]);
+    return { [Utils.getPrimaryKeyHash(this.meta.primaryKeys)]: { $in: keys } };
   }
 
   private options(): Omit<FindOptions<object>, 'using'> {

@@ -6,8 +6,9 @@ import { type Operand, resolveSingle } from './field.js';
 import { directionSql } from './sorts.js';
 
 /** The part of QueryBuilder in use here, without the types that tie it to one entity. */
-interface Builder extends Pick<QueryBuilder, 'toQuery' | 'helper'> {
+interface Builder extends Pick<QueryBuilder, 'toQuery' | 'getFormattedQuery' | 'helper'> {
   leftJoin(field: string, alias: string): Builder;
+  innerJoin(field: string, alias: string): Builder;
   select(fields: unknown[]): Builder;
   andWhere(where: object): Builder;
   groupBy(fields: unknown[]): Builder;
@@ -19,7 +20,7 @@ interface Builder extends Pick<QueryBuilder, 'toQuery' | 'helper'> {
   execute(method: 'all', mapResults: false): Promise<Record<string, unknown>[]>;
 }
 
-const ROOT = 'spec_0';
+export const ROOT = 'spec_0';
 
 export const fragment = ({ sql, params }: Sql): object => ({ [raw(sql, [...params])]: [] });
 
@@ -54,6 +55,18 @@ export class Selection {
       .toQuery();
   }
 
+  /** The keys of the rows whose collection has an item that matches, as a subquery. */
+  owners(collection: string, where: object): Sql {
+    this.builder.innerJoin(`${ROOT}.${collection}`, 'spec_item');
+    return this.keys({ [collection]: where });
+  }
+
+  /** Its columns are `value_0`, `value_1` and so on. */
+  async subquery(expressions: readonly string[]): Promise<Sql> {
+    await this.choose(expressions);
+    return this.builder.toQuery();
+  }
+
   /** Gives each row's values in the order of the expressions. */
   async read(
     expressions: readonly string[],
@@ -61,14 +74,16 @@ export class Selection {
     limit: number,
     offset?: number,
   ): Promise<unknown[][]> {
-    const builder = this.builder
-      .select(expressions.map((sql, index) => raw(`${sql} as value_${index}`)))
-      .orderBy(order.map((term) => ({ [raw(term.sql)]: directionSql(term) })))
-      .limit(limit, offset);
-    // A builder applies MikroORM's own filters only when told to.
-    await builder.applyFilters();
-    const rows = await builder.execute('all', false);
+    this.builder.orderBy(order.map((term) => ({ [raw(term.sql)]: directionSql(term) }))).limit(limit, offset);
+    await this.choose(expressions);
+    const rows = await this.builder.execute('all', false);
     return rows.map((values) => expressions.map((_, index) => values[`value_${index}`]));
+  }
+
+  private async choose(expressions: readonly string[]): Promise<void> {
+    this.builder.select(expressions.map((sql, index) => raw(`${sql} as value_${index}`)));
+    // A builder applies MikroORM's own filters only when told to.
+    await this.builder.applyFilters();
   }
 
   private join(relation: string): string {

@@ -1,10 +1,15 @@
-import type { EntityManager, EntityName, FilterQuery, QueryOrderMap } from '@mikro-orm/core';
+import type { EntityData, EntityManager, EntityName, FilterQuery, QueryOrderMap } from '@mikro-orm/core';
 import type { Condition, Plan } from '../condition.js';
 import { cursorPage } from './cursor-page.js';
-import { matches, sorted } from './evaluate.js';
+import { matches, matching } from './evaluate.js';
+import { misuse } from './misuse.js';
+import { numberedPaging, pageOf, pagingOf } from './paging.js';
+import { metaOf } from './reading.js';
 import { Run } from './run.js';
+import { sorted } from './sort-objects.js';
 import { toSorts } from './sorts.js';
 import { summarize, toSummary } from './summarize.js';
+import { summarizeObjects } from './summarize-objects.js';
 import { EVERYTHING, isEverything, toCondition } from './to-condition.js';
 import type {
   Aggregates,
@@ -58,6 +63,27 @@ export class Specification<T extends object, Result = T> {
   orderBy(...orders: (QueryOrderMap<T> | QueryOrderMap<T>[])[]): Specification<T, Result> {
     const sorts = (orders as object[]).flat().flatMap((order) => toSorts(order));
     return this.with({ sorts: [...this.plan.sorts, ...sorts] });
+  }
+
+  /** Keeps the first rows of each group, by the conditions and sorts so far. Later ones apply to what it keeps. */
+  top(count: number, ...per: (FieldPath<T> | readonly FieldPath<T>[])[]): Specification<T, Result> {
+    if (!Number.isSafeInteger(count) || count < 0) {
+      throw misuse(`'top' takes a whole number, from 0, and was given ${count}.`);
+    }
+    const { condition, sorts } = this.plan;
+    const groups = (per as string[]).flat().map((path) => path.split('.'));
+    return this.with({ condition: { kind: 'top', condition, sorts, groups, count } });
+  }
+
+  /** Keeps the first row for each combination of values at the paths, which default to the selected ones. */
+  distinct(...paths: (FieldPath<T> | readonly FieldPath<T>[])[]): Specification<T, Result> {
+    const given = (paths as string[]).flat();
+    const compared = given.length > 0 ? given : (this.projection?.fields ?? this.plan.select ?? []);
+    // Whole entities differ already, and so do the rows that select all of their columns.
+    if (compared.length === 0 || compared.includes('*')) {
+      return this;
+    }
+    return this.top(1, compared.map((path) => path.replace(/\.\*$/, '')) as FieldPath<T>[]);
   }
 
   populate(...paths: (FieldPath<T> | readonly FieldPath<T>[])[]): Specification<T, Result> {
@@ -114,20 +140,55 @@ export class Specification<T extends object, Result = T> {
     options: SummaryOptions<By, Of>,
   ): Promise<Page<SummaryRow<T, By extends undefined ? unknown : By, Of extends undefined ? unknown : Of>>>;
   async summarize(em: EntityManager, options: SummaryOptions<unknown, unknown> = {}): Promise<Page<unknown>> {
-    return summarize(this.on(em), toSummary(options) ?? this.plan.summary, options);
+    return summarize(this.on(em), toSummary(options, this.plan.summary), options);
+  }
+
+  /** The statement for the matching rows in order, with the current scope's filters. It is to be read, not run. */
+  async toSql(em: EntityManager): Promise<string> {
+    return this.on(em).toSql();
+  }
+
+  /** Changes every matching row as `nativeUpdate` does, whatever page a request asked for. Gives their number. */
+  async update(em: EntityManager, data: EntityData<T>): Promise<number> {
+    return this.on(em).update(data);
+  }
+
+  /** Deletes every matching row as `nativeDelete` does, softly where the entity is soft-deletable. Gives their number. */
+  async delete(em: EntityManager): Promise<number> {
+    return this.on(em).delete();
   }
 
   /** Evaluates the condition in memory, and throws where it cannot. Global filters play no part. */
   matches(object: Partial<T>): boolean {
-    return matches(this.entity, this.plan.condition, object);
+    return matches(metaOf(this.entity), this.plan.condition, object);
   }
 
   /** The objects that match, in this specification's order. */
   apply<Item extends Partial<T>>(objects: Iterable<Item>): Item[] {
-    return sorted(
-      this.entity,
-      this.plan.sorts,
-      [...objects].filter((object) => this.matches(object)),
+    const meta = metaOf(this.entity);
+    return sorted(meta, this.plan.sorts, matching(meta, this.plan.condition, [...objects]));
+  }
+
+  /** As `page`, of objects in memory. */
+  applyPage<Item extends Partial<T>>(objects: Iterable<Item>, options: PageOptions = {}): Page<Item> {
+    return pageOf(this.apply(objects), numberedPaging(this.plan, options));
+  }
+
+  /** As `summarize`, of objects in memory. */
+  applySummary(objects: Iterable<Partial<T>>): Page<Record<string, unknown>>;
+  applySummary<
+    const By extends Groups<T> | undefined = undefined,
+    const Of extends Aggregates<T> | undefined = undefined,
+  >(
+    objects: Iterable<Partial<T>>,
+    options: SummaryOptions<By, Of>,
+  ): Page<SummaryRow<T, By extends undefined ? unknown : By, Of extends undefined ? unknown : Of>>;
+  applySummary(objects: Iterable<Partial<T>>, options: SummaryOptions<unknown, unknown> = {}): Page<unknown> {
+    const meta = metaOf(this.entity);
+    const members = matching(meta, this.plan.condition, [...objects]);
+    return pageOf(
+      summarizeObjects(meta, toSummary(options, this.plan.summary), members),
+      pagingOf(this.plan, options),
     );
   }
 

@@ -20,14 +20,16 @@ const mapValues = <From, To>(entries: unknown, map: (value: From) => To): Record
     Object.entries((entries ?? {}) as Record<string, From>).map(([name, value]) => [name, map(value)]),
   );
 
-export function toSummary({
-  groupBy,
-  aggregates,
-  having,
-  orderBy,
-}: SummaryOptions<unknown, unknown>): Summary | undefined {
+/** By the options, or else as the request asked. */
+export function toSummary(
+  { groupBy, aggregates, having, orderBy }: SummaryOptions<unknown, unknown>,
+  asked: Summary | undefined,
+): Summary {
   if (!groupBy && !aggregates) {
-    return undefined;
+    if (!asked) {
+      throw new QueryError('a summary needs a group or an aggregate.', { parameter: 'groupBy' });
+    }
+    return asked;
   }
   return {
     groupBy: mapValues(groupBy, (path: string) => path.split('.')),
@@ -42,16 +44,13 @@ export function toSummary({
 
 export async function summarize(
   run: Run<unknown>,
-  summary: Summary | undefined,
+  summary: Summary,
   options: PageOptions,
 ): Promise<Page<Record<string, unknown>>> {
-  if (!summary) {
-    throw new QueryError('a summary needs a group or an aggregate.', { parameter: 'groupBy' });
-  }
   const paging = pagingOf(run.plan, options);
   const { pageSize, offset } = paging;
   const platform = run.em.getPlatform();
-  const selection = run.select();
+  const selection = await run.select();
   const groups = mapValues(summary.groupBy, (path: Path) => plain(single(selection, path)));
   const aggregates = mapValues(summary.aggregates, (aggregate: Aggregate) =>
     aggregateOf(selection, aggregate),
