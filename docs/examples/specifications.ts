@@ -17,5 +17,10 @@ export async function examples(em: EntityManager, ids?: number[]): Promise<unkno
     orderBy: { tasks: 'desc' },
   });
 
-  return [page, others, summary];
+  const newestOfEach = await spec(Task).orderBy({ id: 'desc' }).top(3, 'done').find(em);
+
+  const closed = await open.where({ id: { $lt: 100 } }).update(em, { done: true });
+  const deleted = await open.not().delete(em);
+
+  return [page, others, summary, newestOfEach, closed, deleted];
 }

@@ -1,4 +1,6 @@
 import { defineQuery, spec } from 'nestjs-mikro-orm-filters/query';
+import type { Condition, Plan } from '../../../libs/query/src/condition.js';
+import { Budget } from '../../../libs/query/src/request/budget.js';
 import { Step, Task } from './model.js';
 import { ids, useTracker } from './use-tracker.js';
 
@@ -44,3 +46,47 @@ test('a few conditions stay open to the planner, which starts from the one task'
       expect(plan).not.toContain('SetOp');
     },
   ));
+
+test('many to-one relations are loaded by statements of their own, and hidden ones stay hidden', () =>
+  asAcme(async (em) => {
+    const deep = spec(Task)
+      .where({ id: [4, 5] })
+      .populate(`${'parent.'.repeat(12)}project` as 'project');
+    const [fourth, fifth] = await deep.find(em);
+    expect([fourth.parent?.parent?.id, fourth.project, fifth.project.name]).toEqual([4, null, 'a']);
+    expect(Math.max(...statements.map((sql) => sql.split(' join ').length))).toBeLessThan(12);
+  }));
+
+describe('the limit on cost', () => {
+  const parents = (count: number) => [...Array<string>(count).fill('parent'), 'name'];
+  const many = (count: number, path: string[]): Partial<Plan> => ({
+    condition: {
+      kind: 'and',
+      conditions: Array<Condition>(count).fill({ kind: 'compare', path, operator: 'eq', values: ['a'] }),
+    },
+  });
+  const check = (plan: Partial<Plan>, cost?: number) =>
+    asAcme(async (em) => {
+      const budget = new Budget({ length: 1, conditions: 1, nesting: 1, values: 1, cost }, () => 0);
+      const whole = { ...many(0, []), sorts: [], populate: [], ...plan } as Plan;
+      budget.checkCost(em.getMetadata().get(Task), whole, (name) => name);
+    });
+
+  test('allows 100 conditions on a many-to-many, and 14 to-one relations', async () => {
+    await check(many(100, ['tags', 'name']));
+    await check(many(100, parents(14)));
+  });
+
+  test.each<[string, Partial<Plan>]>([
+    ['filters', many(100, ['project', 'tasks', 'tags', 'name'])],
+    ['filters', many(4, ['project', 'tasks', ...parents(6)])],
+    ['sorts', { sorts: [{ path: parents(15), direction: 'asc' }] }],
+    ['groupBy', { summary: { groupBy: { name: parents(15) }, aggregates: {}, sorts: [] } }],
+  ])('refuses costly %s, unless it is raised', async (parameter, plan) => {
+    await expect(check(plan)).rejects.toMatchObject({
+      code: 'INVALID_QUERY',
+      message: expect.stringContaining(`"${parameter}"`),
+    });
+    await check(plan, 1000);
+  });
+});

@@ -44,8 +44,7 @@ export function compileWhere(
   condition: Condition,
   ranked: Place['ranked'],
 ): object {
-  const tables = countTables(meta, condition).reduce((sum, count) => sum + count);
-  const apart = tables > MAX_TABLES_PLANNED_TOGETHER;
+  const apart = countTables(meta, condition) > MAX_TABLES_PLANNED_TOGETHER;
   return whereOf(condition, { em, meta, prefix: [], inverted: false, apart, ranked });
 }
 

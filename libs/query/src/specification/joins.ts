@@ -3,9 +3,11 @@ import type { Condition, Path } from '../condition.js';
 import { propertyOf } from './field.js';
 
 /** One `select` of a statement. Paths through the same to-one relation share its join. */
-class Select {
-  readonly joined = new Set<string>();
-  constructor(readonly own: number) {}
+interface Select {
+  readonly own: number;
+  readonly joined: Set<string>;
+  /** Where subqueries are attached. All that are at one place make one join. */
+  readonly attached: Set<string>;
 }
 
 interface Place {
@@ -15,22 +17,33 @@ interface Place {
   readonly route: string;
 }
 
-/** How many tables each `select` reads: the statement's own first, and then its subqueries. */
-export function countTables(
-  meta: EntityMetadata,
-  condition: Condition,
-  paths: readonly Path[] = [],
-): number[] {
+/** How many tables a statement reads, with those of its subqueries. */
+export function countTables(meta: EntityMetadata, condition: Condition, paths: readonly Path[] = []): number {
+  return selectsOf(meta, condition, paths).reduce((sum, { own, joined }) => sum + own + joined.size, 0);
+}
+
+/**
+ * How much work the statement is to plan, where a condition on a many-to-many is 1. The work doubles with each
+ * table of a `select`, until at 8 PostgreSQL stops trying every order. bench/planning.ts checks these weights.
+ */
+export function planningCost(meta: EntityMetadata, condition: Condition, paths: readonly Path[]): number {
+  return selectsOf(meta, condition, paths)
+    .map(({ own, joined, attached }) => own + joined.size + attached.size)
+    .reduce((sum, tables) => sum + (tables > 8 ? 32 + 12 * (tables - 8) : 2 ** Math.max(tables - 3, 0)), 0);
+}
+
+function selectsOf(meta: EntityMetadata, condition: Condition, paths: readonly Path[]): Select[] {
   const selects: Select[] = [];
-  const open = (from: EntityMetadata | undefined, tables: number): Place => {
-    const select = new Select(tables);
+  const open = (from: EntityMetadata | undefined, own: number, parent?: Place): Place => {
+    const select = { own, joined: new Set<string>(), attached: new Set<string>() };
     selects.push(select);
+    parent?.select.attached.add(parent.route);
     return { meta: from, select, route: '' };
   };
   const step = (place: Place, name: string, isLast = false): Place => {
     const { kind, targetMeta, owner } = propertyOf(place.meta, name) ?? {};
     if (kind === ReferenceKind.ONE_TO_MANY || kind === ReferenceKind.MANY_TO_MANY) {
-      return open(targetMeta, kind === ReferenceKind.ONE_TO_MANY ? 2 : 3);
+      return open(targetMeta, kind === ReferenceKind.ONE_TO_MANY ? 2 : 3, place);
     }
     const route = `${place.route}.${name}`;
     if (
@@ -60,13 +73,13 @@ export function countTables(
         return void follow(place, part.path);
       case 'compareFields': {
         const isOneTable = part.path.slice(0, -1).join() === part.other.slice(0, -1).join();
-        const from = isOneTable ? place : open(place.meta, 1);
+        const from = isOneTable ? place : open(place.meta, 1, place);
         return [part.path, part.other].forEach((path) => follow(from, path));
       }
       case 'orm':
-        return visitOrm(part.where, open(place.meta, 1));
+        return visitOrm(part.where, open(place.meta, 1, place));
       case 'top':
-        return visit(part.condition, open(place.meta, 1));
+        return visit(part.condition, open(place.meta, 1, place));
       default:
         return visit(part.condition, follow(place, part.path, false));
     }
@@ -74,5 +87,5 @@ export function countTables(
   const root = open(meta, 1);
   visit(condition, root);
   paths.forEach((path) => follow(root, path));
-  return selects.map(({ own, joined }) => own + joined.size);
+  return selects;
 }

@@ -10,11 +10,15 @@ import type { EntityManager } from '@mikro-orm/postgresql';
 import type { Plan } from '../condition.js';
 import { invalidRegExp } from '../patterns.js';
 import { compileOrder } from './compile.js';
+import { countTables } from './joins.js';
 import { numberedPaging, toPage } from './paging.js';
 import { ROOT, Selection } from './selection.js';
+import { EVERYTHING } from './to-condition.js';
 import { compileRanked } from './top.js';
 import type { Page, PageOptions, Projection } from './types.js';
 
+// Each further join adds some 5 ms of planning, which is more than a statement of its own takes.
+const MAX_TABLES_LOADED_TOGETHER = 12;
 const INVALID_REGULAR_EXPRESSION = '2201B';
 
 export const sqlStateOf = (error: unknown): string => String((error as { code?: unknown } | undefined)?.code);
@@ -116,10 +120,12 @@ export class Run<Result> {
   private options(): Omit<FindOptions<object>, 'using'> {
     const { populate } = this.projection ?? this.plan;
     const fields = this.projection?.fields ?? this.plan.select;
+    const loaded = [...populate.map((path) => `${path}.*`), ...(fields ?? [])].map((path) => path.split('.'));
+    const isWide = countTables(this.meta, EVERYTHING, loaded) > MAX_TABLES_LOADED_TOGETHER;
     return {
       orderBy: compileOrder(this.em, this.meta, this.plan.sorts),
       // Joined collections would make MikroORM page in a grouped subquery, which cannot sort by a relation's fragment.
-      strategy: this.em.config.get('loadStrategy') === 'select-in' ? 'select-in' : 'balanced',
+      strategy: isWide || this.em.config.get('loadStrategy') === 'select-in' ? 'select-in' : 'balanced',
       populateWhere: 'all',
       ...(populate.length > 0 && { populate: [...populate] }),
       ...(fields && { fields: fields.length > 0 ? [...fields] : this.meta.primaryKeys }),
