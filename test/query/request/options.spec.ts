@@ -63,6 +63,26 @@ it('lowers an oversized page', async () => {
   await refusal('pageSize=0', query);
 });
 
+it('holds a request to the limit on cost, under the name that was sent', async () => {
+  const query = defineQuery(Product, {
+    fields: { review: 'reviews.name' },
+    parameters: { q: { search: ['review'] } },
+    aliases: { filter: 'filters' },
+    limits: { cost: 3 },
+  });
+  expect(await ids('q=great+poor', query)).toEqual([1]);
+  for (const [parameter, value] of Object.entries({
+    q: 'a b c',
+    filter: 'review==a,review==b,review==c',
+    where: { and: Array(3).fill({ field: 'review', value: 'a' }) },
+  })) {
+    expect(await refusal({ [parameter]: value }, query)).toMatchObject({
+      parameter,
+      message: expect.stringContaining('costs more than 3'),
+    });
+  }
+});
+
 describe('ignoreUnknown', () => {
   const fields = { id: true, 'reviews.stars': true } as const;
   const query = defineQuery(Product, { fields, select: ['name'], defaultSort: '-id', ignoreUnknown: true });

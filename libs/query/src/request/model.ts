@@ -14,6 +14,7 @@ import { isRelation, propertiesAlong } from './target.js';
 
 /** A definition, checked against the entity's metadata. */
 export interface Model {
+  readonly meta: EntityMetadata;
   readonly scope: Scope;
   readonly parameters: Names<Parameter>;
   readonly bound: readonly Binding[];
@@ -57,6 +58,7 @@ export function buildModel(meta: EntityMetadata, options: QueryOptions<object>):
   // A mistake in the definition is never ignored.
   const sortable = new Names('sort field', scope.sortable.listed);
   return {
+    meta,
     scope,
     bound,
     parameters: parameterNames(options),

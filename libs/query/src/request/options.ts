@@ -76,6 +76,8 @@ export interface Limits {
   readonly nesting: number;
   /** Values of one list. */
   readonly values: number;
+  /** The work of planning its joins, where a condition on a many-to-many is 1. */
+  readonly cost?: number;
 }
 
 export interface QueryOptions<T> {

@@ -5,6 +5,7 @@ import { group } from './comparison.js';
 import type { Model } from './model.js';
 import type { Names } from './names.js';
 import { parsePaging } from './paging.js';
+import { boundKey } from './parameter-names.js';
 import { Parameters } from './parameters.js';
 import { parseSieve } from './sieve.js';
 import { parseSorts } from './sorts.js';
@@ -32,7 +33,7 @@ export function parsePlan(model: Model, inputs: readonly unknown[]): Plan {
     : parseSorts(parameters.list('sorts'), scope.sortable, parameters.list('order'));
   const select = choose('select', model.select);
   const populate = choose('include', model.include);
-  return {
+  const plan = {
     condition,
     sorts: sorts.length > 0 ? sorts : model.defaultSorts,
     populate,
@@ -40,6 +41,12 @@ export function parsePlan(model: Model, inputs: readonly unknown[]): Plan {
     ...parsePaging(parameters, model),
     summary: model.summary && parseSummary(parameters, model.summary, budget),
   };
+  // Conditions are weighed together, so the error names the first parameter that gave any.
+  const source = ['filters', 'where', ...model.bound.map(({ name }) => boundKey(name))].find(
+    (key) => parameters.all(key).length > 0,
+  );
+  budget.checkCost(model.meta, plan, (key) => parameters.nameOf(key === 'filters' ? (source ?? key) : key));
+  return plan;
 }
 
 /** Of an included relation that `select` does not reach into, MikroORM would load only the key. */
