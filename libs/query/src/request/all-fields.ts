@@ -1,9 +1,8 @@
 import { type EntityMetadata, type EntityProperty, ReferenceKind } from '@mikro-orm/core';
 import { knownEntity } from '../../../filters/src/model/known-entities.js';
-import { holdsForeignKey } from '../../../filters/src/model/relations.js';
 import { fold, misconfigured } from './names.js';
 import type { Fields, QueryOptions } from './options.js';
-import { isRelation, propertiesAlong } from './target.js';
+import { isCollection, isRelation, propertiesAlong } from './target.js';
 
 /** A definition's `fields`, after the columns that its `allFields` adds. */
 export function withAllFields(
@@ -54,5 +53,6 @@ function hasOneColumn(property: EntityProperty): boolean {
   const { formula, persist, embedded, userDefined, fieldNames } = property;
   // The members of a JSON embeddable are marked as neither persisted nor declared.
   const isStored = !formula && (embedded !== undefined || (persist !== false && userDefined !== false));
-  return isStored && (!isRelation(property) || holdsForeignKey(property)) && fieldNames.length === 1;
+  const isInverse = property.kind === ReferenceKind.ONE_TO_ONE && !property.owner;
+  return isStored && !isCollection(property) && !isInverse && fieldNames.length === 1;
 }
