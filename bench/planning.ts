@@ -33,6 +33,11 @@ const ROUTES = [1, 2, 3].flatMap((depth) =>
 );
 const ROUTE_NAMES = ROUTES.map((route) => `${route}.name`);
 
+const sortsBeside = (conditions: number, size: number): object => ({
+  ...filters(conditions, (n) => `${ROUTE_NAMES[n]}!=${n}`),
+  sorts: ROUTE_NAMES.slice(0, size).join(),
+});
+
 /** Each is timed at the greatest size, up to 100, that the default limits allow. */
 const SHAPES: Record<string, (size: number) => object> = {
   'two conditions on a many-to-many': () => filters(2, (n) => `labels.name!=${n}`),
@@ -63,6 +68,8 @@ const SHAPES: Record<string, (size: number) => object> = {
   }),
   'conditions on to-ones': (size) => filters(size, (n) => `${ROUTE_NAMES[n % ROUTES.length]}!=${n}`),
   'sorts by to-ones': (size) => ({ sorts: ROUTE_NAMES.slice(0, size).join() }),
+  'sorts beside conditions on 4 to-ones': (size) => sortsBeside(4, size),
+  'sorts beside conditions on 6 to-ones': (size) => sortsBeside(6, size),
   'includes of to-ones': (size) => ({ include: ROUTES.slice(0, size).join() }),
   'groups by to-ones': (size) => ({ groupBy: ROUTE_NAMES.slice(0, size).join() }),
 };

@@ -49,6 +49,7 @@ export class Task extends Owned {
   @Property({ type: 'bigint', nullable: true }) views!: bigint | null;
   @Property({ type: 'datetime', length: 6, nullable: true }) dueAt!: Date | null;
   @Property({ type: 'array', nullable: true }) labels!: string[] | null;
+  @Property({ type: 'array', columnType: 'timestamptz[]', nullable: true }) reminders!: unknown[] | null;
   @Property({ type: 'json', nullable: true }) data!: Record<string, unknown> | null;
   @Formula((columns) => `${columns.points} * 2`, { type: 'integer', nullable: true }) doubled!: number | null;
   @Embedded(() => Size) size!: Size;

@@ -4,7 +4,7 @@ import { Budget } from '../../../libs/query/src/request/budget.js';
 import { Step, Task } from './model.js';
 import { ids, useTracker } from './use-tracker.js';
 
-const { as, asAcme, changed, explain, statements } = useTracker();
+const { as, asAcme, changed, explain, statements, unchecked } = useTracker();
 const query = defineQuery(Task, {
   fields: { id: true, name: true, 'tags.name': true, 'project.name': true, 'project.tasks.tags.name': true },
 });
@@ -48,12 +48,15 @@ test('a few conditions stay open to the planner, which starts from the one task'
   ));
 
 test('many to-one relations are loaded by statements of their own, and hidden ones stay hidden', () =>
-  asAcme(async (em) => {
+  changed('update task set parent_id = id + 2 where id <= 30', [], async (em) => {
     const deep = spec(Task)
       .where({ id: [4, 5] })
       .populate(`${'parent.'.repeat(12)}project` as 'project');
-    const [fourth, fifth] = await deep.find(em);
-    expect([fourth.parent?.parent?.id, fourth.project, fifth.project.name]).toEqual([4, null, 'a']);
+    const ancestor = (task: Task, level = 12): Task =>
+      level > 0 ? ancestor(task.parent as Task, level - 1) : task;
+    await unchecked(em, 'update task set project_id = 1 where id = 28');
+    const [visible, foreign] = (await deep.find(em)).map((task) => ancestor(task));
+    expect([visible.id, visible.project.name, foreign.id, foreign.project]).toEqual([28, 'a', 29, null]);
     expect(Math.max(...statements.map((sql) => sql.split(' join ').length))).toBeLessThan(12);
   }));
 
@@ -72,16 +75,16 @@ describe('the limit on cost', () => {
       budget.checkCost(em.getMetadata().get(Task), whole, (name) => name);
     });
 
-  test('allows 100 conditions on a many-to-many, and 14 to-one relations', async () => {
+  test('allows 100 conditions on a many-to-many, and 9 to-one relations', async () => {
     await check(many(100, ['tags', 'name']));
-    await check(many(100, parents(14)));
+    await check(many(100, parents(9)));
   });
 
   test.each<[string, Partial<Plan>]>([
     ['filters', many(100, ['project', 'tasks', 'tags', 'name'])],
     ['filters', many(4, ['project', 'tasks', ...parents(6)])],
-    ['sorts', { sorts: [{ path: parents(15), direction: 'asc' }] }],
-    ['groupBy', { summary: { groupBy: { name: parents(15) }, aggregates: {}, sorts: [] } }],
+    ['sorts', { sorts: [{ path: parents(24), direction: 'asc' }] }],
+    ['groupBy', { summary: { groupBy: { name: parents(24) }, aggregates: {}, sorts: [] } }],
   ])('refuses costly %s, unless it is raised', async (parameter, plan) => {
     await expect(check(plan)).rejects.toMatchObject({
       code: 'INVALID_QUERY',

@@ -49,6 +49,13 @@ describe('a timestamp stands for its whole millisecond', () => {
   test('beside another field', () =>
     finds(() => query.parse({ field: 'dueAt', otherField: 'parent.dueAt' }), [2, 3, 4]));
 
+  test('in an array', () =>
+    changed(`${MICROSECONDS}; update task set reminders = array[due_at]`, [], async (em) => {
+      expect(ids(await tasks.where({ reminders: { $overlap: [new Date(AT)] } } as never).find(em))).toEqual([
+        2, 3, 4,
+      ]);
+    }));
+
   test('in a summary', () =>
     changed(MICROSECONDS, [], async (em) => {
       const { total } = await tasks

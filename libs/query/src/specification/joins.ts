@@ -24,12 +24,15 @@ export function countTables(meta: EntityMetadata, condition: Condition, paths: r
 
 /**
  * How much work the statement is to plan, where a condition on a many-to-many is 1. The work doubles with each
- * table of a `select`, until at 8 PostgreSQL stops trying every order. bench/planning.ts checks these weights.
+ * table of a `select`, until at 8 PostgreSQL stops trying every order. A join that only `paths`
+ * need stays an outer one, which costs less. bench/planning.ts checks these weights.
  */
 export function planningCost(meta: EntityMetadata, condition: Condition, paths: readonly Path[]): number {
-  return selectsOf(meta, condition, paths)
+  const outerJoins = countTables(meta, condition, paths) - countTables(meta, condition);
+  const costs = selectsOf(meta, condition, [])
     .map(({ own, joined, attached }) => own + joined.size + attached.size)
-    .reduce((sum, tables) => sum + (tables > 8 ? 32 + 12 * (tables - 8) : 2 ** Math.max(tables - 3, 0)), 0);
+    .map((tables) => (tables > 8 ? 32 * (tables - 7) : 2 ** Math.max(tables - 3, 0)));
+  return costs.reduce((sum, cost) => sum + cost) + outerJoins * (4 + costs[0]);
 }
 
 function selectsOf(meta: EntityMetadata, condition: Condition, paths: readonly Path[]): Select[] {
