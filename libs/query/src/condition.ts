@@ -1,7 +1,8 @@
 import type { QueryErrorDetails } from './query.error.js';
 
 /** The one tree that every input form parses to, and that the compiler and the evaluator read. */
-export type Condition = Group | Negation | Nested | Quantifier | Comparison | FieldComparison | OrmCondition;
+export type Condition =
+  Group | Negation | Nested | Quantifier | Comparison | FieldComparison | OrmCondition | Top;
 
 /** Property names from the entity at hand, through relations and embeddables, then keys of a JSON column. */
 export type Path = readonly string[];
@@ -81,10 +82,31 @@ export interface OrmCondition {
   readonly where: object;
 }
 
+/** Of the rows that meet the condition, the first `count` of each group. It never stands inside a relation. */
+export interface Top {
+  readonly kind: 'top';
+  readonly condition: Condition;
+  readonly groups: readonly Path[];
+  readonly sorts: readonly Sort[];
+  readonly count: number;
+}
+
 export type Direction = 'asc' | 'desc';
 
+export interface Order {
+  readonly direction: Direction;
+  /** Without it, null is the greatest value. */
+  readonly nulls?: 'first' | 'last';
+}
+
+export interface PathSort extends Order {
+  readonly path: Path;
+  /** The MikroORM `orderBy` that stated a place for nulls. */
+  readonly written?: object;
+}
+
 /** By a path over to-one relations, or by a MikroORM `orderBy` that runs in the database only. */
-export type Sort = { readonly path: Path; readonly direction: Direction } | { readonly orm: object };
+export type Sort = PathSort | { readonly orm: object };
 
 export interface Aggregate {
   readonly function: 'count' | 'countDistinct' | 'sum' | 'avg' | 'min' | 'max';
@@ -108,6 +130,8 @@ export interface Plan {
   readonly populate: readonly string[];
   readonly select?: readonly string[];
   readonly page?: number;
+  /** The rows to skip, in place of `page`. */
+  readonly offset?: number;
   readonly pageSize?: number;
   readonly cursor?: string;
   readonly summary?: Summary;
