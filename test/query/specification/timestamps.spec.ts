@@ -51,9 +51,7 @@ describe('a timestamp stands for its whole millisecond', () => {
 
   test('in an array', () =>
     changed(`${MICROSECONDS}; update task set reminders = array[due_at]`, [], async (em) => {
-      expect(ids(await tasks.where({ reminders: { $overlap: [new Date(AT)] } } as never).find(em))).toEqual([
-        2, 3, 4,
-      ]);
+      expect(ids(await tasks.where({ reminders: { $overlap: [new Date(AT)] } }).find(em))).toEqual([2, 3, 4]);
     }));
 
   test('in a summary', () =>

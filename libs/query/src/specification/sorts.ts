@@ -13,7 +13,7 @@ export function toSorts(order: object, path: Path = []): Sort[] {
       return [];
     }
     if (typeof key === 'string' && Utils.isPlainObject(value)) {
-      return toSorts(value as object, [...path, key]);
+      return toSorts(value, [...path, key]);
     }
     const word = value === 1 ? 'asc' : value === -1 ? 'desc' : typeof value === 'string' ? value : '';
     const match = DIRECTION.exec(word.toLowerCase());
