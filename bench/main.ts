@@ -7,6 +7,7 @@ import { type Database, withServer } from './database.js';
 import { compareListQueries, LIST_QUERIES } from './list-queries.js';
 import { measureBulk } from './measure-bulk.js';
 import { measure } from './measure.js';
+import { PLANNING, PLANNING_ROUNDS, timePlanning } from './planning.js';
 import { comparePlans, planWorkloads } from './policy-plans.js';
 import { formatTable, summarize } from './report.js';
 import { assertPolicies, assertSameRows } from './same-rows.js';
@@ -30,7 +31,7 @@ const [rounds, bulkRounds, warmUp] = (['rounds', 'bulk-rounds', 'warm-up'] as co
 });
 const size = sizeAt(Number(values.scale));
 const isChosen = ({ name }: { name: string }): boolean => name.includes(values.only);
-const all = [...workloads, ...bulkWorkloads, ...planWorkloads, LIST_QUERIES, HTTP_THROUGHPUT];
+const all = [...workloads, ...bulkWorkloads, ...planWorkloads, LIST_QUERIES, PLANNING, HTTP_THROUGHPUT];
 const serverUrl = process.env.DATABASE_URL;
 
 if (!all.some(isChosen))
@@ -57,6 +58,10 @@ await withServer(serverUrl, size, async (server) => {
     if (bulkWorkloads.some(isChosen)) await compareBulk(server.shared, [handWritten, library]);
     const plans = planWorkloads.filter(isChosen);
     if (plans.length > 0) print(await comparePlans(server, plans, bulkRounds), bulkRounds);
+    if (isChosen(PLANNING)) {
+      console.log(`\n${formatTable(await timePlanning(server))}\n`);
+      console.log(`Median of ${String(PLANNING_ROUNDS)} rounds.`);
+    }
   } finally {
     for (const { orm } of contenders) await orm.close();
   }

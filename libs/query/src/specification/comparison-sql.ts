@@ -3,21 +3,9 @@ import type { Comparison, FieldComparison } from '../condition.js';
 import { invalidRegExp } from '../patterns.js';
 import { fromJson, isNumeric, isReal, isText, type Operand, plain, row } from './field.js';
 import { hasMicroseconds, isMillisecond, momentSql, truncated } from './moments.js';
-
-export interface Sql {
-  readonly sql: string;
-  readonly params: readonly unknown[];
-}
+import { joinSql, type Sql } from './sql.js';
 
 const SIGNS = { eq: '=', lt: '<', lte: '<=', gt: '>', gte: '>=' };
-
-export const joinSql = (parts: readonly Sql[], word: 'and' | 'or'): Sql => ({
-  sql: `(${parts.map(({ sql }) => sql).join(` ${word} `) || String(word === 'and')})`,
-  params: parts.flatMap(({ params }) => params),
-});
-
-/** Unlike `not`, it is true where the condition is null. */
-export const complement = ({ sql, params }: Sql): Sql => ({ sql: `(${sql}) is not true`, params });
 
 export function toRegExp(comparison: Comparison): RegExp {
   const { values, ignoreCase } = comparison;

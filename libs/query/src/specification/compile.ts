@@ -1,7 +1,8 @@
 import { type EntityMetadata, raw, ReferenceKind, Utils } from '@mikro-orm/core';
 import type { EntityManager } from '@mikro-orm/postgresql';
 import type { Comparison, Condition, FieldComparison, Path, Sort, Top } from '../condition.js';
-import { comparisonSql, complement, fieldComparisonSql, likePattern, type Sql } from './comparison-sql.js';
+import { comparisonSql, fieldComparisonSql, likePattern } from './comparison-sql.js';
+import { complement, type Sql } from './sql.js';
 import { type Field, isReal, isText, plain, propertyOf, resolve, resolveSingle, row } from './field.js';
 import { countTables } from './joins.js';
 import { misuse } from './misuse.js';

@@ -1,6 +1,6 @@
 import type { Order } from '../condition.js';
 import { QueryError } from '../query.error.js';
-import { joinSql, type Sql } from './comparison-sql.js';
+import { joinSql, type Sql } from './sql.js';
 import {
   badCursor,
   type Cursor,

@@ -1,5 +1,5 @@
 import type { Comparison } from '../condition.js';
-import type { Sql } from './comparison-sql.js';
+import type { Sql } from './sql.js';
 import type { Operand } from './field.js';
 
 // A Date ends at milliseconds, and a column may go on to microseconds. So a Date stands for its whole millisecond.

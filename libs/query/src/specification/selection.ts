@@ -1,7 +1,7 @@
 import { type EntityMetadata, raw } from '@mikro-orm/core';
 import type { EntityManager, QueryBuilder } from '@mikro-orm/postgresql';
 import type { Order, Path } from '../condition.js';
-import type { Sql } from './comparison-sql.js';
+import type { Sql } from './sql.js';
 import { type Operand, resolveSingle } from './field.js';
 import { directionSql } from './sorts.js';
 

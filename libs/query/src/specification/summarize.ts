@@ -1,7 +1,8 @@
 import { type Platform, raw } from '@mikro-orm/core';
 import type { Aggregate, Condition, Path, Summary } from '../condition.js';
 import { QueryError } from '../query.error.js';
-import { comparisonSql, complement, fieldComparisonSql, joinSql, type Sql } from './comparison-sql.js';
+import { comparisonSql, fieldComparisonSql } from './comparison-sql.js';
+import { complement, joinSql, type Sql } from './sql.js';
 import { fromJson, isNumeric, type Operand, plain, row } from './field.js';
 import { misuse } from './misuse.js';
 import { pagingOf, toPage } from './paging.js';

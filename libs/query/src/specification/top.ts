@@ -1,7 +1,7 @@
 import type { EntityMetadata } from '@mikro-orm/core';
 import type { EntityManager } from '@mikro-orm/postgresql';
 import type { Condition, Top } from '../condition.js';
-import type { Sql } from './comparison-sql.js';
+import type { Sql } from './sql.js';
 import { compileWhere } from './compile.js';
 import { plain } from './field.js';
 import { misuse } from './misuse.js';

@@ -171,7 +171,10 @@ async function populateToOne(
   const populated = await load();
   const stamp = ledger.stampOfRelation(visibility, owners[0], relation);
   // Without a condition of the caller's, a target that is still unloaded was asked for and not found.
-  const askedForAll = Utils.isEmpty(options.where) && !relation.embedded;
+  // MikroORM does not ask for owners that the path has passed already, and lists the others as `filtered`.
+  const asked = new Set((options.filtered ?? owners) as Entity[]);
+  const askedForAll =
+    Utils.isEmpty(options.where) && !relation.embedded && owners.every((owner) => asked.has(owner));
   const doubtful = owners
     .flatMap<Entity>((owner) => targetOf(owner, relation) ?? [])
     .filter((target) => isStored(target) && !ledger.hasSeen(visibility, target));
