@@ -6,7 +6,7 @@ import Cursor from 'pg-cursor';
 import { tenantsIn, usePolicies } from './use-policies.js';
 
 const app = usePolicies({});
-const ourPool = async () => (await app.orm.em.getConnection().getNativeClient()) as pg.Pool;
+const ourPool = () => app.orm.em.getConnection().getNativeClient();
 
 type Call = (client: pg.PoolClient) => unknown;
 
