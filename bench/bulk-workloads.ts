@@ -4,7 +4,7 @@ import { ownId, PROJECTS_PER_TENANT, TENANT } from './data.js';
 const INSERTED = 10_000;
 const CHILDREN = 100_000;
 /** Rows from this id on are a bulk workload's own. */
-const FIRST_ID = 1_000_000_000;
+export const FIRST_ID = 1_000_000_000;
 
 export const CLEAN_UP = [
   `delete from task where id >= ${String(FIRST_ID)}`,

@@ -1,6 +1,7 @@
 import { type EntityManager, MikroORM } from '@mikro-orm/postgresql';
 import {
   attachGlobalFilters,
+  type FilterDefinition,
   softDeleteFilter,
   tenantFilter,
   withRowLevelSecurity,
@@ -55,9 +56,9 @@ async function plain(
   };
 }
 
-async function handWritten({ shared }: Server): Promise<Contender> {
+export async function handWritten(database: Database): Promise<Contender> {
   return {
-    ...(await plain('hand-written', shared, defineEntities())),
+    ...(await plain('hand-written', database, defineEntities())),
     byHand: { tenantId: TENANT, deletedAt: null },
   };
 }
@@ -75,10 +76,14 @@ async function mikroOrm(name: string, database: Database, { rls = false } = {}):
   return { ...contender, hasPolicies: rls, needsApplyFilters: true, fork: () => request.fork() };
 }
 
-async function library(name: string, database: Database, { rls = false } = {}): Promise<Contender> {
+export async function library(
+  name: string,
+  database: Database,
+  { rls = false, more }: { rls?: boolean; more?: (model: Entities) => FilterDefinition[] } = {},
+): Promise<Contender> {
   const model = defineEntities();
   const entities = [model.Project, model.Task];
-  const filters = [tenantFilter({ entities }), softDeleteFilter({ entities })];
+  const filters = [tenantFilter({ entities }), softDeleteFilter({ entities }), ...(more?.(model) ?? [])];
   const contender = await plain(name, database, model, (config) =>
     rls ? withRowLevelSecurity(config, filters) : config,
   );
@@ -101,7 +106,7 @@ export async function createPolicies({ orm, database }: Pick<Contender, 'orm' | 
 
 /** The first is the baseline for both rows and time. */
 export const contenderFactories: ((server: Server) => Promise<Contender>)[] = [
-  handWritten,
+  (server) => handWritten(server.shared),
   (server) => mikroOrm('MikroORM @Filter', server.shared),
   (server) => library('this library', server.shared),
   async (server) => mikroOrm('MikroORM RLS', await server.copy(), { rls: true }),

@@ -2,6 +2,7 @@ import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { bulkWorkloads } from './bulk-workloads.js';
 import { type Contender, contenderFactories, createPolicies } from './contenders.js';
+import { compareCustomFilters, CUSTOM_FILTERS } from './custom-filters.js';
 import { sizeAt } from './data.js';
 import { type Database, withServer } from './database.js';
 import { compareListQueries, LIST_QUERIES } from './list-queries.js';
@@ -10,8 +11,11 @@ import { measure } from './measure.js';
 import { PLANNING, PLANNING_ROUNDS, timePlanning } from './planning.js';
 import { comparePlans, planWorkloads } from './policy-plans.js';
 import { formatTable, summarize } from './report.js';
+import { compareRoundTrips, ROUND_TRIPS } from './round-trips.js';
 import { assertPolicies, assertSameRows } from './same-rows.js';
 import { HTTP_ROUNDS, HTTP_THROUGHPUT, httpThroughput } from './scale/http.js';
+import { compareSubtransactions, SUBTRANSACTION_ROUNDS, SUBTRANSACTIONS } from './subtransactions.js';
+import { compareUnitsOfWork, UNIT_OF_WORK, UNIT_OF_WORK_ROUNDS } from './unit-of-work.js';
 import { workloads } from './workloads.js';
 
 // npm run bench -- [--scale 1] [--rounds 48] [--bulk-rounds 6] [--warm-up 4000] [--only <part of a workload's name>]
@@ -31,7 +35,18 @@ const [rounds, bulkRounds, warmUp] = (['rounds', 'bulk-rounds', 'warm-up'] as co
 });
 const size = sizeAt(Number(values.scale));
 const isChosen = ({ name }: { name: string }): boolean => name.includes(values.only);
-const all = [...workloads, ...bulkWorkloads, ...planWorkloads, LIST_QUERIES, PLANNING, HTTP_THROUGHPUT];
+const all = [
+  ...workloads,
+  ...bulkWorkloads,
+  ...planWorkloads,
+  LIST_QUERIES,
+  PLANNING,
+  HTTP_THROUGHPUT,
+  CUSTOM_FILTERS,
+  UNIT_OF_WORK,
+  ROUND_TRIPS,
+  SUBTRANSACTIONS,
+];
 const serverUrl = process.env.DATABASE_URL;
 
 if (!all.some(isChosen))
@@ -52,10 +67,16 @@ await withServer(serverUrl, size, async (server) => {
     for (const contender of contenders) if (contender.hasPolicies) await createPolicies(contender);
     const [handWritten, , library] = contenders;
     if (workloads.some(isChosen)) await compare(server.shared, contenders);
+    if (isChosen(CUSTOM_FILTERS))
+      print(await compareCustomFilters(server.shared, { rounds, warmUp }), rounds);
     if (isChosen(LIST_QUERIES)) print(await compareListQueries(library, { rounds, warmUp }), rounds);
     if (isChosen(HTTP_THROUGHPUT)) print(await httpThroughput(server.shared), HTTP_ROUNDS);
     // MikroORM's own filters neither stamp nor cascade, so they would be the hand-written code again.
     if (bulkWorkloads.some(isChosen)) await compareBulk(server.shared, [handWritten, library]);
+    if (isChosen(UNIT_OF_WORK)) print(await compareUnitsOfWork([handWritten, library]), UNIT_OF_WORK_ROUNDS);
+    if (isChosen(ROUND_TRIPS)) print(await compareRoundTrips(server.shared, rounds), rounds);
+    if (isChosen(SUBTRANSACTIONS))
+      print(await compareSubtransactions([handWritten, library]), SUBTRANSACTION_ROUNDS);
     const plans = planWorkloads.filter(isChosen);
     if (plans.length > 0) print(await comparePlans(server, plans, bulkRounds), bulkRounds);
     if (isChosen(PLANNING)) {

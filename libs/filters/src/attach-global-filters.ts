@@ -10,8 +10,8 @@ import type { Orm } from './mikro-orm/internal-types.js';
 import { onStarted } from './mikro-orm/listeners.js';
 import type { Parts } from './mikro-orm/parts.js';
 import { announceEntities } from './model/known-entities.js';
-import { releaseDeadConnections } from './postgres/dead-connections.js';
 import { attachPolicies } from './postgres/row-level-security.js';
+import { watchPools } from './postgres/watch-pools.js';
 import type { Bypass } from './scope/bypass.js';
 import { Hazards } from './scope/hazards.js';
 import { ScopeStore } from './scope/scope-store.js';
@@ -113,7 +113,7 @@ export class Attachment {
     attach(this.parts, () => this.createRules());
     attachKysely(this.parts, orm.driver);
     checkAttached(this.parts);
-    releaseDeadConnections(orm);
+    watchPools(orm);
     this.service = new GlobalFilters(this);
     attachments.set(orm.driver, this);
   }

@@ -3,8 +3,10 @@ import type { Catalogue } from '../model/catalogue.js';
 import type { EntityInfo } from '../model/entity-info.js';
 import { targetsOf } from '../model/relations.js';
 import type { Entity, Meta, Property } from '../model/types.js';
-import type { Visibility } from '../predicate/visibility.js';
+import { ANY_TABLE, type Visibility } from '../predicate/visibility.js';
 import { PENDING } from '../scope/awaited.js';
+import type { Memory } from '../writes/memory.js';
+import { MarkedRows, rowId } from './marked-rows.js';
 
 /** Proof that something was read under a predicate. A write that could change the predicate's answer makes it void. */
 export class Stamp {
@@ -15,22 +17,33 @@ export class Stamp {
 }
 
 const MET = Symbol('stamps');
+const SINCE = Symbol('since');
+const ROW = Symbol('row');
+const SWEPT = Symbol('swept');
 
-/** The latest stamps that an entity met. Forgetting one only costs a query. */
-interface Stamped {
+interface Notes {
+  /** The latest stamps that the entity met. Forgetting one only costs a query. */
   [MET]?: readonly Stamp[];
+  /** When it met the oldest, if rows had been marked by then. */
+  [SINCE]?: number;
+  [ROW]?: string;
+  [SWEPT]?: object;
 }
 
+export type Entities = Pick<Memory, 'notesOn' | 'metaOf' | 'keyOf'>;
+
+/** Keeps a relation's stamps apart from an entity's, which outlast more writes. */
+const OF_RELATION = '\n';
+const MAX_MARKED_ROWS = 100_000;
 const STAMPS_PER_ENTITY = 64;
 // A parameter such as the current time makes a new stamp for every query.
 const MAX_STAMPS = 1000;
 
 /** Remembers under which conditions one identity map's entities and relations were read. */
 export class Ledger {
-  /** Zero while everything was read under the same conditions, so that nothing can be out of date. */
-  epoch = 0;
-  /** The epoch in which everything that an entity leads to was last checked. */
-  private sweptIn?: WeakMap<Entity, number>;
+  /** Undefined while everything was read under the same conditions. It is replaced when anything may be out of date. */
+  epoch?: object;
+  private marked?: MarkedRows;
   /** Newest last. Most ledgers have one or two, for which a Map's hashing would cost more than a search. */
   private stamps: Stamp[] = [];
   private readonly latest = new Map<EntityInfo, string>();
@@ -39,17 +52,22 @@ export class Ledger {
 
   constructor(
     private readonly catalogue: Catalogue,
-    private readonly notesOn: (entity: Entity) => object,
+    private readonly entities: Entities,
   ) {}
 
-  get swept(): WeakMap<Entity, number> {
-    return (this.sweptIn ??= new WeakMap());
+  /** Whether everything that the entity leads to was checked in this epoch. */
+  isSwept(entity: Entity, epoch: object | undefined): boolean {
+    return this.notesOn(entity)[SWEPT] === epoch;
+  }
+
+  noteSwept(entity: Entity, epoch: object | undefined): void {
+    this.notesOn(entity)[SWEPT] = epoch;
   }
 
   /** `asRoot` also counts the filters that do not hold on relations. */
   hasSeen(visibility: Visibility, entity: Entity, asRoot = false): boolean {
     const stamp = this.stampOfEntity(visibility, entity, asRoot);
-    return !stamp || !!(this.notesOn(entity) as Stamped)[MET]?.includes(stamp);
+    return !stamp || !!this.metBy(entity)?.includes(stamp);
   }
 
   see(visibility: Visibility, entity: Entity, asRoot = false): void {
@@ -57,28 +75,32 @@ export class Ledger {
     if (!stamp) {
       return;
     }
-    const stamped = this.notesOn(entity) as Stamped;
-    const met = stamped[MET];
+    const notes = this.notesOn(entity);
+    const met = this.metBy(entity);
+    if (!met && (this.marked || notes[SINCE])) {
+      notes[SINCE] = this.marked?.now;
+    }
     if (!met?.includes(stamp)) {
-      stamped[MET] = met ? [stamp, ...met].slice(0, STAMPS_PER_ENTITY) : stamp.alone;
+      notes[MET] = met ? [stamp, ...met].slice(0, STAMPS_PER_ENTITY) : stamp.alone;
     }
   }
 
   /** Entities came in without a filtered query, as through `em.merge` or `em.map`. */
   noteUnchecked(): void {
-    this.epoch++;
+    this.epoch = {};
   }
 
   unsee(entity: Entity): void {
-    (this.notesOn(entity) as Stamped)[MET] = undefined;
-    this.epoch++;
+    this.notesOn(entity)[MET] = undefined;
+    this.epoch = {};
   }
 
   /** After a rollback, any row may be other than it was read. */
   forget(): void {
     this.stamps = [];
+    this.marked = undefined;
     this.recent = undefined;
-    this.epoch++;
+    this.epoch = {};
   }
 
   /** What the contents of a relation depend on. */
@@ -91,7 +113,7 @@ export class Ledger {
       const info = this.rootOf(type);
       return info ? this.signature(visibility.via(relation), info) : '';
     });
-    return this.stamp(signatures.length === 1 ? signatures[0] : signatures.join('\n'));
+    return this.stamp(OF_RELATION + signatures.join('\n'));
   }
 
   /** Notices whether this visibility differs from the one under which anything was last read. */
@@ -108,8 +130,48 @@ export class Ledger {
     this.stamps = this.stamps.filter(({ conditions }) => !names.some((name) => conditions.includes(name)));
     this.recent = undefined;
     if (this.stamps.length < length || (!columns && this.catalogue.isFiltered(meta.root))) {
-      this.epoch++;
+      this.epoch = {};
     }
+  }
+
+  /**
+   * The same for a soft delete or a restore. A condition that reads these columns only from an entity's own row still
+   * holds for the other rows, so its stamp stays.
+   */
+  noteMarked(
+    meta: Meta,
+    columns: readonly string[],
+    keys: readonly (readonly unknown[])[] | undefined,
+  ): void {
+    const marked = (this.marked ??= new MarkedRows());
+    if (marked.size + (keys?.length ?? 0) > MAX_MARKED_ROWS) {
+      return this.forget();
+    }
+    marked.note(meta, keys);
+    const stays = (conditions: string, name: string): boolean =>
+      !(
+        conditions.startsWith(OF_RELATION)
+          ? conditions
+          : conditions.replaceAll(`"${ANY_TABLE.alias}"."${name}"`, '')
+      ).includes(name);
+    this.stamps = this.stamps.filter(({ conditions }) => columns.every((name) => stays(conditions, name)));
+    this.recent = undefined;
+    this.epoch = {};
+  }
+
+  private notesOn(entity: Entity): Notes {
+    return this.entities.notesOn(entity);
+  }
+
+  private metBy(entity: Entity): readonly Stamp[] | undefined {
+    const { marked, entities } = this;
+    const notes = this.notesOn(entity);
+    const met = notes[MET];
+    if (!met || !marked) {
+      return met;
+    }
+    const id = (notes[ROW] ??= rowId(entities.keyOf(entity)));
+    return marked.hasChanged(entities.metaOf(entity), id, notes[SINCE] ?? 0) ? undefined : met;
   }
 
   private stampOfEntity(
@@ -143,7 +205,7 @@ export class Ledger {
     if (previous !== signature) {
       this.latest.set(info, signature);
       this.recent = undefined;
-      this.epoch += previous === undefined ? 0 : 1;
+      this.epoch = previous === undefined ? this.epoch : {};
     }
     return signature;
   }

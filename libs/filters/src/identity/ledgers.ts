@@ -1,7 +1,7 @@
 import type { Catalogue } from '../model/catalogue.js';
 import type { Em, Entity } from '../model/types.js';
 import type { Visibility } from '../predicate/visibility.js';
-import { Ledger } from './ledger.js';
+import { type Entities, Ledger } from './ledger.js';
 
 const LEDGER = Symbol('ledger');
 const PARENT = Symbol('parent');
@@ -14,11 +14,11 @@ type Notes = { [READ_UNDER]?: Visibility };
 export class Ledgers {
   constructor(
     private readonly catalogue: Catalogue,
-    private readonly notesOn: (entity: Entity) => object,
+    private readonly entities: Entities,
   ) {}
 
   of(em: Em): Ledger {
-    return ((em as WithLedger)[LEDGER] ??= new Ledger(this.catalogue, this.notesOn));
+    return ((em as WithLedger)[LEDGER] ??= new Ledger(this.catalogue, this.entities));
   }
 
   /** For a fork that shares its parent's entities. */
@@ -34,11 +34,11 @@ export class Ledgers {
 
   /** The visibility under which this ORM last read or inserted the entity. Unlike a stamp, no write makes it void. */
   readUnder(entity: Entity): Visibility | undefined {
-    const visibility = (this.notesOn(entity) as Notes)[READ_UNDER];
+    const visibility = (this.entities.notesOn(entity) as Notes)[READ_UNDER];
     return visibility?.tools.catalogue === this.catalogue ? visibility : undefined;
   }
 
   noteRead(entity: Entity, visibility: Visibility | undefined): void {
-    (this.notesOn(entity) as Notes)[READ_UNDER] = visibility;
+    (this.entities.notesOn(entity) as Notes)[READ_UNDER] = visibility;
   }
 }

@@ -57,7 +57,7 @@ export class Sweeper {
   sweep(reader: Reader, results: Entity[]): Promise<void> | undefined {
     const ledger = this.ledgers.of(reader.em);
     ledger.compare(reader.visibility);
-    return ledger.epoch === 0 ? undefined : this.walk(reader, results);
+    return ledger.epoch && this.walk(reader, results);
   }
 
   /**
@@ -71,8 +71,8 @@ export class Sweeper {
     ledger.compare(visibility);
     const known = graph.entitiesIn(em);
     const loaded = new Set(known.filter((entity) => graph.isLoaded(entity)));
-    const links = ledger.epoch === 0 ? [] : known.flatMap((owner) => graph.linksOf(owner));
-    const roots = ledger.epoch === 0 ? [] : [...loaded];
+    const links = ledger.epoch ? known.flatMap((owner) => graph.linksOf(owner)) : [];
+    const roots = ledger.epoch ? [...loaded] : [];
     const exposed = [...roots, ...links.flatMap((link) => graph.exposedBy(reader, link))];
     await this.verify(reader, exposed);
     const switched = links.filter((link) => along(reader, link) !== reader);
@@ -97,7 +97,7 @@ export class Sweeper {
         hidden.delete(entity);
       }
       ledger.compare(visibility);
-      if (ledger.epoch > 0) {
+      if (ledger.epoch) {
         await this.walk(reader, results, wasVisible);
       }
     };
@@ -110,7 +110,7 @@ export class Sweeper {
 
   /** For a streamed row with an EntityManager to itself, where two relations may still lead to one entity. */
   async sweepAlone(reader: Reader, results: Entity[]): Promise<void> {
-    if (this.ledgers.of(reader.em).epoch > 0) {
+    if (this.ledgers.of(reader.em).epoch) {
       await this.walk(reader, results, () => false);
     }
   }
@@ -128,11 +128,28 @@ export class Sweeper {
       this.isHidden(along(reader, link), entity) &&
       !wasVisible?.(entity, link) &&
       (this.isHidden(reader, entity) || !onlyWidens(reader, link));
-    const visited = new Set<Entity>();
-    let frontier = [...new Set(results)];
+    const visited = new Set(results);
+    let frontier = [...visited];
     while (frontier.length > 0) {
-      frontier.forEach((entity) => visited.add(entity));
-      const links = frontier.flatMap((owner) => graph.linksOf(owner));
+      const next: Entity[] = [];
+      const goOn = (target: Entity): void => {
+        if (graph.isLoaded(target) && !ledger.isSwept(target, epoch) && !visited.has(target)) {
+          visited.add(target);
+          next.push(target);
+        }
+      };
+      const links: Link[] = [];
+      for (const owner of frontier) {
+        for (const link of graph.linksOf(owner)) {
+          const own = along(reader, link);
+          // Most links lead only to rows that the ledger vouches for.
+          if (link.targets.some((target) => this.isHidden(own, target))) {
+            links.push(link);
+          } else {
+            link.targets.forEach(goOn);
+          }
+        }
+      }
       const exposed = await this.verifyLinks(reader, links, !wasVisible);
       links.forEach((link, index) => {
         const hidden = exposed[index].filter((target) => hides(link, target));
@@ -140,14 +157,10 @@ export class Sweeper {
           graph.cut(along(reader, link), link, hidden);
         }
       });
-      const isNext = (link: Link, target: Entity): boolean =>
-        graph.isLoaded(target) &&
-        !visited.has(target) &&
-        ledger.swept.get(target) !== epoch &&
-        !hides(link, target);
-      frontier = [...new Set(links.flatMap((link) => link.targets.filter((target) => isNext(link, target))))];
+      links.forEach((link) => link.targets.forEach((target) => hides(link, target) || goOn(target)));
+      frontier = next;
     }
-    visited.forEach((entity) => ledger.swept.set(entity, epoch));
+    visited.forEach((entity) => ledger.noteSwept(entity, epoch));
   }
 }
 

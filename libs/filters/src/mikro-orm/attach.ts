@@ -23,7 +23,8 @@ import type { ScopeStore } from '../scope/scope-store.js';
 import { type WriteRule, WriteRules } from '../writes/write-rules.js';
 import { databaseOf } from './database.js';
 import { entityGraph } from './entities/graph.js';
-import { entityMemory } from './entities/memory.js';
+import { keyOf } from './entities/keys.js';
+import { entityMemory, metaOf } from './entities/memory.js';
 import { OrmGuards } from './guards.js';
 import { HOOKS } from './hooks.js';
 import { checkMembers, hook, unknownMikroOrm } from './install.js';
@@ -55,7 +56,7 @@ export function createParts(
   };
   const operations = new Operations(predicates, scopes, onBypass);
   const rules = new WriteRules(catalogue);
-  const ledgers = new Ledgers(catalogue, helper);
+  const ledgers = new Ledgers(catalogue, { notesOn: helper, metaOf, keyOf });
   return {
     ...predicates,
     orm,

@@ -1,10 +1,8 @@
-import type { Orm } from '../mikro-orm/internal-types.js';
-import { onNewPool, onOpenPool } from '../mikro-orm/listeners.js';
 import { intercept } from '../support/intercept.js';
 
 type Release = (discard?: unknown) => void;
 
-// The members of `pg`, pg-cursor and MikroORM's connection that this file uses.
+// The members of `pg` and pg-cursor that this file uses.
 interface Cursor {
   submit: unknown;
   /** Both give a promise unless they get a callback. */
@@ -12,53 +10,18 @@ interface Cursor {
   close(...args: unknown[]): Promise<unknown> | undefined;
 }
 
-interface Client {
+export interface Client {
   release: Release;
   query(...args: unknown[]): unknown;
   once(event: 'end', listener: () => void): void;
 }
 
-interface Pool {
-  on(event: 'acquire', listener: (client: Client) => void): void;
-  on(event: 'release', listener: (error: unknown, client: Client) => void): void;
-}
-
-const watchedPools = new WeakSet<Pool>();
-
 /**
  * Gives a dead connection's place back to its pool, which would otherwise fill up for good: Kysely releases a
  * connection only after a `commit` or `rollback` that succeeds, and pg-cursor waits for the dead server's answer.
+ * It acts only once the socket has closed, so a connection that could still be used is never taken from its holder.
  */
-export function releaseDeadConnections(orm: Orm): void {
-  onNewPool(orm, (pool) => watchPool(pool as Pool));
-  onOpenPool(orm, (pool) => watchPool(pool as Pool));
-}
-
-function watchPool(pool: Pool): void {
-  if (watchedPools.has(pool)) {
-    return;
-  }
-  watchedPools.add(pool);
-  const watches = new WeakMap<Client, ClientWatch>();
-  // Not on 'connect', which the clients of an ORM that connected first are past.
-  pool.on('acquire', (client) => {
-    let watch = watches.get(client);
-    if (!watch) {
-      watch = new ClientWatch(client);
-      watches.set(client, watch);
-    }
-    watch.held = true;
-  });
-  pool.on('release', (_error, client) => {
-    const watch = watches.get(client);
-    if (watch) {
-      watch.held = false;
-    }
-  });
-}
-
-/** Acts only once the socket has closed, so a connection that could still be used is never taken from its holder. */
-class ClientWatch {
+export class ClientWatch {
   held = false;
   private ended = false;
   private takenBack = false;

@@ -167,7 +167,8 @@ export class SettingsWire {
     if (kind === 'commit') {
       return typeof written === 'object' && isBlank(settings) ? written : settings;
     }
-    if ((kind !== 'select' || statements.length > 1) && !isBlank(settings)) {
+    const isScript = statements.some((other, at) => at !== index && other.kind !== 'alone');
+    if ((kind !== 'select' || isScript) && !isBlank(settings)) {
       this.written = !written || (written !== 'mixed' && isSameScope(written, settings)) ? settings : 'mixed';
     }
     return settings;

@@ -31,7 +31,8 @@ export type Selection = (filter: FilterDefinition) => boolean;
 
 const EVERY_FILTER: Selection = () => true;
 const NO_FILTERS: readonly FilterDefinition[] = [];
-const ANY_TABLE: Table = { alias: '_', schema: undefined };
+/** The table for which signatures are written. */
+export const ANY_TABLE: Table = { alias: '_', schema: undefined };
 
 /** Which rows one query may see. For each table it gives the predicate: the SQL that keeps the hidden rows out. */
 export class Visibility {

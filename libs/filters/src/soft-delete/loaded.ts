@@ -8,12 +8,19 @@ import { keysOf, type Rows } from './reach.js';
  * Brings loaded entities up to date, since a later read would not overwrite their old mark.
  * Call it after the last statement, because one that fails undoes those before it.
  */
-export function noteChanged(context: WriteContext, mark: Mark, rows: Rows, change: Change): void {
+export function noteChanged(
+  context: WriteContext,
+  mark: Mark,
+  rows: Rows & { readonly count: number },
+  change: Change,
+): void {
   const { holder, property, version, companions } = mark;
   const { memory, catalogue } = context;
   const columns = keyColumns(holder);
-  memory.noteWrite(holder, [mark.column, ...companions.map((each) => each.property.fieldNames[0])]);
-  for (const key of memory.holdsAny(context.em, holder) ? keysOf(rows) : []) {
+  const keys = keysOf(rows);
+  const written = [mark.column, ...companions.map((each) => each.property.fieldNames[0])];
+  memory.noteMarked(context, holder, written, keys.length === rows.count ? keys : undefined);
+  for (const key of memory.holdsAny(context.em, holder) ? keys : []) {
     const entity = memory.find(context, holder, columns, key);
     if (entity && change.kind === 'restore') {
       memory.noteRestored(context, entity);

@@ -27,7 +27,7 @@ const ALWAYS = (): boolean => true;
 const NEVER = (): boolean => false;
 
 /**
- * Finds out whose rows foreign keys point at, with one query for each target entity and none for loaded rows.
+ * Finds out whose rows foreign keys point at, with one query for all of them and none for loaded rows.
  * While the filter is on, it only finds the rows that the scope may link to, and gives a single tenant's as `SHARED`.
  * No write changes a row's tenant, so the answers hold for the whole operation.
  */
@@ -57,18 +57,26 @@ export class LinkChecker {
   async find(context: WriteContext, targets: readonly Target[]): Promise<void> {
     const { transaction } = context;
     const unknown = targets.filter((target) => this.tenantOf(context, target) === undefined);
-    for (const all of Map.groupBy(unknown, (target) => tableOf(context, target)).values()) {
-      const group = [...new Map(all.map((target) => [idOf(context, target), target])).values()];
-      const locks = all.some(({ loose }) => loose);
-      const sql = this.sql(context, group);
-      // Policies let a tenant lock only the rows that it may change, which a shared row is not.
-      const { rows = [] } = await (locks
-        ? context.probe(`${sql} for key share of target`)
-        : context.query(sql));
-      const stays = locks ? (other: unknown): boolean => other === transaction : NEVER;
-      rows.forEach(({ position, tenant }) =>
-        this.assume(context, group[Number(position) - 1], (tenant as string | null) ?? NOBODY, stays),
-      );
+    if (unknown.length === 0) {
+      return;
+    }
+    const groups = [...Map.groupBy(unknown, (target) => tableOf(context, target)).values()].map((all) => ({
+      group: [...new Map(all.map((target) => [idOf(context, target), target])).values()],
+      locks: all.some(({ loose }) => loose),
+    }));
+    const sql = groups
+      .map(({ group, locks }, part) => {
+        const lookup = `${this.sql(context, group)}${locks ? ' for key share of target' : ''}`;
+        return `select ${part} as part, position, cast(tenant as text) from (${lookup}) as found`;
+      })
+      .join(' union all ');
+    // Policies let a tenant lock only the rows that it may change, which a shared row is not.
+    const { rows = [] } = await (groups.some(({ locks }) => locks) ? context.probe(sql) : context.query(sql));
+    const inThisTransaction = (other: unknown): boolean => other === transaction;
+    for (const { part, position, tenant } of rows) {
+      const { group, locks } = groups[Number(part)];
+      const stays = locks ? inThisTransaction : NEVER;
+      this.assume(context, group[Number(position) - 1], (tenant as string | null) ?? NOBODY, stays);
     }
   }
 

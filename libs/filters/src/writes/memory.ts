@@ -31,6 +31,13 @@ export interface Memory {
 
   /** Rows have changed, so what was read before may be out of date. Without columns, rows came or went. */
   noteWrite(meta: Meta, columns?: readonly string[]): void;
+  /** Rows were soft-deleted or restored. Without keys, it may be any of them. */
+  noteMarked(
+    place: Place,
+    meta: Meta,
+    columns: readonly string[],
+    keys: readonly unknown[][] | undefined,
+  ): void;
   /** Its row has gone to another tenant, so having been read proves nothing any more. */
   distrust(entity: Entity): void;
   /** Writes were undone or rows were moved, so anything that was read may be out of date. */

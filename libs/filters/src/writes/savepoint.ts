@@ -12,6 +12,9 @@ interface Level {
   idle: Promise<unknown>;
 }
 
+/** The statements that begin and end one of these savepoints. */
+export const OWN_SAVEPOINT = /^(?:release )?savepoint global_filters_\d+$/;
+
 const transactions = new WeakMap<object, Level>();
 const enclosing = new AsyncLocalStorage<Level>();
 

@@ -91,18 +91,21 @@ export function entityGraph(
   };
 }
 
-function loadedLinks(owner: Entity): Link[] {
-  const properties = (helper(owner)?.__meta.props ?? []) as Property[];
-  return properties.flatMap((relation): Link[] => {
+function loadedLinks(owner: Entity, links: Link[] = []): Link[] {
+  for (const relation of (helper(owner)?.__meta.props ?? []) as Property[]) {
     if (relation.embedded || relation.kind === ReferenceKind.SCALAR) {
-      return [];
+      continue;
     }
     if (relation.kind === ReferenceKind.EMBEDDED) {
-      return Utils.asArray((owner[relation.name] ?? []) as Entity[]).flatMap(loadedLinks);
+      Utils.asArray((owner[relation.name] ?? []) as Entity[]).forEach((part) => loadedLinks(part, links));
+      continue;
     }
     const collection = isToMany(relation) ? collectionOf(owner, relation) : undefined;
     const target = isToOne(relation) ? targetOf(owner, relation) : undefined;
     const targets = collection?.isInitialized() ? collection.getItems(false) : target ? [target] : [];
-    return targets.length > 0 ? [{ owner, relation, targets }] : [];
-  });
+    if (targets.length > 0) {
+      links.push({ owner, relation, targets });
+    }
+  }
+  return links;
 }

@@ -1,7 +1,7 @@
 import { ChangeSetType, helper, Reference } from '@mikro-orm/core';
 import type { Ledgers } from '../../identity/ledgers.js';
 import { holderOf, keyColumns } from '../../model/relations.js';
-import type { Entity } from '../../model/types.js';
+import type { Entity, Meta } from '../../model/types.js';
 import type { Operations } from '../../predicate/operations.js';
 import { onRollback } from '../../writes/journal.js';
 import type { Memory } from '../../writes/memory.js';
@@ -12,9 +12,13 @@ import { isLoaded, isStored } from './hidden-relations.js';
 import { keyOf } from './keys.js';
 import { setRemoved } from './removed.js';
 
+export function metaOf(entity: Entity): Meta {
+  return helper(entity).__meta;
+}
+
 export function entityMemory(orm: Orm, operations: Operations, ledgers: Ledgers): Memory {
   const memory: Memory = {
-    metaOf: (entity) => helper(entity).__meta,
+    metaOf,
     hasRow: isStored,
     isLoaded,
     keyOf,
@@ -66,6 +70,12 @@ export function entityMemory(orm: Orm, operations: Operations, ledgers: Ledgers)
       const em = operations.current()?.em;
       if (em) {
         ledgers.of(em).noteWrite(meta, columns);
+      }
+    },
+
+    noteMarked({ em }, meta, columns, keys) {
+      if (em) {
+        ledgers.of(em).noteMarked(meta, columns, keys);
       }
     },
 
