@@ -1,5 +1,5 @@
 // Checks the package as users get it: installs it outside the checkout, then compiles and runs the
-// programs in test/package against it.
+// programs in test/package against it, and follows the tutorial with it.
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { cpSync, existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
@@ -90,6 +90,7 @@ run('npm', ['pack', '--loglevel=error', '--pack-destination', workspace]);
 run('publint', ['--strict', tarball]);
 // There is no CommonJS build: require() loads the ESM one, as the "commonjs" application shows.
 run('attw', ['--profile', 'esm-only', tarball]);
+run(process.execPath, ['scripts/check-tutorial.mjs', tarball]);
 
 const postgres = await startPostgres();
 process.env.TEST_SERVER_URL = postgres.url;
