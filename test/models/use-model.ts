@@ -19,6 +19,7 @@ interface Model {
   seed: string;
   config?: Options;
   onBypass?: Parameters<typeof attachGlobalFilters>[1]['onBypass'];
+  strict?: boolean;
   /** Such as `behindPolicies`. */
   configure?: Configure;
   /** Schemas that get a copy of the wildcard entities' tables. */
@@ -38,6 +39,7 @@ export function useModel({
   config,
   configure,
   onBypass,
+  strict,
   schemas = [],
 }: Model) {
   const definitions = [...(given ?? [tenantFilter(), softDeleteFilter()])];
@@ -55,6 +57,7 @@ export function useModel({
     filters = attachGlobalFilters(orm, {
       filters: definitions,
       onBypass: onBypass ?? (() => undefined),
+      strict,
     });
     await orm.schema.create();
     for (const schema of schemas) await orm.schema.update({ schema });
