@@ -1,6 +1,6 @@
 // Every TypeScript block in the docs must be an excerpt of a file that CI compiles. The line before
 // the block names that file: <!-- from: docs/examples/task.entity.ts -->
-// A link to a file must lead to one.
+// A link to a file must lead to one, and a link to a heading too.
 import { execFileSync } from 'node:child_process';
 import { existsSync, globSync, readFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
@@ -34,13 +34,25 @@ function findProblem(lines, fence) {
   return isExcerpt ? undefined : `these lines do not appear together in ${source}`;
 }
 
+/** The anchors that GitHub gives a page's headings. */
+const anchorsOf = (/** @type {string} */ page) =>
+  trimmedLines(page)
+    .filter((line) => /^#+ /.test(line))
+    .map((line) =>
+      line
+        .toLowerCase()
+        .replace(/^#+ |[^\w -]/g, '')
+        .replaceAll(' ', '-'),
+    );
+
 let blocks = 0;
-for (const page of globSync(['README.md', 'docs/**/*.md'])) {
+for (const page of globSync(['*.md', 'docs/**/*.md'])) {
   const lines = trimmedLines(page);
   for (const [index, line] of lines.entries()) {
-    for (const [, target] of line.matchAll(/\]\((?!\w+:)([^)#]+)/g)) {
-      if (!existsSync(resolve(dirname(page), target))) {
-        console.error(`${page}:${index + 1}: there is no ${target}`);
+    for (const [, target, anchor] of line.matchAll(/\]\((?!\w+:)([^)#]*)(?:#([^)]+))?\)/g)) {
+      const path = target ? resolve(dirname(page), target) : page;
+      if (!existsSync(path) || (anchor && !anchorsOf(path).includes(anchor))) {
+        console.error(`${page}:${index + 1}: there is no ${target}${anchor ? `#${anchor}` : ''}`);
         process.exitCode = 1;
       }
     }

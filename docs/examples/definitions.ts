@@ -1,5 +1,4 @@
-import { Injectable } from '@nestjs/common';
-import { defineFilter, GlobalFiltersModule, softDeleteFilter, tenantFilter } from 'nestjs-mikro-orm-filters';
+import { defineFilter, softDeleteFilter, tenantFilter } from 'nestjs-mikro-orm-filters';
 import { Plan } from './entities.js';
 
 declare module 'nestjs-mikro-orm-filters' {
@@ -20,19 +19,4 @@ export const ownNotes = defineFilter({
 export const byShape = [
   tenantFilter({ entities: (meta) => 'tenantId' in meta.properties, except: [Plan] }),
   softDeleteFilter({ entities: (meta) => 'deletedAt' in meta.properties }),
-];
-
-@Injectable()
-class Settings {
-  readonly tenantKey = 'org';
-}
-
-export const imports = [
-  GlobalFiltersModule.forRootAsync({
-    inject: [Settings],
-    useFactory: ({ tenantKey }: Settings) => ({
-      filters: [tenantFilter({ resolve: ({ cls }) => cls.get(tenantKey) }), ownNotes],
-      strict: true,
-    }),
-  }),
 ];

@@ -1,12 +1,11 @@
 import { readFileSync } from 'node:fs';
 import { MikroORM } from '@mikro-orm/core';
-import type { INestApplication } from '@nestjs/common';
+import type { CanActivate, INestApplication } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { GlobalFilters } from 'nestjs-mikro-orm-filters';
 import request from 'supertest';
 import { ormConfig } from '../../docs/examples/readme/mikro-orm.config.js';
 import { Task } from '../../docs/examples/readme/task.entity.js';
-import { prepareTrial } from '../../docs/examples/readme/trial.js';
 import { createDatabase, type TestDatabase } from '../support/database.js';
 
 /** The page's code blocks in one language, each on one line. */
@@ -15,6 +14,16 @@ function blocksOf(page: string, language: string) {
   const blocks = text.matchAll(new RegExp(`^\`\`\`${language}\\r?\\n([^]*?)^\`\`\``, 'gm'));
   return [...blocks].map(([, code]) => code.trim().replace(/\s+/g, ' '));
 }
+
+/** Stands for the reader's authentication guard. */
+const trustHeader: CanActivate = {
+  canActivate(context) {
+    const incoming = context.switchToHttp().getRequest();
+    const org = incoming.headers['x-org'];
+    if (org) incoming.user = { org };
+    return true;
+  },
+};
 
 let database: TestDatabase;
 let app: INestApplication;
@@ -40,7 +49,13 @@ beforeAll(async () => {
   // The module reads the config as it is imported.
   const { AppModule } = await import('../../docs/examples/readme/app.module.js');
   app = await NestFactory.create(AppModule, { logger: false, abortOnError: false });
-  await prepareTrial(app);
+  app.useGlobalGuards(trustHeader);
+  const { schema } = app.get(MikroORM);
+  await schema.create();
+  await schema.execute(`
+    insert into task (id, done, tenant_id, deleted_at) values
+      (1, false, 'acme', null), (2, true, 'acme', null), (3, false, 'acme', now()),
+      (4, false, 'globex', null), (5, false, 'globex', now())`);
   await app.listen(0, '127.0.0.1');
 });
 
