@@ -9,7 +9,7 @@ const SUITES = {
   'earlier reads do not matter': ['history/identity-map'],
   'a hidden relation does not hide its owner': ['history/hidden-keys'],
   'conditions that follow relations': ['models/relation-conditions'],
-  'writes stay inside the tenant': ['isolation/writes', 'writes/flushes', 'tenant-models/every-path'],
+  'writes stay inside the tenant': ['isolation/writes', 'writes/flushes'],
   'a delete can be undone': ['soft-delete/restore', 'soft-delete/purge'],
   'mistakes stop the boot': ['boot/mistakes'],
   'a scope has an owner and an end': ['owners/ended-scopes', 'nest/tenant-resolution'],

@@ -49,7 +49,7 @@ const claims: [claim: string, work: Work, alone: unknown, here: unknown][] = [
   [
     "a builder's join after `applyFilters`",
     async (em) => {
-      const builder = em.qb(Task, 't').select('p.id').join('t.project', 'p');
+      const builder = em.qb(Task, 't').join('t.project', 'p').select('p.id');
       await builder.applyFilters();
       return ids(await builder.execute());
     },

@@ -12,7 +12,8 @@ let app: INestApplication<Server>;
 
 beforeAll(async () => {
   const module = await Test.createTestingModule({ imports: [AppModule] }).compile();
-  app = await module.createNestApplication().init();
+  app = module.createNestApplication();
+  await app.init();
   await app.get(MikroORM).schema.refresh();
   await app.get(MikroORM).seeder.seed(DatabaseSeeder);
 });
