@@ -1,0 +1,13 @@
+// docs/generated-tests.md says what is generated, and how it is judged.
+import { search, TIME_LIMIT } from './search.js';
+
+it(
+  'agrees with MikroORM alone on the rows that a scope may see',
+  async () => {
+    const { failedSeeds, actions, undecided } = await search();
+
+    expect(failedSeeds).toEqual([]);
+    expect(undecided).toBeLessThan(actions / 10);
+  },
+  TIME_LIMIT,
+);

@@ -1,0 +1,77 @@
+import { LONG_AGO } from '../model/generate-rows.js';
+import type { Model } from '../model/model.js';
+import type { Row, Rows } from '../model/tables.js';
+import { isSame, NOT_LOADED } from '../program/results.js';
+import type { Outcome } from '../program/session.js';
+import { isWrite } from '../program/steps.js';
+import type { Verdict } from './judge.js';
+import { JUST_NOW } from './settle-write.js';
+
+export interface Difference {
+  /** Stays the same while a case is shrunk. */
+  kind: string;
+  expected: unknown;
+  actual: unknown;
+  outcome?: Outcome;
+  verdict?: Verdict;
+}
+
+/** For checking links, and for the transaction or savepoint around a write. */
+const EXTRA_STATEMENTS = { read: 1, write: 6 };
+
+/** Whether a result is the judge's, given that a hidden to-one reads as null unless it is a primary key. */
+function agrees(model: Model, expected: any, actual: any, property?: string): boolean {
+  if (expected === NOT_LOADED && !Array.isArray(actual)) return true;
+  const isKey = model.relations.some(({ name, primary }) => primary && name === property);
+  if (isKey && expected === null && actual === NOT_LOADED) return true;
+  if (!expected || !actual || typeof expected !== 'object') return expected === actual;
+  const names = Object.keys(expected);
+  return (
+    isSame(names, Object.keys(actual)) &&
+    names.every((name) => agrees(model, expected[name], actual[name], name))
+  );
+}
+
+export function compareOutcomes(
+  model: Model,
+  verdict: Verdict,
+  outcome: Outcome,
+  countsStatements: boolean,
+): Difference | undefined {
+  const differ = (kind: string, expected: unknown, actual: unknown) => ({
+    kind,
+    expected,
+    actual,
+    outcome,
+    verdict,
+  });
+  const { visible, refusal, error, result } = verdict;
+  const leaked = visible ? outcome.reached.filter((path) => !visible.includes(path.split(' ').at(-1)!)) : [];
+  if (leaked.length > 0) return differ('a result leads to hidden rows', [], leaked);
+  if (refusal) return outcome.error ? undefined : differ('a write is not refused', refusal, outcome.result);
+  if (error) return undefined;
+  if (outcome.error) return differ(`an action throws ${outcome.error.split(':')[0]}`, result, outcome.error);
+  const isRight = visible ? agrees(model, result, outcome.result) : isSame(result, outcome.result);
+  if (!isRight) return differ('results differ', result, outcome.result);
+  const allowed = verdict.statements.length + EXTRA_STATEMENTS[isWrite(outcome.action) ? 'write' : 'read'];
+  if (countsStatements && outcome.statements.length > allowed) {
+    return differ('too many statements', verdict.statements.length, outcome.statements.length);
+  }
+  return undefined;
+}
+
+function asText(table: string, row: Row): string {
+  const isRecent = typeof row.deleted_at === 'string' && Date.parse(row.deleted_at) > Date.parse(LONG_AGO);
+  const columns = Object.entries(isRecent ? { ...row, deleted_at: JUST_NOW } : row).sort();
+  return `${table} ${JSON.stringify(Object.fromEntries(columns))}`;
+}
+
+/** Compares every column of every row, so also those of other tenants. */
+export function compareRows(judges: Rows, stored: Rows): Difference | undefined {
+  const [wanted, found] = [judges, stored].map((rows) =>
+    Object.entries(rows).flatMap(([table, list]) => list.map((row) => asText(table, row))),
+  );
+  const expected = wanted.filter((row) => !found.includes(row));
+  const actual = found.filter((row) => !wanted.includes(row));
+  return expected.length + actual.length > 0 ? { kind: 'stored rows differ', expected, actual } : undefined;
+}

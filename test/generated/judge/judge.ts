@@ -1,0 +1,65 @@
+import type { Rows } from '../model/tables.js';
+import { type Application, hasWritten, type Outcome, Session } from '../program/session.js';
+import { type Action, isWrite, type Runner, type Scope } from '../program/steps.js';
+import type { Store } from '../store.js';
+import { Refusal, Settlement, Undecidable } from './settle-write.js';
+import { visibleRows } from './visible-rows.js';
+
+export interface Verdict extends Outcome {
+  /** Why the library must refuse a write that MikroORM alone has made. */
+  refusal?: string;
+  /** The labels of all rows that the scope may see. */
+  visible?: string[];
+}
+
+/** Takes each action with MikroORM alone and a new EntityManager, on a database with only the scope's rows. */
+export class Judge implements Runner {
+  readonly outcomes: Verdict[] = [];
+  /** What the database holds now. */
+  private stored?: string;
+
+  constructor(
+    private readonly app: Application,
+    private readonly store: Store,
+    public rows: Rows,
+  ) {}
+
+  inScope(_scope: Scope, work: () => Promise<void>): Promise<void> {
+    return work();
+  }
+
+  async inTransaction(rollBack: boolean, work: () => Promise<void>): Promise<void> {
+    const earlier = this.rows;
+    await work();
+    if (rollBack) this.rows = earlier;
+  }
+
+  async take(action: Action, scope: Scope): Promise<void> {
+    const { model } = this.app;
+    const visible = visibleRows(model, this.rows, scope);
+    if (this.stored !== JSON.stringify(visible)) await this.store.write(model, visible);
+    this.stored = isWrite(action) ? undefined : JSON.stringify(visible);
+
+    const session = new Session(this.app, 'always');
+    await session.take(action, scope);
+    const labels = Object.values(visible).flatMap((rows) => rows.map(({ label }) => label));
+    const verdict: Verdict = { ...session.outcomes[0], visible: labels };
+    this.outcomes.push(verdict);
+    if (!isWrite(action) && hasWritten(verdict)) {
+      verdict.error = 'MikroORM alone flushes a change that nobody made.';
+      this.stored = undefined;
+    }
+    if (!isWrite(action) || verdict.error) return;
+
+    const settlement = new Settlement(model, this.rows, action, scope.tenants[0]);
+    try {
+      settlement.apply(visible, await this.store.read(model));
+      this.rows = settlement.rows;
+      if (typeof verdict.result === 'number') verdict.result -= settlement.spared;
+    } catch (error) {
+      if (error instanceof Refusal) verdict.refusal = error.message;
+      else if (error instanceof Undecidable) verdict.error = error.message;
+      else throw error;
+    }
+  }
+}

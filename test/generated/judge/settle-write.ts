@@ -1,0 +1,137 @@
+// Carries a write that MikroORM alone made on the visible rows over to all rows, by the rules of the manual.
+import type { Model } from '../model/model.js';
+import {
+  columnsOf,
+  follow,
+  type ForeignKey,
+  type Row,
+  type Rows,
+  type Table,
+  tableOf,
+  tablesOf,
+  valuesIn,
+} from '../model/tables.js';
+import { isSame } from '../program/results.js';
+import { type Action, isFlush } from '../program/steps.js';
+import { tenantOf } from './visible-rows.js';
+
+/** Stands for the time of any delete that a program makes. */
+export const JUST_NOW = '2100-01-01T00:00:00+00:00';
+
+export class Refusal extends Error {}
+export class Undecidable extends Error {}
+
+const isSoft = ({ entity }: Table, row: Row) =>
+  entity ? !!entity.mark && (!entity.markOnSubtype || row.kind.startsWith('Big')) : 'deleted_at' in row;
+
+export class Settlement {
+  readonly rows: Rows;
+  /** How many shared rows a set-based write matched, and must leave alone. */
+  spared = 0;
+  private readonly tables: Table[];
+
+  constructor(
+    private readonly model: Model,
+    private readonly earlier: Rows,
+    private readonly action: Action,
+    private readonly tenant: string,
+  ) {
+    this.rows = structuredClone(earlier);
+    this.tables = tablesOf(model);
+  }
+
+  /** Takes the visible rows before and after the write. Throws a `Refusal` where the library must refuse it. */
+  apply(before: Rows, after: Rows): void {
+    const written: { table: Table; row: Row; old?: Row }[] = [];
+    const deleted: { table: Table; row: Row }[] = [];
+    for (const table of this.tables) {
+      const among = (rows: Rows, row: Row) =>
+        rows[table.name].find((other) => valuesIn(other, table.key) === valuesIn(row, table.key));
+      for (const old of before[table.name]) {
+        const [now, row] = [among(after, old), among(this.rows, old)!];
+        if (isSame(old, now) || !this.mayChange(table, old)) continue;
+        if (now) written.push({ table, row: Object.assign(row, now), old });
+        else deleted.push({ table, row });
+      }
+      for (const row of after[table.name].filter((one) => !among(before, one))) {
+        const hidden = among(this.rows, row);
+        if ('tenant_id' in row) row.tenant_id = this.tenant;
+        if (hidden && (table.entity || hidden.tenant_id !== row.tenant_id))
+          throw new Refusal('The key is taken.');
+        if (!hidden) this.rows[table.name].push(row);
+        written.push({ table, row: Object.assign(hidden ?? row, row) });
+      }
+    }
+    for (const { table, row, old } of written) {
+      const isNew = (key: ForeignKey) =>
+        !old || valuesIn(old, columnsOf(key)) !== valuesIn(row, columnsOf(key));
+      table.foreignKeys.filter(isNew).forEach((key) => this.checkLink(table, row, key));
+    }
+    if ('set' in this.action && !isFlush(this.action)) {
+      // A set-based update has its links checked before it is known whether any row matches.
+      const table = tableOf(this.model, this.action.type);
+      for (const key of table.foreignKeys) this.checkLink(table, this.action.set, key, false);
+    }
+    deleted.filter(({ table, row }) => isSoft(table, row)).forEach(({ table, row }) => this.mark(table, row));
+    deleted
+      .filter(({ table, row }) => !isSoft(table, row))
+      .forEach(({ table, row }) => this.destroy(table, row));
+  }
+
+  private mayChange(table: Table, row: Row): boolean {
+    if (tenantOf(this.model, this.earlier, table, row) !== null) return true;
+    if (isFlush(this.action) || this.action.do.startsWith('upsert')) throw new Refusal('The row is shared.');
+    this.spared++;
+    return false;
+  }
+
+  private checkLink(table: Table, row: Row, key: ForeignKey, isStored = true): void {
+    const target = follow(this.model, this.rows, key, row);
+    if (!target) return;
+    const isUnchecked = key.typeColumn && !target.table.entity?.tenancy;
+    if (!target.row && !isUnchecked) throw new Refusal('The target is missing.');
+    const tenant = target.row && tenantOf(this.model, this.rows, target.table, target.row);
+    const isAllowed =
+      tenant === undefined || tenant === this.tenant || (tenant === null && !key.relation.through);
+    if (!isAllowed) throw new Refusal("The target is not the tenant's.");
+    const twins = this.rows[table.name].filter(
+      (one) => valuesIn(one, key.columns) === valuesIn(row, key.columns),
+    );
+    if (isStored && key.relation.kind === '1:1' && twins.length > 1)
+      throw new Refusal('The target is taken.');
+  }
+
+  private referrers(target: Row) {
+    return this.tables.flatMap((table) =>
+      table.foreignKeys.flatMap((key) =>
+        this.rows[table.name]
+          .filter((row) => follow(this.model, this.rows, key, row)?.row === target)
+          .map((row) => ({ table, key, row, cascades: !table.entity || !!key.relation.cascade })),
+      ),
+    );
+  }
+
+  private mark(table: Table, row: Row): void {
+    if (row.deleted_at) return;
+    row.deleted_at = table.entity?.mark === 'boolean' ? true : JUST_NOW;
+    for (const child of this.referrers(row)) {
+      const isOwn = [this.tenant, undefined].includes(
+        tenantOf(this.model, this.rows, child.table, child.row)!,
+      );
+      if (child.cascades && isOwn && isSoft(child.table, child.row)) this.mark(child.table, child.row);
+    }
+  }
+
+  /** The database's own delete rules know no tenant and no mark. */
+  private destroy(table: Table, row: Row): void {
+    const referrers = this.referrers(row);
+    this.rows[table.name] = this.rows[table.name].filter((other) => other !== row);
+    for (const child of referrers) {
+      const isInSubtable =
+        child.table.entity?.inheritance === 'table-per-type' && child.key.relation.owner === child.row.kind;
+      if (child.cascades && isInSubtable) throw new Undecidable('The database deletes half of a row.');
+      if (child.cascades) this.destroy(child.table, child.row);
+      else if (!child.key.typeColumn) child.key.columns.forEach((column) => (child.row[column] = null));
+    }
+  }
+}

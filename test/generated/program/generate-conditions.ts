@@ -1,0 +1,97 @@
+import { NAMES, RANKS } from '../model/generate-rows.js';
+import { entityOf, type Model, sidesOf, typesOf } from '../model/model.js';
+import { keyColumns, type Row, type Rows, rowsOfType } from '../model/tables.js';
+import type { Random } from '../random.js';
+import type { Where } from './steps.js';
+
+/** What a program is generated for. */
+export interface Setting {
+  random: Random;
+  model: Model;
+  rows: Rows;
+  hidesNothing: boolean;
+}
+
+export const nested = (path: string, value: unknown): Where =>
+  path.split('.').reduceRight((inner, name) => ({ [name]: inner }), value) as Where;
+
+export function anyType({ random, model }: Setting): string {
+  const entity = random.pick(model.entities);
+  return random.chance(35) ? random.pick(typesOf(entity)) : entity.name;
+}
+
+/** Early rows are likelier, since they are those of the tenant that most steps run as. */
+export function anyRow({ random, model, rows }: Setting, type: string): Row | undefined {
+  const all = rowsOfType(model, rows, type);
+  return random.pick(random.chance(60) ? all.slice(0, Math.ceil(all.length * 0.4)) : all);
+}
+
+export function keyOf(model: Model, type: string, row: Row): unknown {
+  const values = keyColumns(model, type).map((column) => row[column]);
+  return values.length > 1 ? values : values[0];
+}
+
+export function columnCondition({ random }: Setting): Where {
+  return random.pick<Where>([
+    { name: random.pick(NAMES) },
+    { name: null },
+    { name: { $ne: null } },
+    { name: { $in: NAMES.slice(1) } },
+    { rank: { $gte: random.pick(RANKS) } },
+    { rank: { $lte: random.pick(RANKS) } },
+  ]);
+}
+
+export function condition(setting: Setting, type: string, depth = 2): Where {
+  const { random, model } = setting;
+  const side = random.pick(sidesOf(model, type).filter(({ targets }) => targets.length === 1));
+  if (depth > 0 && random.chance(20)) {
+    const parts = random.times(2, 2, () => condition(setting, type, depth - 1));
+    return random.pick<Where>([{ $or: parts }, { $or: parts }, { $and: parts }, { $not: parts[0] }]);
+  }
+  if (depth === 0 || !side || random.chance(30)) {
+    const isEmbedded = entityOf(model, type).info && random.chance(25);
+    return isEmbedded ? { info: { note: random.pick(NAMES) } } : columnCondition(setting);
+  }
+  const [target] = side.targets;
+  const inner = condition(setting, target, depth - 1);
+  const row = anyRow(setting, target);
+  const byKey = row ? keyOf(model, target, row) : null;
+  const ofMany = [
+    { $some: inner },
+    { $none: inner },
+    { $every: inner },
+    { $none: {} },
+    { $size: random.below(3) },
+  ];
+  return nested(
+    side.path,
+    random.pick([inner, inner, byKey, ...(side.isMany ? ofMany : [null, { $ne: null }])]),
+  );
+}
+
+export function populatePaths(setting: Setting, type: string): string[] {
+  const { random, model } = setting;
+  const pathFrom = (from: string, depth: number): string[] => {
+    const side = random.pick(sidesOf(model, from));
+    if (!side) return [];
+    const goesOn = depth > 1 && side.targets.length === 1 && random.chance(50);
+    if (goesOn) return [side.path, ...pathFrom(side.targets[0], depth - 1)];
+    return [side.isMany && random.chance(12) ? `${side.path}:ref` : side.path];
+  };
+  const paths = [...new Set(random.times(1, 3, () => pathFrom(type, 3).join('.')))].filter(Boolean);
+  // MikroORM leaves a collection half loaded if one query asks both for its keys and for its rows.
+  const isAskedTwice = (name: string) => paths.join().split(name).length > 2;
+  return paths.map((path) =>
+    path.replace(/(\w+):ref/, (hint, name: string) => (isAskedTwice(name) ? name : hint)),
+  );
+}
+
+export function ordering(setting: Setting, type: string): Where {
+  const { random, model } = setting;
+  const own = { [random.pick(['name', 'rank'])]: random.pick(['asc', 'desc']) };
+  const side = random.pick(
+    sidesOf(model, type).filter(({ isMany, targets }) => !isMany && targets.length === 1),
+  );
+  return side && random.chance(65) ? nested(side.path, own) : own;
+}

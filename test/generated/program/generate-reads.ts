@@ -1,0 +1,159 @@
+import { sidesOf } from '../model/model.js';
+import { qualified, type Table, tableOf, tablesOf } from '../model/tables.js';
+import {
+  anyRow,
+  anyType,
+  columnCondition,
+  condition,
+  keyOf,
+  ordering,
+  populatePaths,
+  type Setting,
+} from './generate-conditions.js';
+import type { Find, FindByKey, Join, KyselySelect, LazyLoad, Read, Select } from './steps.js';
+
+const STRATEGIES = ['joined', 'select-in', 'balanced'] as const;
+
+export function generateRead(setting: Setting): Read {
+  const make = setting.random.pick([
+    find,
+    find,
+    find,
+    find,
+    findByKey,
+    lazyLoad,
+    select,
+    select,
+    kyselySelect,
+  ]);
+  return make(setting, anyType(setting)) ?? find(setting, anyType(setting));
+}
+
+function find(setting: Setting, type: string): Find {
+  const { random } = setting;
+  const how = random.pick([
+    ...(['find', 'find', 'find', 'findOne', 'findAndCount', 'findByCursor'] as const),
+    ...(['stream', 'count', 'findThenPopulate'] as const),
+  ]);
+  const where = random.maybe(how === 'count' ? 90 : 55, () => condition(setting, type));
+  if (how === 'count') return { do: how, type, where, cache: random.maybe(20, () => true) };
+  const populate = random.maybe(85, () => populatePaths(setting, type));
+  if (how === 'stream') return { do: how, type, where, populate };
+  const isPaged = (how === 'find' || how === 'findAndCount') && random.chance(30);
+  return {
+    do: how,
+    type,
+    where,
+    populate,
+    strategy: random.pick(STRATEGIES),
+    orderBy: how === 'findByCursor' ? undefined : random.maybe(25, () => ordering(setting, type)),
+    ...(isPaged && { limit: 1 + random.below(3), offset: random.maybe(40, () => 1) }),
+    populateWhere: random.maybe(6, () => 'infer'),
+    refresh: random.maybe(8, () => true),
+    cache: random.maybe(10, () => true),
+  };
+}
+
+function findByKey(setting: Setting, type: string): FindByKey | undefined {
+  const { random, model } = setting;
+  const row = anyRow(setting, type);
+  const populate = random.maybe(60, () => populatePaths(setting, type));
+  return (
+    row && {
+      do: 'findByKey',
+      type,
+      key: keyOf(model, type, row),
+      populate,
+      strategy: random.pick(STRATEGIES),
+    }
+  );
+}
+
+function lazyLoad(setting: Setting, type: string): LazyLoad | undefined {
+  const { random, model } = setting;
+  const side = random.pick(
+    sidesOf(model, type).filter((one) => one.isMany || (one.isOwning && one.relation.ref)),
+  );
+  return (
+    side && {
+      do: side.isMany ? random.pick(['load', 'load', 'loadCount', 'matching']) : 'load',
+      type,
+      where: random.maybe(30, () => columnCondition(setting)),
+      path: side.path,
+      dataloader: random.maybe(40, () => true),
+    }
+  );
+}
+
+function select(setting: Setting, type: string): Select {
+  const { random, model } = setting;
+  const aliases = [{ alias: 'root', type }];
+  const joins: Join[] = [];
+  random.times(0, 3, (index) => {
+    const from = random.pick(aliases);
+    const side = random.pick(sidesOf(model, from.type).filter(({ targets }) => targets.length === 1));
+    const path = `${from.alias}.${side?.path}`;
+    if (!side || joins.some((join) => join.path === path)) return;
+    const alias = `j${index}`;
+    aliases.push({ alias, type: side.targets[0] });
+    joins.push({
+      path,
+      alias,
+      inner: random.maybe(30, () => true),
+      on: random.maybe(20, () => columnCondition(setting)),
+    });
+  });
+  const how = random.pick([
+    'qb.execute',
+    'qb.execute',
+    'qb.getResult',
+    'qb.getResult',
+    'qb.getCount',
+    'qb.stream',
+  ]);
+  const other = anyType(setting);
+  return {
+    do: how,
+    type,
+    joins,
+    where: random.maybe(45, () => condition(setting, type)),
+    orWhere: random.maybe(15, () => columnCondition(setting)),
+    subquery: random.maybe(25, () => ({
+      type: other,
+      where: random.maybe(70, () => condition(setting, other, 1)),
+      as: random.pick(['in', 'union', 'cte']),
+    })),
+    limit: how === 'qb.getResult' ? random.maybe(25, () => 2) : undefined,
+  };
+}
+
+function kyselySelect({ random, model }: Setting): KyselySelect {
+  const edges = tablesOf(model).flatMap((table) =>
+    table.foreignKeys
+      // A subtype's column may be in a table of its own.
+      .filter(
+        ({ relation }) =>
+          table.entity?.inheritance !== 'table-per-type' || relation.owner === table.entity.name,
+      )
+      .flatMap(({ columns, targets }) => {
+        const target = tableOf(model, random.pick(targets));
+        const on = columns.map((column, at): [string, string] => [column, target.key[at]]);
+        const back = on.map(([near, far]): [string, string] => [far, near]);
+        return [
+          { from: table, to: target, on },
+          { from: target, to: table, on: back },
+        ];
+      }),
+  );
+  const first = random.pick(tablesOf(model));
+  const joins: KyselySelect['joins'] = [];
+  let last: Table | undefined = first;
+  random.times(0, 3, () => {
+    const edge = random.pick(edges.filter(({ from }) => from.name === last?.name));
+    const how = random.pick(['inner', 'left', 'left', 'right', 'full', 'exists']);
+    if (edge) joins.push({ table: qualified(edge.to), how, on: edge.on });
+    last = how === 'exists' ? undefined : edge?.to;
+  });
+  const how = random.chance(15) ? 'kysely.stream' : 'kysely.select';
+  return { do: how, table: qualified(first), joins, fromCte: random.maybe(20, () => true) };
+}

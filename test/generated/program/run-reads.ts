@@ -1,0 +1,133 @@
+import { Collection } from '@mikro-orm/core';
+import type { Model } from '../model/model.js';
+import type { Classes } from '../model/schemas.js';
+import { describe, sorted } from './results.js';
+import type { Find, FindByKey, LazyLoad, Select } from './steps.js';
+
+export interface Context {
+  em: any;
+  model: Model;
+  classes: Classes;
+  /** Gives what `make` gave when this EntityManager first took the same action, in whichever scope. */
+  kept<Query>(make: () => Query): Query;
+  /** Collects the entities that an action hands to its caller. */
+  returned: unknown[];
+}
+
+const BY_LABEL = { label: 'asc' };
+
+/** A read that fills collections in part would spoil later ones, with or without filters. */
+const aside = (em: any) => em.fork({ keepTransactionContext: true, disableContextResolution: true });
+
+export async function collect<Item>(stream: AsyncIterable<Item>): Promise<Item[]> {
+  const items: Item[] = [];
+  for await (const item of stream) items.push(item);
+  return items;
+}
+
+function listed({ returned }: Context, entities: unknown[], paths?: string[]): unknown[] {
+  returned.push(...entities);
+  return entities.map((entity) => describe(entity, paths));
+}
+
+export async function find(context: Context, action: Find): Promise<unknown> {
+  const { do: how, type, where = {}, cache, orderBy, ...given } = action;
+  const em = action.populateWhere ? aside(context.em) : context.em;
+  const entity = context.classes[type];
+  const options = { ...given, orderBy: [...(orderBy ? [orderBy] : []), BY_LABEL], cache: cache && 600_000 };
+  const list = (entities: unknown[]) => listed(context, entities, action.populate);
+  switch (how) {
+    case 'count':
+      return em.count(entity, where, { cache: options.cache });
+    case 'find':
+      return list(await em.find(entity, where, options));
+    case 'findOne':
+      return list([await em.findOne(entity, { $and: [where, { label: { $ne: null } }] }, options)]);
+    case 'findAndCount': {
+      const [entities, count] = await em.findAndCount(entity, where, options);
+      return [list(entities), count];
+    }
+    case 'findByCursor': {
+      const page = await em.findByCursor(entity, { ...options, where, first: 2 });
+      return [list(page.items), page.totalCount, page.hasNextPage];
+    }
+    case 'stream':
+      return list(await collect(em.stream(entity, { ...options, where })));
+    case 'findThenPopulate': {
+      const entities = await em.find(entity, where, { orderBy: options.orderBy });
+      await em.populate(entities, action.populate ?? [], { refresh: action.refresh });
+      return list(entities);
+    }
+  }
+}
+
+export async function findByKey(context: Context, { type, key, populate, strategy }: FindByKey) {
+  return listed(
+    context,
+    [await context.em.findOne(context.classes[type], key, { populate, strategy })],
+    populate,
+  );
+}
+
+export async function lazyLoad(context: Context, { do: how, type, where = {}, path, dataloader }: LazyLoad) {
+  const owners = await context.em.find(context.classes[type], where, { orderBy: BY_LABEL });
+  async function load(owner: any): Promise<unknown> {
+    const relation = path.split('.').reduce((holder, name) => holder[name], owner);
+    if (how === 'loadCount') return relation.loadCount();
+    if (how === 'matching') return listed(context, await relation.matching({ orderBy: BY_LABEL, limit: 2 }));
+    const loaded = await relation?.load({ dataloader });
+    return sorted(listed(context, loaded instanceof Collection ? loaded.getItems() : [loaded]));
+  }
+  if (dataloader) return Promise.all(owners.map(load));
+  const results = [];
+  for (const owner of owners) results.push(await load(owner));
+  return results;
+}
+
+function build({ classes }: Context, em: any, action: Select) {
+  const { type, joins = [], where, orWhere, subquery, limit } = action;
+  const givesEntities = action.do === 'qb.getResult' || action.do === 'qb.stream';
+  const builder = em.qb(classes[type], 'root');
+  const labels = ['root', ...joins.map(({ alias }) => alias)].map((alias) => `${alias}.label as ${alias}`);
+  if (givesEntities) builder.select('*').orderBy(BY_LABEL);
+  for (const { path, alias, inner, on = {} } of joins) {
+    const onAlias = Object.fromEntries(
+      Object.entries(on).map(([name, value]) => [`${alias}.${name}`, value]),
+    );
+    builder[`${inner ? 'inner' : 'left'}Join${givesEntities ? 'AndSelect' : ''}`](
+      path.replace('.info.', '.info_'),
+      alias,
+      onAlias,
+    );
+  }
+  if (action.do === 'qb.execute') builder.select(labels);
+  if (where) builder.where(where);
+  if (subquery) {
+    const names = (alias: string) => em.qb(classes[subquery.type], alias).select('name');
+    const first = names('sub').where(subquery.where ?? {});
+    if (subquery.as === 'cte') builder.with('names', first);
+    const among = {
+      in: () => first,
+      union: () => first.union(names('other').where({ rank: 1 })),
+      cte: () => em.qb(classes[subquery.type]).select('name').from('names', 'named'),
+    };
+    builder.andWhere({ name: { $in: among[subquery.as]() } });
+  }
+  if (orWhere) builder.orWhere(orWhere);
+  return limit ? builder.limit(limit) : builder;
+}
+
+export async function select(context: Context, action: Select): Promise<unknown> {
+  if (action.do === 'qb.getCount') return context.kept(() => build(context, context.em, action)).getCount();
+  if (action.do === 'qb.execute') {
+    return sorted(await context.kept(() => build(context, context.em, action)).execute('all', false));
+  }
+  const paths: Record<string, string> = { root: '' };
+  for (const { path, alias } of action.joins ?? []) {
+    paths[alias] = path.replace(/^(\w+)\./, (_, from: string) => paths[from] && `${paths[from]}.`);
+  }
+  const isPartial = action.where ?? action.joins?.some(({ inner, on }) => inner ?? on);
+  const builder = build(context, isPartial ? aside(context.em) : context.em, action);
+  const entities = action.do === 'qb.stream' ? await collect(builder.stream()) : await builder.getResult();
+  return listed(context, entities, Object.values(paths).filter(Boolean));
+}

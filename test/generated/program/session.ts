@@ -1,0 +1,105 @@
+import type { MikroORM } from '@mikro-orm/postgresql';
+import type { Model } from '../model/model.js';
+import type { Classes } from '../model/schemas.js';
+import { perform } from './perform.js';
+import { waysFrom } from './results.js';
+import { type Action, isWrite, type Runner, type Scope } from './steps.js';
+
+export interface Application {
+  orm: MikroORM;
+  model: Model;
+  classes: Classes;
+  /** Gains each statement that the ORM sends. */
+  statements: string[];
+  inScope(scope: Scope, work: () => Promise<void>): Promise<void>;
+}
+
+export interface Outcome {
+  action: Action;
+  scope: Scope;
+  result?: unknown;
+  error?: string;
+  stack?: string[];
+  /** Its transaction was rolled back. */
+  isUndone?: boolean;
+  /** A way to each loaded entity that the result leads to. */
+  reached: string[];
+  statements: string[];
+}
+
+export const hasWritten = ({ statements }: Outcome) =>
+  statements.some((sql) => /\] (insert|update|delete) /.test(sql));
+
+const ROLL_BACK = new Error('The program rolls this transaction back.');
+
+/** Runs a program on one EntityManager, which lives through all its scopes. */
+export class Session implements Runner {
+  readonly outcomes: Outcome[] = [];
+  /** The first, and the fork of each open transaction. */
+  private readonly ems: any[];
+  private readonly queries = new WeakMap<object, Map<string, any>>();
+
+  constructor(
+    private readonly app: Application,
+    /** When the identity map and the result cache are cleared. Each includes the one before. */
+    private readonly forgets: 'after errors' | 'after writes' | 'always',
+  ) {
+    this.ems = [app.orm.em.fork()];
+    this.forget();
+  }
+
+  inScope(scope: Scope, work: () => Promise<void>): Promise<void> {
+    return this.app.inScope(scope, work);
+  }
+
+  async inTransaction(rollBack: boolean, work: () => Promise<void>): Promise<void> {
+    const earlier = this.outcomes.length;
+    try {
+      await this.ems.at(-1).transactional(async (em: unknown) => {
+        this.ems.push(em);
+        await work().finally(() => this.ems.pop());
+        if (rollBack) throw ROLL_BACK;
+      });
+    } catch (error) {
+      if (error !== ROLL_BACK)
+        Object.assign(this.outcomes.at(-1) ?? {}, { error: `At the commit: ${String(error)}` });
+      this.outcomes.slice(earlier).forEach((outcome) => (outcome.isUndone = true));
+      if (this.outcomes.slice(earlier).some(({ action }) => isWrite(action))) this.forget();
+    }
+  }
+
+  async take(action: Action, scope: Scope): Promise<void> {
+    const { model, classes, statements } = this.app;
+    const em = this.ems.at(-1);
+    const outcome: Outcome = { action, scope, reached: [], statements: [] };
+    const returned: unknown[] = [];
+    const kept = <Query>(make: () => Query): Query => {
+      const [queries, text] = [this.queries.get(em) ?? new Map(), JSON.stringify(action)];
+      this.queries.set(em, queries.set(text, queries.get(text) ?? make()));
+      return queries.get(text);
+    };
+    if (em.isInTransaction()) await em.execute('savepoint action');
+    statements.length = 0;
+    try {
+      outcome.result = await perform({ em, model, classes, kept, returned }, action);
+      outcome.reached = waysFrom(returned);
+    } catch (error) {
+      outcome.error = String(error);
+      outcome.stack = (error as Error).stack?.split('\n').filter((line) => /^\s+at /.test(line));
+    }
+    outcome.statements = [...statements];
+    this.outcomes.push(outcome);
+    // Only an aborted transaction is taken back, so that whatever a refusal leaves behind gets committed.
+    if (outcome.error && em.isInTransaction()) {
+      await em.execute('select 1').catch(() => em.execute('rollback to savepoint action'));
+    }
+    const isChange = isWrite(action) && action.do !== 'flush';
+    if (outcome.error || this.forgets === 'always' || (this.forgets === 'after writes' && isChange))
+      this.forget();
+  }
+
+  private forget(): void {
+    this.ems.forEach((em) => em.clear());
+    void this.app.orm.config.getResultCacheAdapter().clear();
+  }
+}

@@ -1,0 +1,152 @@
+import { startFilteredOrm } from './filtered-orm.js';
+import { compareOutcomes, compareRows, type Difference } from './judge/compare.js';
+import { Judge, type Verdict } from './judge/judge.js';
+import { startPlainOrm } from './judge/plain-orm.js';
+import { tenantOf } from './judge/visible-rows.js';
+import type { Model } from './model/model.js';
+import { type Rows, tablesOf } from './model/tables.js';
+import { isSame } from './program/results.js';
+import { type Application, hasWritten, type Outcome, Session } from './program/session.js';
+import { isWrite, runProgram, type Step } from './program/steps.js';
+import { Store } from './store.js';
+
+export interface Case {
+  model: Model;
+  rows: Rows;
+  program: Step[];
+  hidesNothing: boolean;
+  policies: boolean;
+}
+
+/** Runs cases with the library and with MikroORM alone, each on a database of its own. */
+export class Trial {
+  readonly tally = { programs: 0, actions: 0, refusals: 0, undecided: 0, unusableModels: 0 };
+  private started?: { setUp: string; plain?: Application; filtered?: Application };
+
+  private constructor(
+    private readonly plainStore: Store,
+    private readonly filteredStore: Store,
+  ) {}
+
+  static async open(): Promise<Trial> {
+    return new Trial(await Store.create(), await Store.create());
+  }
+
+  async close(): Promise<void> {
+    await this.stopOrms();
+    await this.plainStore.drop();
+    await this.filteredStore.drop();
+  }
+
+  async firstDifference(given: Case): Promise<Difference | undefined> {
+    const { plain, filtered } = await this.startOrms(given).catch((error: unknown) => ({
+      plain: undefined,
+      filtered: String(error),
+    }));
+    if (typeof filtered === 'string')
+      return { kind: 'the boot fails', expected: undefined, actual: filtered };
+    if (!plain || !filtered) return undefined;
+
+    const actual = await this.run(filtered, this.filteredStore, given);
+    const expected = given.hidesNothing
+      ? await this.run(plain, this.plainStore, given)
+      : await this.judge(plain, actual.initialRows, given.program);
+    this.tally.programs++;
+    for (const [at, verdict] of (expected.outcomes as Verdict[]).entries()) {
+      const outcome = actual.outcomes[at];
+      // After a change of scope or a rollback, the library has to ask again about what it holds in memory.
+      const isInOneScope = actual.outcomes
+        .slice(0, at)
+        .every(({ scope, isUndone }) => !isUndone && isSame(scope, outcome.scope));
+      const difference = compareOutcomes(given.model, verdict, outcome, given.hidesNothing && isInOneScope);
+      if (difference) {
+        if (given.hidesNothing || !(await this.dependsOnHistory(plain, given, at))) return difference;
+        this.tally.undecided++;
+        return undefined;
+      }
+      this.tally.actions++;
+      if (verdict.refusal) this.tally.refusals++;
+      if (verdict.error && !verdict.error.includes('duplicate key')) this.tally.undecided++;
+      // Where only MikroORM alone fails, there is nothing to hold the rest against.
+      if (verdict.error && !outcome.error && (given.hidesNothing || isWrite(verdict.action)))
+        return undefined;
+    }
+    return (
+      compareRows(expected.rows, actual.rows) ?? this.withOtherStrangers(filtered, given, actual.outcomes)
+    );
+  }
+
+  private async run(app: Application, store: Store, { model, rows, program, hidesNothing }: Case) {
+    await store.write(model, rows);
+    const initialRows = await store.read(model);
+    const session = new Session(app, hidesNothing ? 'after errors' : 'after writes');
+    await runProgram(session, program);
+    return { outcomes: session.outcomes, initialRows, rows: await store.read(model) };
+  }
+
+  private async judge(plain: Application, rows: Rows, program: Step[]): Promise<Judge> {
+    const judge = new Judge(plain, this.plainStore, rows);
+    await runProgram(judge, program);
+    return judge;
+  }
+
+  /** Whether MikroORM alone, with all rows in sight, takes an action otherwise after the earlier ones than at first. */
+  private async dependsOnHistory(plain: Application, given: Case, at: number): Promise<boolean> {
+    const { outcomes } = await this.run(plain, this.plainStore, given);
+    await this.plainStore.write(given.model, given.rows);
+    const afresh = new Session(plain, 'always');
+    await runProgram(afresh, given.program);
+    const [one, other] = [outcomes[at], afresh.outcomes[at]];
+    return !isSame(
+      [one.result, !one.error, hasWritten(one)],
+      [other.result, !other.error, hasWritten(other)],
+    );
+  }
+
+  /** Runs the program again, with other values in the rows of the tenants that none of its scopes names. */
+  private async withOtherStrangers(filtered: Application, given: Case, outcomes: Outcome[]) {
+    const { model, hidesNothing } = given;
+    const named = outcomes.flatMap(({ scope }) => scope.tenants);
+    if (hidesNothing || named.includes('all')) return undefined;
+    const rows = structuredClone(given.rows);
+    for (const table of tablesOf(model).filter(({ entity }) => entity)) {
+      for (const row of rows[table.name]) {
+        const tenant = tenantOf(model, rows, table, row);
+        if (!tenant || named.includes(tenant)) continue;
+        Object.assign(row, {
+          label: `_${row.label}`,
+          name: row.name === 'x' ? null : 'x',
+          rank: row.rank === 1 ? 3 : 1,
+        });
+      }
+    }
+    const again = await this.run(filtered, this.filteredStore, { ...given, rows });
+    const at = outcomes.findIndex(({ result }, index) => !isSame(result, again.outcomes[index].result));
+    const outcome = again.outcomes[at];
+    return (
+      outcome && {
+        kind: "other tenants' rows change a result",
+        expected: outcomes[at].result,
+        actual: outcome.result,
+        outcome,
+      }
+    );
+  }
+
+  private async startOrms({ model, hidesNothing, policies }: Case) {
+    const setUp = JSON.stringify([model, hidesNothing, policies]);
+    if (this.started?.setUp === setUp) return this.started;
+    await this.stopOrms();
+    const plain = await startPlainOrm(this.plainStore, model, hidesNothing).catch(() => undefined);
+    this.started = { setUp, plain };
+    if (plain) this.started.filtered = await startFilteredOrm(this.filteredStore, model, policies);
+    else this.tally.unusableModels++;
+    return this.started;
+  }
+
+  private async stopOrms(): Promise<void> {
+    await this.started?.plain?.orm.close(true);
+    await this.started?.filtered?.orm.close(true);
+    this.started = undefined;
+  }
+}
