@@ -18,7 +18,7 @@ const stepLines = (steps: Step[]): string[] =>
 export function report(
   seed: number,
   given: Case,
-  { kind, expected, actual, outcome, verdict }: Difference,
+  { kind, expected, actual, outcome, verdict, earlier }: Difference,
 ): string {
   const { model, rows, program, hidesNothing, policies } = given;
   return [
@@ -32,8 +32,8 @@ export function report(
     ...section('At', outcome && [show(outcome.action)]),
     ...section('Expected', [show(expected)]),
     ...section('Actual', [show(actual)]),
-    ...section(
-      'Thrown',
+    ...section('SQL before it', earlier),
+    ...section('Thrown',
       outcome?.stack?.map((line) => line.trim()),
     ),
     ...section('SQL of MikroORM alone', verdict?.statements),

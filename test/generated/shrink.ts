@@ -1,5 +1,5 @@
 import { type Model, typesOf } from './model/model.js';
-import { columnsOf, follow, type Row, type Rows, tablesOf } from './model/tables.js';
+import { mended, tablesOf } from './model/tables.js';
 import type { Step } from './program/steps.js';
 import type { Case } from './trial.js';
 
@@ -67,25 +67,6 @@ function* smallerModels({ entities, relations }: Model, program: Step[]): Genera
   }
 }
 
-/** Leaves a run of rows out, and mends what would then point at nothing. */
-function without(model: Model, rows: Rows, name: string, start: number, count: number): Rows {
-  const left = structuredClone({ ...rows, [name]: rows[name].toSpliced(start, count) });
-  // Tables come after those that they need, so two rounds reach everything.
-  for (const table of [...tablesOf(model), ...tablesOf(model)]) {
-    for (const key of table.foreignKeys) {
-      const isBroken = (row: Row) => {
-        const target = follow(model, left, key, row);
-        return !!target && !target.row;
-      };
-      if (key.relation.required || !table.entity)
-        left[table.name] = left[table.name].filter((row) => !isBroken(row));
-      for (const row of left[table.name].filter(isBroken))
-        columnsOf(key).forEach((column) => delete row[column]);
-    }
-  }
-  return left;
-}
-
 /** Candidates are made only when their turn comes. */
 type Way = (given: Case) => (() => Case)[];
 
@@ -102,7 +83,7 @@ const fewerRows =
       .flatMap(({ name }) =>
         [...given.rows[name].keys()]
           .filter((start) => start % count === 0)
-          .map((start) => () => ({ ...given, rows: without(given.model, given.rows, name, start, count) })),
+          .map((start) => () => ({ ...given, rows: mended(given.model, { ...given.rows, [name]: given.rows[name].toSpliced(start, count) }) })),
       );
 
 const WAYS = [

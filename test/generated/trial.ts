@@ -1,12 +1,13 @@
 import { startFilteredOrm } from './filtered-orm.js';
-import { compareOutcomes, compareRows, type Difference } from './judge/compare.js';
+import { compareOutcomes, compareRows, compareStatements, type Difference, LEAK } from './judge/compare.js';
+import { dependsOnHistory } from './judge/history.js';
 import { Judge, type Verdict } from './judge/judge.js';
 import { startPlainOrm } from './judge/plain-orm.js';
 import { tenantOf } from './judge/visible-rows.js';
 import type { Model } from './model/model.js';
 import { type Rows, tablesOf } from './model/tables.js';
 import { isSame } from './program/results.js';
-import { type Application, hasWritten, type Outcome, Session } from './program/session.js';
+import { type Application, type Outcome, Session } from './program/session.js';
 import { isWrite, runProgram, type Step } from './program/steps.js';
 import { Store } from './store.js';
 
@@ -51,19 +52,21 @@ export class Trial {
     const expected = given.hidesNothing
       ? await this.run(plain, this.plainStore, given)
       : await this.judge(plain, actual.initialRows, given.program);
+    const unlessExcused = async (difference: Difference, at?: number) => {
+      const scopes = actual.outcomes.map(({ scope }) => scope);
+      difference.earlier = actual.outcomes.slice(0, at).flatMap(({ statements }) => statements);
+      const mayBeExcused = !given.hidesNothing && difference.kind !== LEAK;
+      if (!mayBeExcused || !(await dependsOnHistory(plain, this.plainStore, given, scopes, at))) return difference;
+      this.tally.undecided++;
+      return undefined;
+    };
     this.tally.programs++;
     for (const [at, verdict] of (expected.outcomes as Verdict[]).entries()) {
       const outcome = actual.outcomes[at];
-      // After a change of scope or a rollback, the library has to ask again about what it holds in memory.
-      const isInOneScope = actual.outcomes
-        .slice(0, at)
-        .every(({ scope, isUndone }) => !isUndone && isSame(scope, outcome.scope));
-      const difference = compareOutcomes(given.model, verdict, outcome, given.hidesNothing && isInOneScope);
-      if (difference) {
-        if (given.hidesNothing || !(await this.dependsOnHistory(plain, given, at))) return difference;
-        this.tally.undecided++;
-        return undefined;
-      }
+      const difference =
+        compareOutcomes(given.model, verdict, outcome) ??
+        (given.hidesNothing ? compareStatements(verdict, actual.outcomes.slice(0, at + 1)) : undefined);
+      if (difference) return unlessExcused(difference, at);
       this.tally.actions++;
       if (verdict.refusal) this.tally.refusals++;
       if (verdict.error && !verdict.error.includes('duplicate key')) this.tally.undecided++;
@@ -71,15 +74,16 @@ export class Trial {
       if (verdict.error && !outcome.error && (given.hidesNothing || isWrite(verdict.action)))
         return undefined;
     }
-    return (
-      compareRows(expected.rows, actual.rows) ?? this.withOtherStrangers(filtered, given, actual.outcomes)
-    );
+    const stored = compareRows(expected.rows, actual.rows);
+    return stored ? unlessExcused(stored) : this.withOtherStrangers(filtered, given, actual.outcomes);
   }
 
   private async run(app: Application, store: Store, { model, rows, program, hidesNothing }: Case) {
     await store.write(model, rows);
     const initialRows = await store.read(model);
-    const session = new Session(app, hidesNothing ? 'after errors' : 'after writes');
+    // After a write MikroORM alone answers from memory, where the library asks again if the scope has changed.
+    const staysInScope = !JSON.stringify(program).includes('"scope"');
+    const session = new Session(app, hidesNothing && staysInScope ? 'after errors' : 'after writes');
     await runProgram(session, program);
     return { outcomes: session.outcomes, initialRows, rows: await store.read(model) };
   }
@@ -88,19 +92,6 @@ export class Trial {
     const judge = new Judge(plain, this.plainStore, rows);
     await runProgram(judge, program);
     return judge;
-  }
-
-  /** Whether MikroORM alone, with all rows in sight, takes an action otherwise after the earlier ones than at first. */
-  private async dependsOnHistory(plain: Application, given: Case, at: number): Promise<boolean> {
-    const { outcomes } = await this.run(plain, this.plainStore, given);
-    await this.plainStore.write(given.model, given.rows);
-    const afresh = new Session(plain, 'always');
-    await runProgram(afresh, given.program);
-    const [one, other] = [outcomes[at], afresh.outcomes[at]];
-    return !isSame(
-      [one.result, !one.error, hasWritten(one)],
-      [other.result, !other.error, hasWritten(other)],
-    );
   }
 
   /** Runs the program again, with other values in the rows of the tenants that none of its scopes names. */

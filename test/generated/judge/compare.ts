@@ -2,7 +2,7 @@ import { LONG_AGO } from '../model/generate-rows.js';
 import type { Model } from '../model/model.js';
 import type { Row, Rows } from '../model/tables.js';
 import { isSame, NOT_LOADED } from '../program/results.js';
-import type { Outcome } from '../program/session.js';
+import { writesIn, type Outcome } from '../program/session.js';
 import { isWrite } from '../program/steps.js';
 import type { Verdict } from './judge.js';
 import { JUST_NOW } from './settle-write.js';
@@ -14,10 +14,14 @@ export interface Difference {
   actual: unknown;
   outcome?: Outcome;
   verdict?: Verdict;
+  /** What the library sent for the earlier actions. */
+  earlier?: string[];
 }
 
-/** For checking links, and for the transaction or savepoint around a write. */
-const EXTRA_STATEMENTS = { read: 1, write: 6 };
+export const LEAK = 'a result leads to hidden rows';
+
+/** Statements that check links, open a savepoint, or ask whether loaded rows are still visible. */
+const EXTRA_AFTER_A_WRITE = 8;
 
 /** Whether a result is the judge's, given that a hidden to-one reads as null unless it is a primary key. */
 function agrees(model: Model, expected: any, actual: any, property?: string): boolean {
@@ -36,7 +40,6 @@ export function compareOutcomes(
   model: Model,
   verdict: Verdict,
   outcome: Outcome,
-  countsStatements: boolean,
 ): Difference | undefined {
   const differ = (kind: string, expected: unknown, actual: unknown) => ({
     kind,
@@ -47,17 +50,22 @@ export function compareOutcomes(
   });
   const { visible, refusal, error, result } = verdict;
   const leaked = visible ? outcome.reached.filter((path) => !visible.includes(path.split(' ').at(-1)!)) : [];
-  if (leaked.length > 0) return differ('a result leads to hidden rows', [], leaked);
+  if (leaked.length > 0) return differ(LEAK, [], leaked);
   if (refusal) return outcome.error ? undefined : differ('a write is not refused', refusal, outcome.result);
   if (error) return undefined;
   if (outcome.error) return differ(`an action throws ${outcome.error.split(':')[0]}`, result, outcome.error);
+  if (verdict.isVague) return undefined;
   const isRight = visible ? agrees(model, result, outcome.result) : isSame(result, outcome.result);
-  if (!isRight) return differ('results differ', result, outcome.result);
-  const allowed = verdict.statements.length + EXTRA_STATEMENTS[isWrite(outcome.action) ? 'write' : 'read'];
-  if (countsStatements && outcome.statements.length > allowed) {
-    return differ('too many statements', verdict.statements.length, outcome.statements.length);
-  }
-  return undefined;
+  return isRight ? undefined : differ('results differ', result, outcome.result);
+}
+
+/** For the last of these outcomes. After a change of scope the library reloads collections, so nothing is counted. */
+export function compareStatements(verdict: Verdict, outcomes: Outcome[]): Difference | undefined {
+  const outcome = outcomes.at(-1)!;
+  if (verdict.error || !outcomes.every(({ scope }) => isSame(scope, outcome.scope))) return undefined;
+  const extra = outcomes.some((one) => isWrite(one.action) || writesIn(one) > 0) ? EXTRA_AFTER_A_WRITE : 0;
+  const [expected, actual] = [verdict.statements.length, outcome.statements.length];
+  return actual > expected + extra ? { kind: 'too many statements', expected, actual, outcome, verdict } : undefined;
 }
 
 function asText(table: string, row: Row): string {

@@ -1,5 +1,6 @@
-import type { Rows } from '../model/tables.js';
-import { type Application, hasWritten, type Outcome, Session } from '../program/session.js';
+import type { Model } from '../model/model.js';
+import { leadsNowhere, type Rows, tablesOf } from '../model/tables.js';
+import { type Application, writesIn, type Outcome, Session } from '../program/session.js';
 import { type Action, isWrite, type Runner, type Scope } from '../program/steps.js';
 import type { Store } from '../store.js';
 import { Refusal, Settlement, Undecidable } from './settle-write.js';
@@ -10,6 +11,19 @@ export interface Verdict extends Outcome {
   refusal?: string;
   /** The labels of all rows that the scope may see. */
   visible?: string[];
+  /** MikroORM alone cannot give this result, though the library must give one. */
+  isVague?: boolean;
+}
+
+/** Whether the action loads a relation that is a primary key, and leads nowhere. MikroORM then empties that key. */
+function loadsMissingKey(model: Model, rows: Rows, action: Action): boolean {
+  const joins = 'joins' in action && /getResult|qb.stream/.test(action.do) ? action.joins : [];
+  const loaded = JSON.stringify(['populate' in action && action.populate, joins]);
+  return tablesOf(model).some(({ name, foreignKeys }) =>
+    foreignKeys
+      .filter(({ relation }) => relation.primary && loaded.includes(relation.name))
+      .some((key) => rows[name].some((row) => leadsNowhere(model, rows, key, row))),
+  );
 }
 
 /** Takes each action with MikroORM alone and a new EntityManager, on a database with only the scope's rows. */
@@ -41,11 +55,12 @@ export class Judge implements Runner {
     this.stored = isWrite(action) ? undefined : JSON.stringify(visible);
 
     const session = new Session(this.app, 'always');
-    await session.take(action, scope);
+    // What a write has populated must not change what it stores.
+    await session.take(action.do === 'assign' ? { ...action, populate: undefined } : action, scope);
     const labels = Object.values(visible).flatMap((rows) => rows.map(({ label }) => label));
-    const verdict: Verdict = { ...session.outcomes[0], visible: labels };
+    const verdict: Verdict = { ...session.outcomes[0], visible: labels, isVague: !isWrite(action) && loadsMissingKey(model, visible, action) };
     this.outcomes.push(verdict);
-    if (!isWrite(action) && hasWritten(verdict)) {
+    if (!isWrite(action) && writesIn(verdict) > 0) {
       verdict.error = 'MikroORM alone flushes a change that nobody made.';
       this.stored = undefined;
     }

@@ -26,7 +26,7 @@ const isSoft = ({ entity }: Table, row: Row) =>
 
 export class Settlement {
   readonly rows: Rows;
-  /** How many shared rows a set-based write matched, and must leave alone. */
+  /** How many rows a set-based write matched and must leave alone, as they are shared or deleted already. */
   spared = 0;
   private readonly tables: Table[];
 
@@ -67,15 +67,22 @@ export class Settlement {
         !old || valuesIn(old, columnsOf(key)) !== valuesIn(row, columnsOf(key));
       table.foreignKeys.filter(isNew).forEach((key) => this.checkLink(table, row, key));
     }
-    if ('set' in this.action && !isFlush(this.action)) {
-      // A set-based update has its links checked before it is known whether any row matches.
-      const table = tableOf(this.model, this.action.type);
-      for (const key of table.foreignKeys) this.checkLink(table, this.action.set, key, false);
-    }
+    this.checkGivenLinks();
+    if (!isFlush(this.action)) this.spared += deleted.filter(({ row }) => row.deleted_at).length;
     deleted.filter(({ table, row }) => isSoft(table, row)).forEach(({ table, row }) => this.mark(table, row));
     deleted
       .filter(({ table, row }) => !isSoft(table, row))
       .forEach(({ table, row }) => this.destroy(table, row));
+  }
+
+  /** A statement's links are checked before it is known whether it will store them. */
+  private checkGivenLinks(): void {
+    const { action, model } = this;
+    if (isFlush(action) || !('set' in action || 'rows' in action)) return;
+    const table = tableOf(model, action.type);
+    for (const row of 'set' in action ? [action.set] : action.rows) {
+      table.foreignKeys.forEach((key) => this.checkLink(table, row, key, false));
+    }
   }
 
   private mayChange(table: Table, row: Row): boolean {
@@ -130,6 +137,7 @@ export class Settlement {
       const isInSubtable =
         child.table.entity?.inheritance === 'table-per-type' && child.key.relation.owner === child.row.kind;
       if (child.cascades && isInSubtable) throw new Undecidable('The database deletes half of a row.');
+      if (child.cascades && child.row.deleted_at === JUST_NOW) throw new Undecidable('A row is both marked and destroyed.');
       if (child.cascades) this.destroy(child.table, child.row);
       else if (!child.key.typeColumn) child.key.columns.forEach((column) => (child.row[column] = null));
     }

@@ -100,3 +100,22 @@ export function pointingAt(model: Model, key: ForeignKey, type: string, target: 
   const named = key.typeColumn ? [[key.typeColumn, target ? tableName(type) : null]] : [];
   return Object.fromEntries([...values, ...named]);
 }
+
+export function leadsNowhere(model: Model, rows: Rows, key: ForeignKey, from: Row): boolean {
+  const target = follow(model, rows, key, from);
+  return !!target && !target.row;
+}
+
+/** A copy in which no foreign key leads nowhere: it is emptied, or if it is required its row is left out. */
+export function mended(model: Model, given: Rows): Rows {
+  const rows = structuredClone(given);
+  // A table comes after those that it requires, so the second round finds all rows settled.
+  for (const { name, entity, foreignKeys } of [...tablesOf(model), ...tablesOf(model)]) {
+    for (const key of foreignKeys) {
+      const broken = rows[name].filter((row) => leadsNowhere(model, rows, key, row));
+      if (key.relation.required || !entity) rows[name] = rows[name].filter((row) => !broken.includes(row));
+      else broken.forEach((row) => columnsOf(key).forEach((column) => delete row[column]));
+    }
+  }
+  return rows;
+}

@@ -1,5 +1,5 @@
 import { NAMES, RANKS } from '../model/generate-rows.js';
-import { entityOf, type Model, sidesOf, typesOf } from '../model/model.js';
+import { entityOf, type Model, type Side, sidesOf, typesOf } from '../model/model.js';
 import { keyColumns, type Row, type Rows, rowsOfType } from '../model/tables.js';
 import type { Random } from '../random.js';
 import type { Where } from './steps.js';
@@ -72,19 +72,20 @@ export function condition(setting: Setting, type: string, depth = 2): Where {
 
 export function populatePaths(setting: Setting, type: string): string[] {
   const { random, model } = setting;
-  const pathFrom = (from: string, depth: number): string[] => {
+  const sidesFrom = (from: string, depth: number): Side[] => {
     const side = random.pick(sidesOf(model, from));
     if (!side) return [];
     const goesOn = depth > 1 && side.targets.length === 1 && random.chance(50);
-    if (goesOn) return [side.path, ...pathFrom(side.targets[0], depth - 1)];
-    return [side.isMany && random.chance(12) ? `${side.path}:ref` : side.path];
+    return [side, ...(goesOn ? sidesFrom(side.targets[0], depth - 1) : [])];
   };
-  const paths = [...new Set(random.times(1, 3, () => pathFrom(type, 3).join('.')))].filter(Boolean);
-  // MikroORM leaves a collection half loaded if one query asks both for its keys and for its rows.
-  const isAskedTwice = (name: string) => paths.join().split(name).length > 2;
-  return paths.map((path) =>
-    path.replace(/(\w+):ref/, (hint, name: string) => (isAskedTwice(name) ? name : hint)),
-  );
+  const paths = random.times(1, 3, () => sidesFrom(type, 3)).filter((sides) => sides.length > 0);
+  const loaded = [type, ...paths.flat().flatMap(({ targets }) => targets)].map((one) => entityOf(model, one));
+  // MikroORM leaves entities half loaded if one query asks both for their keys alone and for their rows.
+  const mayTakeKeys = ({ isMany, targets }: Side) =>
+    isMany && targets.every((target) => loaded.filter((one) => one === entityOf(model, target)).length === 1);
+  const asText = (sides: Side[]) =>
+    sides.map(({ path }) => path).join('.') + (mayTakeKeys(sides.at(-1)!) && random.chance(30) ? ':ref' : '');
+  return [...new Set(paths.map(asText))];
 }
 
 export function ordering(setting: Setting, type: string): Where {

@@ -1,4 +1,4 @@
-import { sidesOf } from '../model/model.js';
+import { entityOf, sidesOf } from '../model/model.js';
 import { qualified, type Table, tableOf, tablesOf } from '../model/tables.js';
 import {
   anyRow,
@@ -48,7 +48,8 @@ function find(setting: Setting, type: string): Find {
     strategy: random.pick(STRATEGIES),
     orderBy: how === 'findByCursor' ? undefined : random.maybe(25, () => ordering(setting, type)),
     ...(isPaged && { limit: 1 + random.below(3), offset: random.maybe(40, () => 1) }),
-    populateWhere: random.maybe(6, () => 'infer'),
+    // It drops the owner of a required relation, and for the judge no relation is required while rows are hidden.
+    populateWhere: random.maybe(setting.hidesNothing ? 15 : 0, () => 'infer'),
     refresh: random.maybe(8, () => true),
     cache: random.maybe(10, () => true),
   };
@@ -76,7 +77,8 @@ function lazyLoad(setting: Setting, type: string): LazyLoad | undefined {
   );
   return (
     side && {
-      do: side.isMany ? random.pick(['load', 'load', 'loadCount', 'matching']) : 'load',
+      // MikroORM counts and pages a collection with several targets as if it had only the first.
+      do: side.isMany && side.targets.length === 1 ? random.pick(['load', 'load', 'loadCount', 'matching']) : 'load',
       type,
       where: random.maybe(30, () => columnCondition(setting)),
       path: side.path,
@@ -111,6 +113,9 @@ function select(setting: Setting, type: string): Select {
     'qb.getCount',
     'qb.stream',
   ]);
+  // Where a row comes by two ways and a condition holds on one, MikroORM's entities depend on the order of the rows.
+  const repeats = new Set(aliases.map((one) => entityOf(model, one.type))).size < aliases.length;
+  if (repeats && (how === 'qb.getResult' || how === 'qb.stream')) joins.forEach((join) => delete join.on);
   const other = anyType(setting);
   return {
     do: how,

@@ -95,8 +95,9 @@ function update(setting: Setting, type: string): Update {
 
 function remove(setting: Setting, type: string): Delete | undefined {
   const { random, model, hidesNothing } = setting;
-  // A mark hides its row.
-  if (hidesNothing && entityOf(model, type).mark) return undefined;
+  // A mark hides its row, and MikroORM alone leaves the polymorphic links of a row that is gone.
+  const hasLooseLinks = model.relations.some(({ kind, targets }) => kind === 'm:n' && targets.length > 1);
+  if (hidesNothing && (entityOf(model, type).mark || hasLooseLinks)) return undefined;
   const byKysely = isInOneTable(setting, type) && !/^(Big|Small)/.test(type);
   const how = random.pick(['remove', 'nativeDelete', 'qb.delete', byKysely ? 'kysely.delete' : 'remove']);
   return { do: how, type, where: target(setting, type, how) };

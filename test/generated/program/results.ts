@@ -19,9 +19,7 @@ export function describe(value: any, paths: readonly string[] = []): unknown {
   if (entity == null) return null;
   if (entity instanceof Collection) {
     if (!entity.isInitialized()) return NOT_LOADED;
-    // MikroORM alone gives a streamed row twice, as two objects, in a collection that leads back to it.
-    const items = new Map(entity.getItems().map((item: any) => [item.label ?? item, item]));
-    return sorted([...items.values()].map((item) => describe(item, paths)));
+    return sorted(entity.getItems().map((item) => describe(item, paths)));
   }
   if (Utils.isEntity(entity) && !wrap(entity).isInitialized()) return NOT_LOADED;
   const { label, name, rank, info } = entity as any;
@@ -46,7 +44,7 @@ export function waysFrom(roots: readonly unknown[]): string[] {
   const reached = new Map<any, string>(roots.map((root) => [unwrap(root), '']));
   const ways: string[] = [];
   for (const [entity, before] of reached) {
-    if (!Utils.isEntity<any>(entity) || !wrap(entity).isInitialized()) continue;
+    if (!Utils.isEntity<any>(entity) || !wrap(entity).isInitialized() || !entity.label) continue;
     ways.push(before + entity.label);
     for (const { name, embedded } of wrap(entity, true).__meta.relations) {
       const value = embedded ? entity[embedded[0]]?.[embedded[1]] : entity[name];

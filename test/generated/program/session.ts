@@ -20,15 +20,12 @@ export interface Outcome {
   result?: unknown;
   error?: string;
   stack?: string[];
-  /** Its transaction was rolled back. */
-  isUndone?: boolean;
   /** A way to each loaded entity that the result leads to. */
   reached: string[];
   statements: string[];
 }
 
-export const hasWritten = ({ statements }: Outcome) =>
-  statements.some((sql) => /\] (insert|update|delete) /.test(sql));
+export const writesIn = ({ statements }: Outcome) => statements.filter((sql) => /] (insert|update|delete) /.test(sql)).length;
 
 const ROLL_BACK = new Error('The program rolls this transaction back.');
 
@@ -58,14 +55,17 @@ export class Session implements Runner {
       await this.ems.at(-1).transactional(async (em: unknown) => {
         this.ems.push(em);
         await work().finally(() => this.ems.pop());
+        this.app.statements.length = 0;
         if (rollBack) throw ROLL_BACK;
       });
     } catch (error) {
       if (error !== ROLL_BACK)
         Object.assign(this.outcomes.at(-1) ?? {}, { error: `At the commit: ${String(error)}` });
-      this.outcomes.slice(earlier).forEach((outcome) => (outcome.isUndone = true));
-      if (this.outcomes.slice(earlier).some(({ action }) => isWrite(action))) this.forget();
+      const hasChanged = this.outcomes.slice(earlier).some(({ action }) => isWrite(action));
+      if (hasChanged || this.forgets === 'after errors') this.forget();
     }
+    // A commit flushes first.
+    this.outcomes.at(-1)?.statements.push(...this.app.statements.splice(0));
   }
 
   async take(action: Action, scope: Scope): Promise<void> {
@@ -87,7 +87,7 @@ export class Session implements Runner {
       outcome.error = String(error);
       outcome.stack = (error as Error).stack?.split('\n').filter((line) => /^\s+at /.test(line));
     }
-    outcome.statements = [...statements];
+    outcome.statements = statements.splice(0);
     this.outcomes.push(outcome);
     // Only an aborted transaction is taken back, so that whatever a refusal leaves behind gets committed.
     if (outcome.error && em.isInTransaction()) {

@@ -1,4 +1,3 @@
-// A string key, since MikroORM copies nested rows without their symbols.
 import { helper, Utils } from '@mikro-orm/core';
 import type { Ledger } from '../../identity/ledger.js';
 import { holdsForeignKey, isToMany, isToOne } from '../../model/relations.js';
@@ -10,7 +9,11 @@ import { collectionOf, noteGiven, stampContents } from './collection-contents.js
 import { giveOwnReference, hideJustRead, hidingsOf, isStored, targetOf } from './hidden-relations.js';
 import { refuseCreating } from './removed.js';
 
+// A string key, since MikroORM copies nested rows without their symbols.
 const EMPTY_JOINS = '__emptyJoins';
+
+/** The foreign key of each relation whose join found no row. */
+type EmptyJoins = Record<string, unknown>;
 
 /** Keeps the foreign key of a join that found no row, and notes the join on the row, for `noteRead`. */
 export const keepKeysOfEmptyJoins: Hook<Driver, 'mapJoinedProps'> = ({ catalogue, operations }, map) =>
@@ -24,7 +27,7 @@ export const keepKeysOfEmptyJoins: Hook<Driver, 'mapJoinedProps'> = ({ catalogue
     relations.forEach((relation, index) => {
       if (isToOne(relation) && row[relation.name] === null && keys[index] !== null) {
         row[relation.name] = keys[index] ?? null;
-        row[EMPTY_JOINS] = [...((row[EMPTY_JOINS] as string[] | undefined) ?? []), relation.name];
+        row[EMPTY_JOINS] = { ...(row[EMPTY_JOINS] as EmptyJoins), [relation.name]: keys[index] ?? null };
       }
     });
   };
@@ -35,8 +38,9 @@ export const noteRead: Hook<OfFork<Factory>, 'create'> = (
   create,
 ) =>
   function (entityName, given, options) {
-    const emptyJoins = given?.[EMPTY_JOINS] as string[] | undefined;
-    const data = emptyJoins ? without(given, EMPTY_JOINS) : given;
+    const emptyJoins = given?.[EMPTY_JOINS] as EmptyJoins | undefined;
+    // Where MikroORM has merged the rows of a to-many join, it has cut a composite key down to its first part.
+    const data = emptyJoins ? without(Object.assign(given, emptyJoins), EMPTY_JOINS) : given;
     const entity = create.call(this, entityName, data, options);
     const info = catalogue.find(entity.constructor as Meta['class']);
     if (!info || entity === given || info.meta.virtual) {
@@ -71,7 +75,7 @@ export const noteRead: Hook<OfFork<Factory>, 'create'> = (
         }
       }
       for (const relation of info.filteredRelations) {
-        const emptyJoin = !!emptyJoins?.includes(relation.name);
+        const emptyJoin = !!emptyJoins && relation.name in emptyJoins;
         if (emptyJoin || hidings || !holdsForeignKey(relation)) {
           noteRelation(ledgers.of(em), em, operation, entity, relation, data[relation.name], emptyJoin);
         }

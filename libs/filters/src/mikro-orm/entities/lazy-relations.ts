@@ -149,13 +149,14 @@ export const loadTargetIfVisible: Hook<ReferenceMethods, 'load'> = (parts, origi
 
 /** Runs `work` as an operation, or `unmanaged` for an entity that is not this ORM's. */
 function loading<Result>(
-  { orm, operations }: Parts,
+  { orm, operations, ledgers }: Parts,
   { owner: entity, property }: { owner: Entity; property: unknown },
   options: CallOptions | undefined,
   work: (operation: RelationOperation) => Promise<Result>,
   unmanaged: () => Promise<Result>,
   links = false,
 ): Promise<Result> {
+  leaveEndedTransaction(ledgers, entity);
   const em = helper(entity).__em?.getContext(false) as Em | undefined;
   if (!em || em.getDriver() !== orm.driver) {
     return unmanaged();
@@ -168,6 +169,22 @@ function loading<Result>(
     links,
   };
   return operations.start(operation, () => work(operation));
+}
+
+/**
+ * A rollback leaves the entities that the transaction has merged on its fork, which can send no more queries.
+ * MikroORM would answer a loaded relation from memory, but after a rollback that has to be read again.
+ */
+function leaveEndedTransaction(ledgers: Parts['ledgers'], entity: Entity): void {
+  const hasEnded = (em: Em): boolean => {
+    const transaction = em.getTransactionContext<{ isRolledBack?: boolean; isCommitted?: boolean }>();
+    return !!(transaction?.isRolledBack || transaction?.isCommitted);
+  };
+  const wrapped = helper(entity);
+  const own = wrapped.__em as Em | undefined;
+  if (own && hasEnded(own)) {
+    wrapped.__em = ledgers.withParents(own).find((em) => !hasEnded(em)) ?? own;
+  }
 }
 
 function stampOf(
@@ -185,6 +202,8 @@ function wasLoadedElsewhere(parts: Parts, collection: CollectionMethods): boolea
     !!em &&
     !!visibility &&
     !!reading &&
+    // Each row of `em.stream` has an EntityManager to itself, which holds nothing from another scope.
+    !(reading.stream && helper(collection.owner).__em !== em) &&
     needsReload(itemsOf(collection), stampOf(parts, collection, { em, visibility }))
   );
 }

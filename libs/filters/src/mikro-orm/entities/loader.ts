@@ -5,7 +5,7 @@ import type { Ledger } from '../../identity/ledger.js';
 import { along } from '../../identity/sweeper.js';
 import type { Catalogue } from '../../model/catalogue.js';
 import { holdsForeignKey, isToMany, isToOne } from '../../model/relations.js';
-import type { Entity, Property } from '../../model/types.js';
+import type { Em, Entity, Property } from '../../model/types.js';
 import type { Visibility } from '../../predicate/visibility.js';
 import { type CallOptions, type Loader, type OfFork, OWNER } from '../internal-types.js';
 import type { Hook, Parts } from '../parts.js';
@@ -183,7 +183,7 @@ async function populateToOne(
     doubtful.filter((target) => helper(target).__initialized || !askedForAll),
   );
   for (const owner of owners) {
-    const target = targetOf(owner, relation);
+    const target = loadedInPlaceOf(em, targetOf(owner, relation));
     const isMissing = target
       ? isStored(target) &&
         (!ledger.hasSeen(visibility, target) || (askedForAll && !helper(target).__initialized))
@@ -193,4 +193,16 @@ async function populateToOne(
     }
   }
   return [...populated, ...doubtful.filter((target) => ledger.hasSeen(visibility, target))];
+}
+
+/** A reference that a rolled-back transaction made is in no identity map, so its row is loaded into another object. */
+function loadedInPlaceOf(em: Em, target: Entity | undefined): Entity | undefined {
+  const wrapped = target && helper(target);
+  if (!wrapped || wrapped.__initialized || !wrapped.hasPrimaryKey()) {
+    return target;
+  }
+  const { __meta: meta, __schema: schema } = wrapped;
+  return (
+    em.getUnitOfWork(false).getById<Entity>(meta.class, wrapped.getPrimaryKeys() as never, schema) ?? target
+  );
 }

@@ -1,0 +1,34 @@
+import { mended, type Rows } from '../model/tables.js';
+import { isSame } from '../program/results.js';
+import { type Application, writesIn, Session } from '../program/session.js';
+import { runProgram, type Scope, type Step } from '../program/steps.js';
+import type { Store } from '../store.js';
+import { visibleRows } from './visible-rows.js';
+
+/**
+ * Whether MikroORM alone goes wrong at this action, or without `at` in the rows that it leaves, once it keeps one
+ * EntityManager for the whole program. Such a fault is not the library's. It is tried on all rows and on those of
+ * each scope, with every foreign key intact, so that nothing about a hidden row can be excused this way.
+ */
+export async function dependsOnHistory(
+  plain: Application,
+  store: Store,
+  { rows, program }: { rows: Rows; program: Step[] },
+  scopes: Scope[],
+  at?: number,
+): Promise<boolean> {
+  const { model } = plain;
+  async function run(start: Rows, forgets: 'after writes' | 'always') {
+    await store.write(model, start);
+    const session = new Session(plain, forgets);
+    await runProgram(session, program);
+    if (at === undefined) return store.read(model);
+    const outcome = session.outcomes[at];
+    return [outcome.result, !outcome.error, writesIn(outcome)];
+  }
+  const distinct = new Map(scopes.map((scope) => [JSON.stringify(scope), scope])).values();
+  for (const start of [rows, ...[...distinct].map((scope) => mended(model, visibleRows(model, rows, scope)))]) {
+    if (!isSame(await run(start, 'after writes'), await run(start, 'always'))) return true;
+  }
+  return false;
+}

@@ -1,0 +1,41 @@
+import { p } from '@mikro-orm/core';
+import { STRATEGIES, useModel } from '../models/use-model.js';
+import { deletable, entity, filters, owned } from '../transparency/support.js';
+
+const Shelf = entity('Shelf', { ...deletable(), aisle: p.text().primary() });
+const Box = entity('Box', {
+  ...owned(),
+  shelf: () => p.manyToOne(Shelf).nullable(),
+  items: () => p.oneToMany(Item).mappedBy('box'),
+});
+const Item = entity('Item', { ...owned(), box: () => p.manyToOne(Box) });
+
+const app = useModel({
+  entities: [Shelf, Box, Item],
+  filters,
+  seed: `
+    insert into shelf (id, aisle, tenant_id, deleted_at) values (7, 'north', 'acme', now());
+    insert into box (id, tenant_id, shelf_id, shelf_aisle) values (1, 'acme', 7, 'north');
+    insert into item (id, tenant_id, box_id) values (1, 'acme', 1), (2, 'acme', 1)`,
+});
+
+describe('a hidden to-one with a composite key, beside a collection of several rows', () => {
+  it.each(STRATEGIES)('reads as null, and keeps its whole key (%s)', (strategy) =>
+    app.asAcme(async (em: any) => {
+      const box = await em.findOne(Box, 1, { populate: ['shelf', 'items'], strategy });
+      expect(box.shelf).toBeNull();
+
+      await em.flush();
+      await em.populate(box, ['shelf'], { filters: { softDelete: false } });
+      expect(box.shelf).toMatchObject({ id: 7, aisle: 'north', tenantId: 'acme' });
+    }),
+  );
+
+  it("reads as null in a builder's result", () =>
+    app.asAcme(async (em: any) => {
+      const query = em.qb(Box, 'b').select('*').leftJoinAndSelect('b.shelf', 's');
+      const [box] = await query.leftJoinAndSelect('b.items', 'i').getResult();
+
+      expect([box.shelf, box.items.length]).toEqual([null, 2]);
+    }));
+});
