@@ -33,7 +33,8 @@ export function report(
     ...section('Expected', [show(expected)]),
     ...section('Actual', [show(actual)]),
     ...section('SQL before it', earlier),
-    ...section('Thrown',
+    ...section(
+      'Thrown',
       outcome?.stack?.map((line) => line.trim()),
     ),
     ...section('SQL of MikroORM alone', verdict?.statements),

@@ -83,7 +83,10 @@ const fewerRows =
       .flatMap(({ name }) =>
         [...given.rows[name].keys()]
           .filter((start) => start % count === 0)
-          .map((start) => () => ({ ...given, rows: mended(given.model, { ...given.rows, [name]: given.rows[name].toSpliced(start, count) }) })),
+          .map((start) => () => ({
+            ...given,
+            rows: mended(given.model, { ...given.rows, [name]: given.rows[name].toSpliced(start, count) }),
+          })),
       );
 
 const WAYS = [

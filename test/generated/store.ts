@@ -58,7 +58,9 @@ export class Store {
 
   async read(model: Model): Promise<Rows> {
     const tables = tablesOf(model);
-    const lists = tables.flatMap(partsOf).map(({ name }) => `(select json_agg(t order by t::text) from ${name} t) "${name}"`);
+    const lists = tables
+      .flatMap(partsOf)
+      .map(({ name }) => `(select json_agg(t order by t::text) from ${name} t) "${name}"`);
     const [found] = (await this.client.query(`select ${lists.join()}`)).rows;
     const rowsIn = (table: Table) => {
       const [own, ...subtables] = partsOf(table);

@@ -56,7 +56,8 @@ export class Trial {
       const scopes = actual.outcomes.map(({ scope }) => scope);
       difference.earlier = actual.outcomes.slice(0, at).flatMap(({ statements }) => statements);
       const mayBeExcused = !given.hidesNothing && difference.kind !== LEAK;
-      if (!mayBeExcused || !(await dependsOnHistory(plain, this.plainStore, given, scopes, at))) return difference;
+      if (!mayBeExcused || !(await dependsOnHistory(plain, this.plainStore, given, scopes, at)))
+        return difference;
       this.tally.undecided++;
       return undefined;
     };

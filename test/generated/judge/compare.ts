@@ -36,11 +36,7 @@ function agrees(model: Model, expected: any, actual: any, property?: string): bo
   );
 }
 
-export function compareOutcomes(
-  model: Model,
-  verdict: Verdict,
-  outcome: Outcome,
-): Difference | undefined {
+export function compareOutcomes(model: Model, verdict: Verdict, outcome: Outcome): Difference | undefined {
   const differ = (kind: string, expected: unknown, actual: unknown) => ({
     kind,
     expected,
@@ -65,7 +61,9 @@ export function compareStatements(verdict: Verdict, outcomes: Outcome[]): Differ
   if (verdict.error || !outcomes.every(({ scope }) => isSame(scope, outcome.scope))) return undefined;
   const extra = outcomes.some((one) => isWrite(one.action) || writesIn(one) > 0) ? EXTRA_AFTER_A_WRITE : 0;
   const [expected, actual] = [verdict.statements.length, outcome.statements.length];
-  return actual > expected + extra ? { kind: 'too many statements', expected, actual, outcome, verdict } : undefined;
+  return actual > expected + extra
+    ? { kind: 'too many statements', expected, actual, outcome, verdict }
+    : undefined;
 }
 
 function asText(table: string, row: Row): string {

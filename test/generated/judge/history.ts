@@ -27,7 +27,10 @@ export async function dependsOnHistory(
     return [outcome.result, !outcome.error, writesIn(outcome)];
   }
   const distinct = new Map(scopes.map((scope) => [JSON.stringify(scope), scope])).values();
-  for (const start of [rows, ...[...distinct].map((scope) => mended(model, visibleRows(model, rows, scope)))]) {
+  for (const start of [
+    rows,
+    ...[...distinct].map((scope) => mended(model, visibleRows(model, rows, scope))),
+  ]) {
     if (!isSame(await run(start, 'after writes'), await run(start, 'always'))) return true;
   }
   return false;

@@ -58,7 +58,11 @@ export class Judge implements Runner {
     // What a write has populated must not change what it stores.
     await session.take(action.do === 'assign' ? { ...action, populate: undefined } : action, scope);
     const labels = Object.values(visible).flatMap((rows) => rows.map(({ label }) => label));
-    const verdict: Verdict = { ...session.outcomes[0], visible: labels, isVague: !isWrite(action) && loadsMissingKey(model, visible, action) };
+    const verdict: Verdict = {
+      ...session.outcomes[0],
+      visible: labels,
+      isVague: !isWrite(action) && loadsMissingKey(model, visible, action),
+    };
     this.outcomes.push(verdict);
     if (!isWrite(action) && writesIn(verdict) > 0) {
       verdict.error = 'MikroORM alone flushes a change that nobody made.';

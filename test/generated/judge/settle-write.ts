@@ -137,7 +137,8 @@ export class Settlement {
       const isInSubtable =
         child.table.entity?.inheritance === 'table-per-type' && child.key.relation.owner === child.row.kind;
       if (child.cascades && isInSubtable) throw new Undecidable('The database deletes half of a row.');
-      if (child.cascades && child.row.deleted_at === JUST_NOW) throw new Undecidable('A row is both marked and destroyed.');
+      if (child.cascades && child.row.deleted_at === JUST_NOW)
+        throw new Undecidable('A row is both marked and destroyed.');
       if (child.cascades) this.destroy(child.table, child.row);
       else if (!child.key.typeColumn) child.key.columns.forEach((column) => (child.row[column] = null));
     }

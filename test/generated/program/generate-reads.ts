@@ -78,7 +78,10 @@ function lazyLoad(setting: Setting, type: string): LazyLoad | undefined {
   return (
     side && {
       // MikroORM counts and pages a collection with several targets as if it had only the first.
-      do: side.isMany && side.targets.length === 1 ? random.pick(['load', 'load', 'loadCount', 'matching']) : 'load',
+      do:
+        side.isMany && side.targets.length === 1
+          ? random.pick(['load', 'load', 'loadCount', 'matching'])
+          : 'load',
       type,
       where: random.maybe(30, () => columnCondition(setting)),
       path: side.path,

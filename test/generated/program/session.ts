@@ -25,7 +25,8 @@ export interface Outcome {
   statements: string[];
 }
 
-export const writesIn = ({ statements }: Outcome) => statements.filter((sql) => /] (insert|update|delete) /.test(sql)).length;
+export const writesIn = ({ statements }: Outcome) =>
+  statements.filter((sql) => /] (insert|update|delete) /.test(sql)).length;
 
 const ROLL_BACK = new Error('The program rolls this transaction back.');
 
