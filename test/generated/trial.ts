@@ -1,6 +1,13 @@
 import { startFilteredOrm } from './filtered-orm.js';
-import { compareOutcomes, compareRows, compareStatements, type Difference, LEAK } from './judge/compare.js';
-import { dependsOnHistory } from './judge/history.js';
+import {
+  compareOutcomes,
+  compareRows,
+  compareStatements,
+  compareStrangers,
+  type Difference,
+  LEAK,
+} from './judge/compare.js';
+import { dependsOnHistory, flushesUnasked } from './judge/history.js';
 import { Judge, type Verdict } from './judge/judge.js';
 import { startPlainOrm } from './judge/plain-orm.js';
 import { tenantOf } from './judge/visible-rows.js';
@@ -53,14 +60,13 @@ export class Trial {
       ? await this.run(plain, this.plainStore, given)
       : await this.judge(plain, actual.initialRows, given.program);
     const unlessExcused = async (difference: Difference, at?: number) => {
-      const scopes = actual.outcomes.map(({ scope }) => scope);
       difference.earlier = actual.outcomes.slice(0, at).flatMap(({ statements }) => statements);
-      const mayBeExcused = !given.hidesNothing && difference.kind !== LEAK;
-      if (!mayBeExcused || !(await dependsOnHistory(plain, this.plainStore, given, scopes, at)))
-        return difference;
+      if (!(await this.isMikroOrmsFault(plain, given, actual.outcomes, difference, at))) return difference;
       this.tally.undecided++;
       return undefined;
     };
+    const trespass = compareStrangers(given.model, actual.initialRows, actual.rows, actual.outcomes);
+    if (trespass) return trespass;
     this.tally.programs++;
     for (const [at, verdict] of (expected.outcomes as Verdict[]).entries()) {
       const outcome = actual.outcomes[at];
@@ -77,6 +83,22 @@ export class Trial {
     }
     const stored = compareRows(expected.rows, actual.rows);
     return stored ? unlessExcused(stored) : this.withOtherStrangers(filtered, given, actual.outcomes);
+  }
+
+  private async isMikroOrmsFault(
+    plain: Application,
+    given: Case,
+    outcomes: Outcome[],
+    { kind }: Difference,
+    at?: number,
+  ): Promise<boolean> {
+    if (given.hidesNothing || kind === LEAK) return false;
+    const scopes = outcomes.map(({ scope }) => scope);
+    const isRefused = at !== undefined && outcomes[at].error?.includes('GlobalFilterError');
+    return (
+      (await dependsOnHistory(plain, this.plainStore, given, scopes, at)) ||
+      (!!isRefused && (await flushesUnasked(plain, this.plainStore, given, at)))
+    );
   }
 
   private async run(app: Application, store: Store, { model, rows, program, hidesNothing }: Case) {

@@ -1,11 +1,12 @@
 import { LONG_AGO } from '../model/generate-rows.js';
 import type { Model } from '../model/model.js';
-import type { Row, Rows } from '../model/tables.js';
+import { type Row, type Rows, type Table, tablesOf } from '../model/tables.js';
 import { isSame, NOT_LOADED } from '../program/results.js';
 import { writesIn, type Outcome } from '../program/session.js';
 import { isWrite } from '../program/steps.js';
 import type { Verdict } from './judge.js';
 import { JUST_NOW } from './settle-write.js';
+import { tenantOf } from './visible-rows.js';
 
 export interface Difference {
   /** Stays the same while a case is shrunk. */
@@ -80,4 +81,25 @@ export function compareRows(judges: Rows, stored: Rows): Difference | undefined 
   const expected = wanted.filter((row) => !found.includes(row));
   const actual = found.filter((row) => !wanted.includes(row));
   return expected.length + actual.length > 0 ? { kind: 'stored rows differ', expected, actual } : undefined;
+}
+
+/**
+ * The rows of tenants that no write ran as must be as they were, whatever MikroORM alone does. A program that deletes
+ * is left to `compareRows`, since the database's own delete rules reach every tenant.
+ */
+export function compareStrangers(model: Model, before: Rows, after: Rows, outcomes: Outcome[]) {
+  const writes = outcomes.filter(({ action }) => isWrite(action) && action.do !== 'flush');
+  if (writes.some(({ action }) => /^remove|delete/i.test(action.do))) return undefined;
+  const writers = writes.flatMap(({ scope }) => scope.tenants);
+  const [expected, actual] = [before, after].map((rows) => {
+    const isStranger = (table: Table, row: Row) => {
+      const tenant = tenantOf(model, rows, table, row);
+      return tenant !== undefined && !writers.includes(tenant!);
+    };
+    return Object.fromEntries(
+      tablesOf(model).map((table) => [table.name, rows[table.name].filter((row) => isStranger(table, row))]),
+    );
+  });
+  const difference = compareRows(expected, actual);
+  return difference && { ...difference, kind: "other tenants' rows are changed" };
 }

@@ -1,7 +1,7 @@
 import { mended, type Rows } from '../model/tables.js';
 import { isSame } from '../program/results.js';
 import { type Application, writesIn, Session } from '../program/session.js';
-import { runProgram, type Scope, type Step } from '../program/steps.js';
+import { isWrite, type Runner, runProgram, type Scope, type Step } from '../program/steps.js';
 import type { Store } from '../store.js';
 import { visibleRows } from './visible-rows.js';
 
@@ -34,4 +34,29 @@ export async function dependsOnHistory(
     if (!isSame(await run(start, 'after writes'), await run(start, 'always'))) return true;
   }
   return false;
+}
+
+/**
+ * Whether MikroORM alone flushes a change that nobody made at this action, where each scope's reads find only that
+ * scope's rows. The library then refuses the flush if the row is not the tenant's, and nothing is written.
+ */
+export async function flushesUnasked(
+  plain: Application,
+  store: Store,
+  { rows, program }: { rows: Rows; program: Step[] },
+  at: number,
+): Promise<boolean> {
+  const { model } = plain;
+  const session = new Session(plain, 'after writes');
+  const runner: Runner = {
+    inScope: (_scope, work) => work(),
+    inTransaction: (rollBack, work) => session.inTransaction(rollBack, work),
+    async take(action, scope) {
+      // After a write, an open transaction may hold locks that the store would wait for.
+      if (!session.outcomes.some(writesIn)) await store.write(model, visibleRows(model, rows, scope));
+      await session.take(isWrite(action) ? { do: 'flush' } : action, scope);
+    },
+  };
+  await runProgram(runner, program);
+  return writesIn(session.outcomes[at]) > 0;
 }

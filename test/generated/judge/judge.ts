@@ -55,11 +55,18 @@ export class Judge implements Runner {
     this.stored = isWrite(action) ? undefined : JSON.stringify(visible);
 
     const session = new Session(this.app, 'always');
-    // What a write has populated must not change what it stores.
-    await session.take(action.do === 'assign' ? { ...action, populate: undefined } : action, scope);
+    // What a write has populated must not change what it stores, so that is only tried for an error.
+    if (action.do === 'assign' && action.populate) {
+      const { type, where, populate } = action;
+      await session.take({ do: 'find', type, where, populate }, scope);
+    }
+    if (!session.outcomes[0]?.error) {
+      await session.take(action.do === 'assign' ? { ...action, populate: undefined } : action, scope);
+    }
     const labels = Object.values(visible).flatMap((rows) => rows.map(({ label }) => label));
     const verdict: Verdict = {
-      ...session.outcomes[0],
+      ...session.outcomes.at(-1)!,
+      action,
       visible: labels,
       isVague: !isWrite(action) && loadsMissingKey(model, visible, action),
     };

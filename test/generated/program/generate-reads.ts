@@ -40,18 +40,19 @@ function find(setting: Setting, type: string): Find {
   const populate = random.maybe(85, () => populatePaths(setting, type));
   if (how === 'stream') return { do: how, type, where, populate };
   const isPaged = (how === 'find' || how === 'findAndCount') && random.chance(30);
+  const cache = random.maybe(10, () => true);
   return {
     do: how,
     type,
     where,
-    populate,
+    populate: cache ? populate?.slice(0, 1).map((path) => /^(info\.)?[^.]+/.exec(path)![0]) : populate,
     strategy: random.pick(STRATEGIES),
     orderBy: how === 'findByCursor' ? undefined : random.maybe(25, () => ordering(setting, type)),
     ...(isPaged && { limit: 1 + random.below(3), offset: random.maybe(40, () => 1) }),
     // It drops the owner of a required relation, and for the judge no relation is required while rows are hidden.
     populateWhere: random.maybe(setting.hidesNothing ? 15 : 0, () => 'infer'),
     refresh: random.maybe(8, () => true),
-    cache: random.maybe(10, () => true),
+    cache,
   };
 }
 
@@ -116,9 +117,14 @@ function select(setting: Setting, type: string): Select {
     'qb.getCount',
     'qb.stream',
   ]);
-  // Where a row comes by two ways and a condition holds on one, MikroORM's entities depend on the order of the rows.
+  // Where a row comes by two ways and a join narrows one, MikroORM's entities depend on the order of the rows.
   const repeats = new Set(aliases.map((one) => entityOf(model, one.type))).size < aliases.length;
-  if (repeats && (how === 'qb.getResult' || how === 'qb.stream')) joins.forEach((join) => delete join.on);
+  if (repeats && (how === 'qb.getResult' || how === 'qb.stream')) {
+    for (const join of joins) {
+      delete join.on;
+      if (!join.path.startsWith('root.')) delete join.inner;
+    }
+  }
   const other = anyType(setting);
   return {
     do: how,

@@ -53,7 +53,10 @@ function insert(setting: Setting, given: string, { tenants }: Scope): Insert {
         'upsertMany',
       ])
     : random.pick(['create', 'create', 'create', 'upsert']);
-  const linked = keysOf(setting, type).filter(({ relation }) => relation.required ?? random.chance(50));
+  const linked = keysOf(setting, type)
+    .filter(({ relation }) => relation.required ?? random.chance(50))
+    // MikroORM's `upsertMany` writes only the first column of a polymorphic key.
+    .filter(({ typeColumn }) => !typeColumn || how !== 'upsertMany');
   const rows = random.times(1, how === 'insert' || how === 'upsert' ? 1 : 3, () => {
     const row = plainValues(random, entity, freshNumber(setting));
     if (entity.inheritance) row.kind = type;

@@ -13,6 +13,12 @@ export const isSame = (one: unknown, other: unknown) => JSON.stringify(one) === 
 
 const unwrap = (value: any) => (Reference.isReference(value) ? value.unwrap() : value);
 
+/** A builder's join does not ask for a table-per-type subtype, so MikroORM gives it only if it was loaded before. */
+function typeOf(entity: any): string {
+  const { root } = wrap(entity, true).__meta;
+  return root.inheritanceType === 'tpt' ? root.className : entity.constructor.name;
+}
+
 /** An entity as plain data, with the relations on the given populate paths and no others. */
 export function describe(value: any, paths: readonly string[] = []): unknown {
   const entity = unwrap(value);
@@ -24,7 +30,7 @@ export function describe(value: any, paths: readonly string[] = []): unknown {
   if (Utils.isEntity(entity) && !wrap(entity).isInitialized()) return NOT_LOADED;
   const { label, name, rank, info } = entity as any;
   const result: Record<string, unknown> = label
-    ? { is: [entity.constructor.name, label, name ?? '-', rank ?? '-', info?.note ?? '-'].join(' ') }
+    ? { is: [typeOf(entity), label, name ?? '-', rank ?? '-', info?.note ?? '-'].join(' ') }
     : {};
   for (const [first, rest] of Map.groupBy(paths, (path) => path.split('.')[0])) {
     const [property, ref] = first.split(':');

@@ -16,7 +16,10 @@ export interface Context {
 
 const BY_LABEL = { label: 'asc' };
 
-/** A read that fills collections in part would spoil later ones, with or without filters. */
+/**
+ * With or without filters, a read that fills collections in part would spoil later ones, and a cached one takes time
+ * that is exponential in the links between the loaded entities.
+ */
 const aside = (em: any) => em.fork({ keepTransactionContext: true, disableContextResolution: true });
 
 export async function collect<Item>(stream: AsyncIterable<Item>): Promise<Item[]> {
@@ -32,7 +35,7 @@ function listed({ returned }: Context, entities: unknown[], paths?: string[]): u
 
 export async function find(context: Context, action: Find): Promise<unknown> {
   const { do: how, type, where = {}, cache, orderBy, ...given } = action;
-  const em = action.populateWhere ? aside(context.em) : context.em;
+  const em = action.populateWhere || cache ? aside(context.em) : context.em;
   const entity = context.classes[type];
   const options = { ...given, orderBy: [...(orderBy ? [orderBy] : []), BY_LABEL], cache: cache && 600_000 };
   const list = (entities: unknown[]) => listed(context, entities, action.populate);

@@ -1,5 +1,5 @@
 import type { EntityInfo } from '../model/entity-info.js';
-import { type ForeignKey, keyColumns } from '../model/relations.js';
+import { type ForeignKey, isGeneratedPivot, keyColumns } from '../model/relations.js';
 import type { Meta } from '../model/types.js';
 import { allOf, type Table } from '../predicate/sql-text.js';
 import { conflict } from '../writes/refusals.js';
@@ -74,8 +74,9 @@ export class Doomed extends RowSet {
   private unlinks(): string[] {
     const { text, catalogue } = this.context;
     const link = this.context.table('link');
-    return catalogue.entities.flatMap(({ meta: pivot, linkEnds }) =>
-      linkEnds.filter(isLooseEnd).flatMap((end) => {
+    return catalogue.entities.flatMap((info) =>
+      looseEndsOf(info).flatMap((end) => {
+        const pivot = info.meta;
         const keys = this.keysIn(end.target);
         const where = allOf([text.isAmong(link, pivot, end.columns, keys), text.pointsAtTarget(link, end)]);
         return keys.length > 0
@@ -87,9 +88,13 @@ export class Doomed extends RowSet {
 }
 
 /**
- * The links of a polymorphic many-to-many have no constraint to take them along. A pivot entity of the
+ * The links of a polymorphic many-to-many have no constraint to take them along, at either end. A pivot entity of the
  * application's stores its keys itself, and cascades as the model says.
  */
-export function isLooseEnd({ discriminator, property }: ForeignKey): boolean {
-  return !!discriminator && property.persist === false;
+export function looseEndsOf({ meta, linkEnds }: EntityInfo): ForeignKey[] {
+  return linkEnds.filter(({ discriminator, property }) =>
+    discriminator
+      ? property.persist === false
+      : property.createForeignKeyConstraint === false && isGeneratedPivot(meta),
+  );
 }

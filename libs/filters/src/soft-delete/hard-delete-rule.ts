@@ -7,7 +7,7 @@ import { conflict } from '../writes/refusals.js';
 import type { Outcome, WriteContext } from '../writes/write-context.js';
 import type { WriteRule } from '../writes/write-rules.js';
 import type { StatementWrite, Write } from '../writes/write.js';
-import { Doomed, isLooseEnd } from './doomed.js';
+import { Doomed, looseEndsOf } from './doomed.js';
 import { cascadesInDatabase, type Edge, type Edges, findLooseKeys, isLoose } from './edges.js';
 import type { Marks } from './marks.js';
 import { removedInFlush } from './pending-changes.js';
@@ -90,7 +90,7 @@ export class HardDeleteRule implements WriteRule {
     const { entities, registry } = model.catalogue;
     return cached(this.exposed, entities, () => {
       const linked = entities
-        .flatMap(({ linkEnds }) => linkEnds.filter(isLooseEnd))
+        .flatMap(looseEndsOf)
         .map(({ target }) => model.catalogue.get(target))
         .filter(({ filters }) => registry.isolating.some((filter) => filters.has(filter)));
       const looseKeys = findLooseKeys(model);

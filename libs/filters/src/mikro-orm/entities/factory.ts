@@ -61,6 +61,7 @@ export const noteRead: Hook<OfFork<Factory>, 'create'> = (
     const hidings = hidingsOf(entity);
     if (operation?.reading && !options?.newEntity) {
       operation.reading.touched.push(entity);
+      keepTypeInSnapshot(info.meta, entity, data);
       if (operation.reading.trusted) {
         // A row does not say which relation brought it, so a sweep asks where that matters.
         if (operation.visibility.dependsOnRelation(info)) {
@@ -103,6 +104,18 @@ export const refuseDeletedKey: Hook<Factory, 'mergeData'> = ({ rules }, mergeDat
     }
     mergeData.call(this, meta, entity, data, options);
   };
+
+/**
+ * Where a row fills a reference to a single-table subtype, MikroORM leaves the discriminator out of the snapshot.
+ * The next flush would write it, and be refused for a row that the scope may only read.
+ */
+function keepTypeInSnapshot({ root }: Meta, entity: Entity, row: Entity): void {
+  const column = root.inheritanceType === 'sti' && root.discriminatorColumn;
+  const snapshot = column && helper(entity).__originalEntityData;
+  if (snapshot && column in row) {
+    snapshot[column] ??= row[column];
+  }
+}
 
 /** In a streamed row, a nested row has passed the filters of the relation that holds it. */
 function noteJoined(
