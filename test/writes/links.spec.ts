@@ -39,7 +39,7 @@ describe('the cost of checking links', () => {
     expect(await sql('select count(*) from comment')).toEqual(['1002']);
   });
 
-  it('is one query for each target entity, over inserts, updates and links', async () => {
+  it('is one query for all target entities, over inserts, updates and links', async () => {
     await asAcme((em) =>
       THOUSAND.forEach((id) => {
         em.create(Task, { project: id, parent: id, tags: [id] });
@@ -47,18 +47,18 @@ describe('the cost of checking links', () => {
         em.getReference(Task, id).project = em.getReference(Project, id);
       }),
     );
-    expect(lookups()).toBe(3);
+    expect(lookups()).toBe(1);
     expect(await sql('select count(project_id) from task')).toEqual(['2000']);
   });
 
-  it('is one query for each target entity in insertMany', async () => {
+  it('is one query for all target entities in insertMany', async () => {
     await asAcme((em) =>
       em.insertMany(
         Task,
         THOUSAND.map((id) => ({ project: id, parent: id })),
       ),
     );
-    expect(lookups()).toBe(2);
+    expect(lookups()).toBe(1);
   });
 
   it('still finds one foreign key among a thousand', () =>

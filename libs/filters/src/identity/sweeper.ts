@@ -1,3 +1,4 @@
+import { Utils } from '@mikro-orm/core';
 import { switchesOf } from '../model/relation-switches.js';
 import type { Entity, Property } from '../model/types.js';
 import type { Operation } from '../predicate/operation.js';
@@ -128,7 +129,7 @@ export class Sweeper {
       this.isHidden(along(reader, link), entity) &&
       !wasVisible?.(entity, link) &&
       (this.isHidden(reader, entity) || !onlyWidens(reader, link));
-    const visited = new Set(results);
+    const visited = new Set(results.filter((result) => Utils.isEntity(result, false)));
     let frontier = [...visited];
     while (frontier.length > 0) {
       const next: Entity[] = [];

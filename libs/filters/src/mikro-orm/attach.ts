@@ -46,7 +46,10 @@ export function createParts(
   }
   const catalogue = new Catalogue(orm.getMetadata(), registry);
   const text = new SqlText(orm.driver);
-  const conditions = new ConditionCompiler(text, compileWithBuilder(orm, text));
+  const conditions = new ConditionCompiler(
+    text,
+    compileWithBuilder(orm, text, (): Operations => operations),
+  );
   const predicates = {
     catalogue,
     text,
@@ -120,8 +123,9 @@ export function checkAttached(parts: Parts): void {
   runCanary(parts);
 }
 
-function loadModel({ orm, catalogue, registry, operations, scopes }: Parts): void {
+function loadModel({ orm, catalogue, conditions, registry, operations, scopes }: Parts): void {
   catalogue.load();
+  conditions.forget();
   const declared = [orm.config.get('filters'), ...catalogue.entities.map(({ meta }) => meta.filters)];
   for (const name of declared.flatMap((filters) => Object.keys(filters))) {
     operations.ormFilterNames.add(name);

@@ -1,24 +1,17 @@
 import { Utils } from '@mikro-orm/core';
 import { GlobalFilterError } from '../definition/global-filter.error.js';
-import { isColumn } from '../model/bindings.js';
-import { keyColumns, tableHolding } from '../model/relations.js';
-import type { Meta, Property } from '../model/types.js';
+import { keyColumns } from '../model/relations.js';
+import type { Meta } from '../model/types.js';
 import { isPromise } from '../scope/parameter-values.js';
 import { cached } from '../support/cached.js';
+import { ConditionShape, type Template, toTemplate } from './condition-shape.js';
+import { type PlainColumn, PlainColumns } from './plain-columns.js';
 import type { SqlText, Table } from './sql-text.js';
 
 type Condition = Readonly<Record<string | symbol, unknown>>;
 
 /** A checked condition, ready to be written for any alias. */
 export type Prepared = (table: Table) => string;
-
-/** A property that can be compared as it stands. */
-interface PlainColumn {
-  readonly property: Property;
-  /** The entity's own table or, under table-per-type inheritance, an ancestor's. */
-  readonly holder: Meta;
-  readonly quoted: string;
-}
 
 /**
  * Has MikroORM's query builder compile a condition, and leaves the entity's own table unfiltered. The result is the
@@ -60,24 +53,33 @@ function checkValues(value: unknown, path: string): void {
 
 /** Turns a MikroORM condition into SQL that needs nothing from its statement but one alias. */
 export class ConditionCompiler {
-  private readonly plainColumns = new WeakMap<Meta, ReadonlyMap<string | symbol, PlainColumn>>();
+  private readonly columns: PlainColumns;
+  /** Null for a shape that has to be compiled each time. */
+  private templates = new WeakMap<Meta, Map<string, Template | null>>();
 
   constructor(
     private readonly text: SqlText,
     private readonly compile: CompileCondition,
-  ) {}
+  ) {
+    this.columns = new PlainColumns(text);
+  }
+
+  /** Templates hold placeholders, which depend on the entities and on their filters. */
+  forget(): void {
+    this.templates = new WeakMap();
+  }
 
   /** `finish` gets the SQL of a builder, whose joins and subqueries may hold placeholders. */
   prepare(meta: Meta, condition: unknown, finish: (sql: string) => string): Prepared {
     checkIsObject(condition);
-    const columns = this.plainColumnsOf(meta);
+    const columns = this.columns.of(meta);
     let all: Prepared | undefined;
     for (const key of Reflect.ownKeys(condition)) {
       const column = columns.get(key);
       const next = column && this.comparison(meta, column, condition[key]);
       if (!next) {
-        checkValues(condition, 'where');
-        return (table) => finish(this.throughBuilder(meta, condition, table));
+        const write = this.byShape(meta, condition);
+        return (table) => finish(write(table));
       }
       const first = all;
       all = first ? (table) => `${first(table)} and ${next(table)}` : next;
@@ -87,32 +89,23 @@ export class ConditionCompiler {
 
   /** True where the property has one of these values. */
   among(meta: Meta, name: string, values: readonly unknown[]): Prepared {
-    const column = this.plainColumnsOf(meta).get(name);
-    const literals = column ? values.map((value) => this.literalFor(column, value)) : [undefined];
     if (values.length === 0) {
       return () => 'false';
     }
-    if (!column || literals.includes(undefined)) {
+    const column = this.columns.of(meta).get(name);
+    const list = column && this.columns.list(column, values);
+    if (!column || list === undefined) {
       return this.prepare(meta, { [name]: values.length > 1 ? { $in: values } : values[0] }, (sql) => sql);
     }
-    return this.test(meta, column, values.length > 1 ? `in (${literals.join(', ')})` : `= ${literals[0]}`);
+    return this.test(meta, column, values.length > 1 ? `in (${list})` : `= ${list}`);
   }
 
   /** The common case, `column = value`, for a small part of a builder's cost. */
   private comparison(meta: Meta, column: PlainColumn, value: unknown): Prepared | undefined {
-    const literal = value === null ? 'null' : this.literalFor(column, value);
+    const literal = value === null ? 'null' : this.columns.literal(column, value);
     return literal === undefined
       ? undefined
       : this.test(meta, column, `${value === null ? 'is' : '='} ${literal}`);
-  }
-
-  private literalFor({ property: { customType } }: PlainColumn, value: unknown): string | undefined {
-    const { text } = this;
-    const stored: unknown =
-      customType && isScalar(value)
-        ? customType.convertToDatabaseValue(value, text.platform, { fromQuery: true, mode: 'query' })
-        : value;
-    return isScalar(stored) ? text.literal(stored) : undefined;
   }
 
   private test(meta: Meta, { holder, quoted }: PlainColumn, test: string): Prepared {
@@ -121,19 +114,33 @@ export class ConditionCompiler {
     return holder === meta ? onHolder : (table) => text.onPartOf(meta, table, holder, onHolder);
   }
 
-  private plainColumnsOf(meta: Meta): ReadonlyMap<string | symbol, PlainColumn> {
-    return cached(this.plainColumns, meta, () => {
-      const plain = Object.entries(meta.properties).filter(([, property]) => isPlainColumn(property));
-      return new Map(
-        plain.map(([name, property]) => [
-          name,
-          { property, holder: tableHolding(meta, property), quoted: this.text.quote(property.fieldNames[0]) },
-        ]),
-      );
-    });
+  private byShape(meta: Meta, condition: Condition): Prepared {
+    const shape = new ConditionShape(this.columns, meta, condition);
+    // A reusable shape has made a literal of every value, so none is undefined.
+    if (!shape.isReusable) {
+      checkValues(condition, 'where');
+      return (table) => this.throughBuilder(meta, condition, table);
+    }
+    const templates = cached(this.templates, meta, () => new Map<string, Template | null>());
+    return (table) => {
+      const key = `${table.alias}\0${this.text.schemaOf(meta, table.schema) ?? ''}\0${shape.key}`;
+      const template = cached(templates, key, () => this.template(meta, condition, shape, table));
+      return template ? shape.fill(template) : this.throughBuilder(meta, condition, table);
+    };
   }
 
-  private throughBuilder(meta: Meta, condition: Condition, table: Table): string {
+  /** MikroORM may treat a blank otherwise than a value, so a template is kept only if it gives the builder's own SQL. */
+  private template(meta: Meta, condition: Condition, shape: ConditionShape, table: Table): Template | null {
+    const expected = this.throughBuilder(meta, condition, table);
+    try {
+      const template = toTemplate(this.throughBuilder(meta, shape.blanked, table));
+      return shape.fill(template) === expected ? template : null;
+    } catch {
+      return null;
+    }
+  }
+
+  private throughBuilder(meta: Meta, condition: object, table: Table): string {
     const keys = keyColumns(meta);
     const selected = keys.map((key) => this.text.column(table, key)).join(', ');
     const { sql, isQuery } = this.compile(meta, condition, table, selected || '1');
@@ -146,25 +153,4 @@ export class ConditionCompiler {
     // The subquery takes the outer alias for its own root, so no alias inside can capture one outside.
     return `${this.text.tuple(table, keys)} in (${sql})`;
   }
-}
-
-function isPlainColumn(property: Property): boolean {
-  return (
-    property.fieldNames?.length === 1 &&
-    isColumn(property) &&
-    !property.hasConvertToJSValueSQL &&
-    !property.hasConvertToDatabaseValueSQL &&
-    !/json/i.test(property.columnTypes?.[0] ?? '')
-  );
-}
-
-function isScalar(value: unknown): boolean {
-  const type = typeof value;
-  return (
-    (type === 'string' && !(value as string).includes('\0')) ||
-    type === 'boolean' ||
-    type === 'bigint' ||
-    Number.isFinite(value) ||
-    value instanceof Date
-  );
 }

@@ -2,12 +2,12 @@ import type { MetadataStorage } from '@mikro-orm/core';
 import type { Driver } from '../internal-types.js';
 import type { Hook } from '../parts.js';
 
-let depth = 0;
+let writingSchema = false;
 const exempted = new WeakSet<object>();
 
 /** True while MikroORM builds the SQL of a partial index or a view, which no scope may be baked into. */
 export function isWritingSchema(): boolean {
-  return depth > 0;
+  return writingSchema;
 }
 
 export const exemptIndex: Hook<Driver, 'renderPartialIndexWhere', unknown> = (_, render) =>
@@ -25,11 +25,12 @@ export function exemptViews(metadata: MetadataStorage): void {
   }
 }
 
-function exempt<Result>(build: () => Result): Result {
-  depth++;
+export function exempt<Result>(build: () => Result, isExempt = true): Result {
+  const before = writingSchema;
+  writingSchema = isExempt;
   try {
     return build();
   } finally {
-    depth--;
+    writingSchema = before;
   }
 }
