@@ -9,7 +9,7 @@ import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join, posix, resolve } from 'node:path';
 import manifest from '../package.json' with { type: 'json' };
-import { startEmbeddedPostgres } from './postgres.mjs';
+import { startTemporaryPostgres } from './postgres.mjs';
 
 const EXAMPLES = 'docs/examples/tutorial';
 const BLOCK = /(?:<!-- from: (?<source>\S+) -->\n\n)?```(?<language>\w+)\n(?<code>[^]*?)```/g;
@@ -33,7 +33,7 @@ async function findFreePort() {
 
 const tarball = process.argv[2] ? resolve(process.argv[2]) : pack();
 // Never the server of DATABASE_URL, since the tutorial's databases have fixed names.
-const postgres = await startEmbeddedPostgres();
+const postgres = await startTemporaryPostgres();
 const port = await findFreePort();
 
 /** Puts this run's values in place of those that a reader chooses. */

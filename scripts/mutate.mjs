@@ -1,6 +1,6 @@
 // Usage: node scripts/mutate.mjs [area] [Stryker's options]
 import { AREAS } from '../mutation/areas.mjs';
-import { startEmbeddedPostgres } from './postgres.mjs';
+import { startTemporaryPostgres } from './postgres.mjs';
 import { runNode } from './run-node.mjs';
 
 const STRYKER = ['node_modules/@stryker-mutator/core/bin/stryker.js', 'run', 'mutation/stryker.config.mjs'];
@@ -13,7 +13,7 @@ if (!Object.hasOwn(AREAS, areas[0])) {
 }
 
 // Never DATABASE_URL, since a mutant can leave databases behind.
-const postgres = await startEmbeddedPostgres();
+const postgres = await startTemporaryPostgres();
 for (const area of areas) {
   process.exitCode = await runNode([...STRYKER, ...options], {
     MUTATE_AREA: area,

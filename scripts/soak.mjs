@@ -1,7 +1,7 @@
 import { constants } from 'node:os';
 import { setInterval } from 'node:timers';
 import { readOptions, soak } from '../build/soak/main.js';
-import { startEmbeddedPostgres } from './postgres.mjs';
+import { startTemporaryPostgres } from './postgres.mjs';
 import { restrictedUrl } from './restricted-role.mjs';
 
 const options = readOptions(process.argv.slice(2));
@@ -14,7 +14,7 @@ const parent = process.ppid;
 setInterval(() => process.ppid !== parent && process.exit(1), 500).unref();
 
 // Never DATABASE_URL, since the soak restarts its server.
-const postgres = await startEmbeddedPostgres({ durable: true });
+const postgres = await startTemporaryPostgres({ durable: true });
 const passed = await soak({ ...postgres, restrictedUrl }, options);
 await postgres.stop();
 process.exit(passed ? 0 : 1);

@@ -65,6 +65,6 @@ describe.each(KEYS)('a soft delete among many loaded rows with %s key', (kind, k
       statements.length = 0;
       await reachable(em);
 
-      expect(statements.some((sql) => sql.includes(String(all[41])))).toBe(asksAgain);
+      expect(statements.some((sql) => /42\b/.test(sql))).toBe(asksAgain);
     }));
 });

@@ -18,7 +18,7 @@ import { AuditLine, Project, Task } from '../../docs/examples/writes.js';
 import { asRestrictedOwner, createDatabase } from '../support/database.js';
 import { freePort, HOST, useServers } from './servers.js';
 
-// The embedded PostgreSQL has no pg_dump, and Debian's refuses a server that is newer than itself.
+// The PostgreSQL from npm has no pg_dump, and Debian's refuses a server that is newer than itself.
 const [initdb] = globSync('/usr/lib/postgresql/*/bin/initdb').sort().reverse();
 if (!initdb) throw new Error("These tests need Debian's package `postgresql`.");
 const bin = dirname(initdb);

@@ -52,7 +52,7 @@ export class ConditionShape {
     }
     const copy: Record<string, unknown> = {};
     this.key += '{';
-    for (const key of Reflect.ownKeys(condition as object)) {
+    for (const key of Reflect.ownKeys(condition)) {
       if (typeof key === 'symbol') {
         return this.giveUp();
       }
