@@ -14,14 +14,14 @@ describe.each(KEYS)('a soft delete among many loaded rows with %s key', (kind, k
   const all = Array.from({ length: 50 }, (_, index) => keyOf(index + 1));
   const [gone, kept] = all;
 
-  const statements: string[] = [];
+  const values: unknown[] = [];
   const app = useModel({
     entities: [Board, Card],
     filters,
     seed: `
       insert into board (id, tenant_id) values (1, 'acme');
       insert into card (id, tenant_id, board_id) values ${all.map((id) => `('${id}', 'acme', 1)`).join()}`,
-    config: { onQuery: (sql) => (statements.push(sql), sql) },
+    config: { onQuery: (sql, params) => (values.push(...params), sql) },
   });
 
   const withAllLoaded = (work: (em: any) => Promise<void>) =>
@@ -62,9 +62,9 @@ describe.each(KEYS)('a soft delete among many loaded rows with %s key', (kind, k
   it(`${asksAgain ? 'asks' : 'does not ask'} the database about the other rows`, () =>
     withAllLoaded(async (em) => {
       await em.nativeDelete(Card, { id: gone });
-      statements.length = 0;
+      values.length = 0;
       await reachable(em);
 
-      expect(statements.some((sql) => /42\b/.test(sql))).toBe(asksAgain);
+      expect(values.includes(all[41])).toBe(asksAgain);
     }));
 });

@@ -1,4 +1,4 @@
 export { excludeFromDtos } from './derivation.js';
 export type { DtoExclusions } from './dto-types.js';
 export { CreateDto, UpdateDto } from './request-dto.js';
-export { ResponseDto } from './response-dto.js';
+export { ResponseDto, type ResponseDtoClass } from './response-dto.js';

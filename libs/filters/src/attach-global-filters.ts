@@ -22,6 +22,7 @@ import { SoftDeleteRule } from './soft-delete/soft-delete-rule.js';
 import { checkMikroOrmVersion } from './support/supported-versions.js';
 import { resolveTenants } from './tenancy/resolve-tenants.js';
 import { TenantRule } from './tenancy/tenant-rule.js';
+import { warnOfUncheckedLinks } from './tenancy/unchecked-links.js';
 import { upsertRule } from './writes/upsert-rule.js';
 import type { WriteRule } from './writes/write-rules.js';
 
@@ -114,6 +115,12 @@ export class Attachment {
     attachKysely(this.parts, orm.driver);
     checkAttached(this.parts);
     watchPools(orm);
+    if (!orm.config.get('implicitTransactions')) {
+      hazards.warn(
+        'A flush that is refused keeps its earlier statements. Turn it on.',
+        '`implicitTransactions`',
+      );
+    }
     this.service = new GlobalFilters(this);
     attachments.set(orm.driver, this);
   }
@@ -149,6 +156,7 @@ export class Attachment {
   private createRules(): WriteRule[] {
     const { parts } = this;
     resolveTenants(parts.catalogue, parts.scopes, parts.operations);
+    warnOfUncheckedLinks(parts.catalogue, parts.scopes.hazards);
     parts.hasPolicies = attachPolicies(parts);
     const marks = new Marks(parts);
     return [

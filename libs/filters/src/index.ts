@@ -20,8 +20,10 @@ export { getGlobalFiltersToken, InjectGlobalFilters } from './nest/tokens.js';
 export { withRowLevelSecurity } from './postgres/row-level-security.js';
 export type { Bypass } from './scope/bypass.js';
 export type { CapturedScope } from './scope/captured-scope.js';
+export type { FilterSwitches } from './scope/switches.js';
 export { type SoftDeleteChange, softDeleteFilter } from './soft-delete/soft-delete-filter.js';
 export { SoftDeletes } from './soft-deletes.service.js';
+export type { TenantRun } from './tenancy/for-each-tenant.js';
 export {
   fromClaim,
   fromCls,

@@ -1,0 +1,46 @@
+import type { Catalogue } from '../model/catalogue.js';
+import { holdsForeignKey, targetsOf } from '../model/relations.js';
+import type { Meta, Property } from '../model/types.js';
+import type { Hazards } from '../scope/hazards.js';
+
+const MISPLACED =
+  "MikroORM stores its key in another subtype's column. Give their relations different names.";
+
+/** Logs each relation to tenants' rows whose stored key no write check sees. */
+export function warnOfUncheckedLinks(catalogue: Catalogue, hazards: Hazards): void {
+  const hasTenant = (target: Meta): boolean => {
+    const info = catalogue.find(target);
+    return (
+      !!info &&
+      catalogue.registry.isolating.some((filter) => catalogue.wholeTableOf(info).filters.has(filter))
+    );
+  };
+  for (const { meta } of catalogue.entities) {
+    for (const relation of (Object.values(meta.properties) as Property[]).filter(holdsForeignKey)) {
+      const storedAs = mistakenFor(meta, relation);
+      const fault = storedAs ? MISPLACED : faultOf(relation);
+      if (fault && targetsOf(storedAs ?? relation).some(hasTenant)) {
+        const place = `${meta.className}.${relation.name.replaceAll('~', '.')}`;
+        hazards.warn(`It can link to another tenant's row, since ${fault}`, place);
+      }
+    }
+  }
+}
+
+/** Where a single table's root extends an abstract entity, MikroORM keeps one of its subtypes' relations for each name. */
+function mistakenFor(meta: Meta, relation: Property): Property | undefined {
+  const inRoot = meta.root.inheritanceType === 'sti' ? meta.root.properties[relation.name] : undefined;
+  const isOther =
+    inRoot?.fieldNames && !inRoot.stiFieldNames && inRoot.fieldNames.join() !== relation.fieldNames.join();
+  return isOther ? (inRoot as Property) : undefined;
+}
+
+function faultOf(relation: Property): string | undefined {
+  if (relation.object) {
+    return 'a key inside JSON is not checked. Make the embeddable inline, or move the relation to an entity.';
+  }
+  if (relation.defaultRaw && relation.defaultRaw.toLowerCase() !== 'null') {
+    return "a column's default is not checked. Set the relation in `onCreate` instead.";
+  }
+  return undefined;
+}
