@@ -1,9 +1,12 @@
 // docs/generated-tests.md says what is generated, and how it is judged.
+import { jest } from '@jest/globals';
 import { search, TIME_LIMIT } from './search.js';
 
 it(
   'agrees with MikroORM alone on the rows that a scope may see',
   async () => {
+    // MikroORM prints the source of a generated function that throws.
+    jest.spyOn(console, 'error').mockImplementation(() => undefined);
     const { failedSeeds, actions, undecided } = await search();
 
     expect(failedSeeds).toEqual([]);

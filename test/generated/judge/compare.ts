@@ -1,4 +1,4 @@
-import { LONG_AGO } from '../model/generate-rows.js';
+import { LONG_AGO, TENANTS } from '../model/generate-rows.js';
 import type { Model } from '../model/model.js';
 import { type Row, type Rows, type Table, tablesOf } from '../model/tables.js';
 import { isSame, NOT_LOADED } from '../program/results.js';
@@ -23,6 +23,8 @@ export const LEAK = 'a result leads to hidden rows';
 
 /** Statements that check links, open a savepoint, or ask whether loaded rows are still visible. */
 const EXTRA_AFTER_A_WRITE = 8;
+/** Statements that ask about the to-ones on a populate path which MikroORM has left unloaded. */
+const EXTRA_FOR_POPULATE = 3;
 
 /** Whether a result is the judge's, given that a hidden to-one reads as null unless it is a primary key. */
 function agrees(model: Model, expected: any, actual: any, property?: string): boolean {
@@ -60,7 +62,9 @@ export function compareOutcomes(model: Model, verdict: Verdict, outcome: Outcome
 export function compareStatements(verdict: Verdict, outcomes: Outcome[]): Difference | undefined {
   const outcome = outcomes.at(-1)!;
   if (verdict.error || !outcomes.every(({ scope }) => isSame(scope, outcome.scope))) return undefined;
-  const extra = outcomes.some((one) => isWrite(one.action) || writesIn(one) > 0) ? EXTRA_AFTER_A_WRITE : 0;
+  const hasWritten = outcomes.some((one) => isWrite(one.action) || writesIn(one) > 0);
+  const populates = !!('populate' in outcome.action ? outcome.action.populate : outcome.action.do === 'qb.getResult');
+  const extra = hasWritten ? EXTRA_AFTER_A_WRITE : populates ? EXTRA_FOR_POPULATE : 0;
   const [expected, actual] = [verdict.statements.length, outcome.statements.length];
   return actual > expected + extra
     ? { kind: 'too many statements', expected, actual, outcome, verdict }
@@ -84,13 +88,12 @@ export function compareRows(judges: Rows, stored: Rows): Difference | undefined 
 }
 
 /**
- * The rows of tenants that no write ran as must be as they were, whatever MikroORM alone does. A program that deletes
+ * Shared rows, and those of tenants that no scope names, must be as they were, whatever MikroORM alone does. A program that deletes
  * is left to `compareRows`, since the database's own delete rules reach every tenant.
  */
 export function compareStrangers(model: Model, before: Rows, after: Rows, outcomes: Outcome[]) {
-  const writes = outcomes.filter(({ action }) => isWrite(action) && action.do !== 'flush');
-  if (writes.some(({ action }) => /^remove|delete/i.test(action.do))) return undefined;
-  const writers = writes.flatMap(({ scope }) => scope.tenants);
+  if (outcomes.some(({ action }) => /^remove|delete/i.test(action.do))) return undefined;
+  const writers = outcomes.flatMap(({ scope: { tenants } }) => (tenants === 'all' ? TENANTS : tenants));
   const [expected, actual] = [before, after].map((rows) => {
     const isStranger = (table: Table, row: Row) => {
       const tenant = tenantOf(model, rows, table, row);

@@ -55,6 +55,7 @@ export async function flushesUnasked(
       // After a write, an open transaction may hold locks that the store would wait for.
       if (!session.outcomes.some(writesIn)) await store.write(model, visibleRows(model, rows, scope));
       await session.take(isWrite(action) ? { do: 'flush' } : action, scope);
+      if (isWrite(action) && action.do !== 'flush') session.forget();
     },
   };
   await runProgram(runner, program);

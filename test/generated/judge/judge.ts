@@ -55,7 +55,7 @@ export class Judge implements Runner {
     this.stored = isWrite(action) ? undefined : JSON.stringify(visible);
 
     const session = new Session(this.app, 'always');
-    // What a write has populated must not change what it stores, so that is only tried for an error.
+    // What a write has populated must not change what it stores, so that part is tried on its own.
     if (action.do === 'assign' && action.populate) {
       const { type, where, populate } = action;
       await session.take({ do: 'find', type, where, populate }, scope);
@@ -71,6 +71,10 @@ export class Judge implements Runner {
       isVague: !isWrite(action) && loadsMissingKey(model, visible, action),
     };
     this.outcomes.push(verdict);
+    const [{ result: populated }] = session.outcomes;
+    if (session.outcomes.length > 1 && (populated as unknown[]).length !== verdict.result) {
+      verdict.error ??= 'MikroORM alone finds other rows when it populates.';
+    }
     if (!isWrite(action) && writesIn(verdict) > 0) {
       verdict.error = 'MikroORM alone flushes a change that nobody made.';
       this.stored = undefined;

@@ -58,6 +58,7 @@ export class Settlement {
         if ('tenant_id' in row) row.tenant_id = this.tenant;
         if (hidden && (table.entity || hidden.tenant_id !== row.tenant_id))
           throw new Refusal('The key is taken.');
+        if (hidden && !hidden.deleted_at) throw new Undecidable('The link is there, with a hidden end.');
         if (!hidden) this.rows[table.name].push(row);
         written.push({ table, row: Object.assign(hidden ?? row, row) });
       }

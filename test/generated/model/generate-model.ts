@@ -70,7 +70,7 @@ function addRelation(random: Random, model: Model): void {
     if (relation.pivot === 'filtered' && !from.tenancy) relation.pivot = 'entity';
     // The boot refuses a pivot entity without a tenant between rows that may both be shared.
     if (relation.pivot && mayBeShared(model, from) && mayBeShared(model, to)) relation.pivot = 'filtered';
-  } else if (relation.kind === 'm:1' && from.info === 'inline' && random.chance(50)) {
+  } else if (relation.kind === 'm:1' && from.info === 'inline' && hasSimpleKey(to) && random.chance(50)) {
     Object.assign(relation, { owner: from.name, embedded: true, inverse: undefined });
   } else {
     // Required and eager relations lead to earlier entities only, so that they form no cycle.
@@ -86,3 +86,6 @@ function mayBeShared(model: Model, { name, tenancy }: Entity): boolean {
   const parent = model.relations.find(({ through, owner }) => through && owner === name)?.targets[0];
   return parent ? mayBeShared(model, entityOf(model, parent)) : tenancy === 'shared';
 }
+
+/** MikroORM reads a composite foreign key in an embeddable as its first part, repeated. */
+const hasSimpleKey = ({ key }: Entity) => key !== 'composite' && key !== 'tenant';

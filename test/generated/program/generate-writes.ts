@@ -33,11 +33,11 @@ function anyLink(setting: Setting, key: ForeignKey): Row {
   return pointingAt(setting.model, key, type, isEmpty ? undefined : anyRow(setting, type));
 }
 
-/** Kysely and the ORM's plain inserts write one table, and so cannot write a row that spans two. */
+/** Kysely, builders and the ORM's plain inserts write one table, and so cannot write a row that spans two. */
 const isInOneTable = ({ model }: Setting, type: string) =>
   entityOf(model, type).inheritance !== 'table-per-type';
 
-function insert(setting: Setting, given: string, { tenants }: Scope): Insert {
+function insert(setting: Setting, given: string, { tenants, maxRank }: Scope): Insert {
   const { random, model } = setting;
   const entity = entityOf(model, given);
   const type = entity.inheritance ? random.pick(subtypesOf(entity)) : given;
@@ -60,6 +60,8 @@ function insert(setting: Setting, given: string, { tenants }: Scope): Insert {
   const rows = random.times(1, how === 'insert' || how === 'upsert' ? 1 : 3, () => {
     const row = plainValues(random, entity, freshNumber(setting));
     if (entity.inheritance) row.kind = type;
+    // The subtype's table is written second, and would meet a row that the first statement has just hidden.
+    if (how === 'upsert' && maxRank && !isInOneTable(setting, type)) row.rank = null;
     linked.forEach((key) => Object.assign(row, anyLink(setting, key)));
     const taken = random.maybe(how.startsWith('upsert') ? 60 : 5, () => anyRow(setting, type));
     if (taken) tableOf(model, type).key.forEach((column) => (row[column] = taken[column]));
@@ -87,12 +89,15 @@ function update(setting: Setting, type: string): Update {
     byKysely ? 'kysely.update' : 'assign',
   ]);
   const key = random.pick(keysOf(setting, type).filter(({ relation }) => !relation.primary));
+  const set = { name: `n${freshNumber(setting)}`, ...(key && random.chance(50) && anyLink(setting, key)) };
+  // A populated to-one that is hidden reads as null already, so setting it to null changes nothing.
+  const mayPopulate = how === 'assign' && !Object.values<unknown>(set).includes(null);
   return {
     do: how,
     type,
     where: target(setting, type, how),
-    populate: how === 'assign' ? random.maybe(60, () => populatePaths(setting, type)) : undefined,
-    set: { name: `n${freshNumber(setting)}`, ...(key && random.chance(50) && anyLink(setting, key)) },
+    populate: mayPopulate ? random.maybe(60, () => populatePaths(setting, type)) : undefined,
+    set,
   };
 }
 
@@ -102,7 +107,8 @@ function remove(setting: Setting, type: string): Delete | undefined {
   const hasLooseLinks = model.relations.some(({ kind, targets }) => kind === 'm:n' && targets.length > 1);
   if (hidesNothing && (entityOf(model, type).mark || hasLooseLinks)) return undefined;
   const byKysely = isInOneTable(setting, type) && !/^(Big|Small)/.test(type);
-  const how = random.pick(['remove', 'nativeDelete', 'qb.delete', byKysely ? 'kysely.delete' : 'remove']);
+  const byBuilder = isInOneTable(setting, type) || !/^(Big|Small)/.test(type);
+  const how = random.pick(['remove', 'nativeDelete', byBuilder ? 'qb.delete' : 'remove', byKysely ? 'kysely.delete' : 'remove']);
   return { do: how, type, where: target(setting, type, how) };
 }
 

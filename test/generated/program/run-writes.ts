@@ -13,9 +13,11 @@ function dataOf({ em, model, classes }: Context, type: string, row: Row, asRefer
   for (const key of tableOf(model, type).foreignKeys.filter(({ columns }) => columns[0] in row)) {
     const values = key.columns.map((column) => row[column]);
     const id = values[0] === null || values.length === 1 ? values[0] : values;
-    const isReference = id !== null && (asReferences || key.typeColumn);
     const holder = key.relation.embedded ? (data.info ??= {}) : data;
-    holder[key.relation.name] = isReference ? em.getReference(classes[targetTypeOf(key, row)!], id) : id;
+    // Only an insert takes a reference for a polymorphic key. An update takes its type and id.
+    const isReference = id !== null && (asReferences || (key.typeColumn && label));
+    const plain = id !== null && key.typeColumn ? [row[key.typeColumn], id] : id;
+    holder[key.relation.name] = isReference ? em.getReference(classes[targetTypeOf(key, row)!], id) : plain;
   }
   return data;
 }

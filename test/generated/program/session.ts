@@ -99,7 +99,7 @@ export class Session implements Runner {
       this.forget();
   }
 
-  private forget(): void {
+  forget(): void {
     this.ems.forEach((em) => em.clear());
     void this.app.orm.config.getResultCacheAdapter().clear();
   }

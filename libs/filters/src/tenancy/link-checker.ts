@@ -60,7 +60,12 @@ export class LinkChecker {
     if (unknown.length === 0) {
       return;
     }
-    const groups = [...Map.groupBy(unknown, (target) => tableOf(context, target)).values()].map((all) => ({
+    // Under table-per-type inheritance, each subtype is looked up in its own table.
+    const byTable = Map.groupBy(
+      unknown,
+      (target) => tableOf(context, target) + (target.meta.tptParent ? `\0${target.meta.uniqueName}` : ''),
+    );
+    const groups = [...byTable.values()].map((all) => ({
       group: [...new Map(all.map((target) => [idOf(context, target), target])).values()],
       locks: all.some(({ loose }) => loose),
     }));
