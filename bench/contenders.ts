@@ -1,4 +1,4 @@
-import { type EntityManager, MikroORM } from '@mikro-orm/postgresql';
+import { type EntityManager, MikroORM, RequestContext } from '@mikro-orm/postgresql';
 import {
   attachGlobalFilters,
   type FilterDefinition,
@@ -20,11 +20,12 @@ export interface Contender extends Entities {
   byHand?: { tenantId: string; deletedAt: null };
   /** Whether a builder is unfiltered until its `applyFilters` is called. */
   needsApplyFilters?: boolean;
-  /** Opens what a request would have open already. This is not timed. */
+  /** Opens what a request needs: an EntityManager of its own, and the tenant's scope. */
   inScope<T>(work: () => Promise<T>): Promise<T>;
   /** Lets SQL without a condition through, which `strict` would refuse. */
   unchecked<T>(work: () => Promise<T>): Promise<T>;
-  /** Gives the new EntityManager of one operation. This is timed. */
+  /** The EntityManager that `inScope` has opened. */
+  em(): EntityManager;
   fork(): EntityManager;
   /** So far, without `begin` and `commit`. */
   statementsSent(): number;
@@ -49,7 +50,8 @@ async function plain(
     orm,
     database,
     ...entities,
-    inScope: (work) => work(),
+    inScope: (work) => RequestContext.create(orm.em, work),
+    em: () => orm.em.getContext(),
     unchecked: (work) => work(),
     fork: () => orm.em.fork(),
     statementsSent: () => sent,
@@ -73,7 +75,13 @@ async function mikroOrm(name: string, database: Database, { rls = false } = {}):
   // Forks inherit the parameters and the session context, as they would from a request's EntityManager.
   const request = contender.fork();
   request.setFilterParams('tenant', { tenantId: TENANT });
-  return { ...contender, hasPolicies: rls, needsApplyFilters: true, fork: () => request.fork() };
+  return {
+    ...contender,
+    hasPolicies: rls,
+    needsApplyFilters: true,
+    fork: () => request.fork(),
+    inScope: (work) => RequestContext.create(request, work),
+  };
 }
 
 export async function library(

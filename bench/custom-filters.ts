@@ -38,7 +38,7 @@ export async function compareCustomFilters(
     ];
     const run = async (contender: Contender, id: number): Promise<void> => {
       const where = contender.byHand ? { id, ...contender.byHand, ...condition(value++) } : { id };
-      assert.equal((await contender.fork().findOne(contender.Task, where))?.id, id);
+      assert.equal((await contender.em().findOne(contender.Task, where))?.id, id);
     };
     try {
       table.push([name, ...summarize(await measure({ run }, contenders, ids, options))]);

@@ -5,21 +5,20 @@ const BATCH_MILLISECONDS = 100;
 const WARM_UP_BATCH = 100;
 const MAX_WARM_UP_MILLISECONDS = 6000;
 
-/** Gives, for each contender, the milliseconds per operation in each round. */
+/** Gives, for each contender, the milliseconds per operation in each round. Each opens a scope of its own. */
 export async function measure<Runner extends Pick<Contender, 'inScope'>>(
   workload: { run(contender: Runner, id: number): Promise<unknown> },
   contenders: Runner[],
   ids: number[],
   { rounds, warmUp }: { rounds: number; warmUp: number },
 ): Promise<number[][]> {
-  const time = (contender: Runner, first: number, operations: number): Promise<number> =>
-    contender.inScope(async () => {
-      const start = performance.now();
-      for (let index = first; index < first + operations; index++) {
-        await workload.run(contender, ids[index % ids.length]);
-      }
-      return (performance.now() - start) / operations;
-    });
+  const time = async (contender: Runner, first: number, operations: number): Promise<number> => {
+    const start = performance.now();
+    for (let index = first; index < first + operations; index++) {
+      await contender.inScope(() => workload.run(contender, ids[index % ids.length]));
+    }
+    return (performance.now() - start) / operations;
+  };
 
   // They warm up in turns too, since V8 compiles the code that they share for all that it has seen.
   const spent = contenders.map(() => 0);

@@ -24,10 +24,10 @@ export async function flushPairs(contender: Contender, em: EntityManager, flushe
 
 const CASES: Record<string, (contender: Contender) => Promise<unknown>> = {
   'three flushes of two changes, in a transaction': (contender) =>
-    contender.fork().transactional((em) => flushPairs(contender, em, 3)),
+    contender.em().transactional((em) => flushPairs(contender, em, 3)),
   'a flush with a link that is not loaded': (contender) => {
     const { Task, byHand, database } = contender;
-    const em = contender.fork();
+    const em = contender.em();
     em.create(Task, { id: nextId++, name: 'New', revision: 0, project: ownId(database.size, 0), ...byHand });
     return em.flush();
   },

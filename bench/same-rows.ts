@@ -13,10 +13,8 @@ export async function assertSameRows(workload: Workload, contenders: Contender[]
   async function outcomeOf(contender: Contender): Promise<{ read: unknown[]; changed: number[] }> {
     const { database } = contender;
     const read: unknown[] = [];
-    await contender.inScope(async () => {
-      for (const id of sampleIds(database.size))
-        read.push(JSON.parse(JSON.stringify(await workload.run(contender, id))));
-    });
+    for (const id of sampleIds(database.size))
+      read.push(JSON.parse(JSON.stringify(await contender.inScope(() => workload.run(contender, id)))));
     return { read, changed: await database.undoChanges() };
   }
 

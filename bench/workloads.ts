@@ -12,14 +12,14 @@ export const workloads: Workload[] = [
   {
     name: 'lookup by id',
     table: 'task',
-    run: (contender, id) => contender.fork().findOne(contender.Task, { id, ...contender.byHand }),
+    run: (contender, id) => contender.em().findOne(contender.Task, { id, ...contender.byHand }),
   },
   {
     name: 'page of 20',
     table: 'task',
     run: (contender, id) =>
       contender
-        .fork()
+        .em()
         .find(
           contender.Task,
           { ...contender.byHand },
@@ -30,7 +30,7 @@ export const workloads: Workload[] = [
     name: 'populate',
     table: 'project',
     run: (contender, id) =>
-      contender.fork().findOne(
+      contender.em().findOne(
         contender.Project,
         { id, ...contender.byHand },
         {
@@ -44,7 +44,7 @@ export const workloads: Workload[] = [
     table: 'project',
     async run(contender, id) {
       const builder = contender
-        .fork()
+        .em()
         .createQueryBuilder(contender.Task, 't')
         .select('*')
         .innerJoinAndSelect('t.project', 'p', { ...contender.byHand })
@@ -58,7 +58,7 @@ export const workloads: Workload[] = [
     name: 'load, change, flush',
     table: 'task',
     async run(contender, id) {
-      const em = contender.fork();
+      const em = contender.em();
       const task = await em.findOne(contender.Task, { id, ...contender.byHand });
       if (task) task.revision += 1;
       await em.flush();

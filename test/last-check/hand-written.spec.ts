@@ -91,6 +91,18 @@ describe('under strict', () => {
     ['the sql tag', (em) => em.execute(sql`select * from plan, PUBLIC.Task`)],
     ['a later statement', (em) => em.execute('select 1; delete from "task"')],
     ['an insert', (em) => em.execute(`insert into task (id, tenant_id) values ('new', 'globex')`)],
+    [
+      'a table among rows of parameters',
+      (em) => em.execute(`insert into plan values (?), (?), (${SUBQUERY}), (?)`, ['a', 'b', 'c']),
+    ],
+    [
+      'a fragment among rows of parameters',
+      (em) => em.execute('insert into plan values (?), (?), (?)', ['a', raw(SUBQUERY), 'b']),
+    ],
+    [
+      'a table after rows of parameters',
+      (em) => em.execute('insert into plan values (?), (?) returning (select 1 from task)', ['a', 'b']),
+    ],
     ['a truncate', (em) => em.execute('truncate task cascade')],
     ['a pivot table', (em) => em.execute('select * from task_tags')],
     ['a do block', (em) => em.execute(`do $$ begin execute 'delete from task'; end $$`)],

@@ -11,6 +11,9 @@ import { type Gap, type Reading, UnfilteredTables } from './unfiltered-tables.js
 
 const MAX_CACHED_LENGTH = 20_000;
 
+/** A row of parameters that follows another. It names no table, and a bulk insert has thousands. */
+const FURTHER_ROW = /, \((?<=\?(?:, default)*\), \()(?:\?|default)(?:, (?:\?|default))*\)/g;
+
 export type Tool = 'migration' | 'seeder' | 'schema';
 
 const own = new WeakSet<object>();
@@ -56,7 +59,8 @@ export class LastCheck {
   }
 
   /** Statements repeat, with other parameters. */
-  private read(sql: string): Reading {
+  private read(whole: string): Reading {
+    const sql = whole.startsWith('insert ') ? whole.replace(FURTHER_ROW, '') : whole;
     const readings = cached(this.readings, this.tools.catalogue.entities, () => new Map<string, Reading>());
     return sql.length > MAX_CACHED_LENGTH
       ? this.tables.in(sql)

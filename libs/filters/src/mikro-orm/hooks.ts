@@ -247,7 +247,10 @@ export const HOOKS = {
         driverReads.asLinks,
         "Reads all of a collection's links, apart from joins and the dataloader's counts.",
       ],
-      processManyToMany: [driverReads.asLinks, "Writes the links in a row's data."],
+      processManyToMany: [
+        driverReads.writeAsLinks,
+        "Writes the links in a row's data, which are its third argument.",
+      ],
       syncCollections: [
         driverReads.syncAsLinks,
         'Writes all other links, deletes first. Reads only a `CollectionChange`.',

@@ -93,7 +93,9 @@ export class ConditionCompiler {
       return () => 'false';
     }
     const column = this.columns.of(meta).get(name);
-    const list = column && this.columns.list(column, values);
+    const list =
+      column &&
+      (values.length > 1 ? this.columns.list(column, values) : this.columns.literal(column, values[0]));
     if (!column || list === undefined) {
       return this.prepare(meta, { [name]: values.length > 1 ? { $in: values } : values[0] }, (sql) => sql);
     }

@@ -42,7 +42,7 @@ export class PlainColumns {
 
   /** The values with commas between them, or undefined if one needs a builder. */
   list(column: PlainColumn, values: readonly unknown[], key?: string): string | undefined {
-    const literals = Array.from(values, (value) => this.literal(column, value, key));
+    const literals = values.map((value) => this.literal(column, value, key));
     return literals.includes(undefined) ? undefined : literals.join(', ');
   }
 }

@@ -3,7 +3,8 @@ import type { ForeignKey } from '../model/relations.js';
 import { allOf } from '../predicate/sql-text.js';
 import { notFound } from '../writes/refusals.js';
 import type { WriteContext } from '../writes/write-context.js';
-import type { LinkChecker, Target } from './link-checker.js';
+import type { LinkChecker } from './link-checker.js';
+import type { Target } from './targets.js';
 import { NOBODY, type Ownership, SHARED } from './ownership.js';
 
 /** A row of this entity points at a target that is not there yet. */

@@ -1,21 +1,14 @@
 import { tableHolding } from '../model/relations.js';
-import type { Entity, Meta } from '../model/types.js';
-import { allOf, textOf } from '../predicate/sql-text.js';
+import type { Entity } from '../model/types.js';
+import { allOf } from '../predicate/sql-text.js';
 import type { Access } from '../predicate/tenant-condition.js';
 import type { Visibility } from '../predicate/visibility.js';
+import { cached } from '../support/cached.js';
 import type { Memory } from '../writes/memory.js';
 import type { WriteContext } from '../writes/write-context.js';
 import { NOBODY, type Ownership, SHARED } from './ownership.js';
+import { type Target, TargetMap } from './targets.js';
 import { tenantText } from '../predicate/tenant-column.js';
-
-/** The row that a foreign key names. */
-export interface Target {
-  readonly meta: Meta;
-  readonly columns: readonly string[];
-  readonly values: readonly unknown[];
-  /** No constraint keeps the row in place until the commit, so the lookup has to lock it. */
-  readonly loose?: boolean;
-}
 
 interface Answer {
   readonly tenant: string;
@@ -32,7 +25,7 @@ const NEVER = (): boolean => false;
  * No write changes a row's tenant, so the answers hold for the whole operation.
  */
 export class LinkChecker {
-  private readonly answers = new WeakMap<Visibility, Map<string, Answer>>();
+  private readonly answers = new WeakMap<Visibility, TargetMap<Answer>>();
 
   constructor(
     private readonly ownership: Ownership,
@@ -41,7 +34,7 @@ export class LinkChecker {
 
   /** Undefined for a row that `find` did not find. */
   tenantOf(context: WriteContext, target: Target): string | undefined {
-    const answer = this.answers.get(context.visibility)?.get(idOf(context, target));
+    const answer = this.answers.get(context.visibility)?.get(context.schema, target);
     if (target.loose) {
       return answer?.stays(context.transaction) ? answer.tenant : undefined;
     }
@@ -50,20 +43,26 @@ export class LinkChecker {
 
   /** For a row that this operation is about to insert. */
   assume(context: WriteContext, target: Target, tenant: string, stays: Answer['stays'] = ALWAYS): void {
-    const answers = this.answers.get(context.visibility) ?? new Map<string, Answer>();
-    this.answers.set(context.visibility, answers.set(idOf(context, target), { tenant, stays }));
+    const answers = cached(this.answers, context.visibility, () => new TargetMap<Answer>());
+    answers.set(context.schema, target, { tenant, stays });
   }
 
   async find(context: WriteContext, targets: readonly Target[]): Promise<void> {
     const { transaction } = context;
-    const unknown = targets.filter((target) => this.tenantOf(context, target) === undefined);
-    if (unknown.length === 0) {
+    const distinct = new TargetMap<Target>();
+    for (const target of targets) {
+      if (target.loose || !distinct.get(context.schema, target)) {
+        distinct.set(context.schema, target, target);
+      }
+    }
+    const groups = distinct
+      .byTable()
+      .map((all) => all.filter((target) => this.tenantOf(context, target) === undefined))
+      .filter((group) => group.length > 0)
+      .map((group) => ({ group, locks: group.some(({ loose }) => loose) }));
+    if (groups.length === 0) {
       return;
     }
-    const groups = [...Map.groupBy(unknown, (target) => tableOf(context, target)).values()].map((all) => ({
-      group: [...new Map(all.map((target) => [idOf(context, target), target])).values()],
-      locks: all.some(({ loose }) => loose),
-    }));
     const sql = groups
       .map(({ group, locks }, part) => {
         const lookup = `${this.sql(context, group)}${locks ? ' for key share of target' : ''}`;
@@ -143,14 +142,4 @@ export class LinkChecker {
       `as given(${names.join(', ')}, position) join ${text.tableName(info.meta, table.schema)} as target on ${conditions}`
     );
   }
-}
-
-// These run for every row of a bulk insert. No name or key in PostgreSQL holds a NUL.
-function tableOf({ schema }: WriteContext, { meta, columns }: Target): string {
-  return `${meta.schema && meta.schema !== '*' ? '' : (schema ?? '')}\0${meta.root.uniqueName}\0${columns.join()}`;
-}
-
-function idOf(context: WriteContext, target: Target): string {
-  const { values } = target;
-  return `${tableOf(context, target)}\0${values.length === 1 ? textOf(values[0]) : JSON.stringify(values.map(textOf))}`;
 }

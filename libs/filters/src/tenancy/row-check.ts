@@ -1,12 +1,13 @@
 import { GlobalFilterError } from '../definition/global-filter.error.js';
 import type { EntityInfo } from '../model/entity-info.js';
-import type { ForeignKey } from '../model/relations.js';
+import { columnsOf, type ForeignKey } from '../model/relations.js';
 import type { Property } from '../model/types.js';
 import { textOf } from '../predicate/sql-text.js';
 import { notFound, unsafeWrite } from '../writes/refusals.js';
 import type { Row, WriteContext } from '../writes/write-context.js';
 import { deferLink } from './deferred-links.js';
-import type { LinkChecker, Target } from './link-checker.js';
+import type { LinkChecker } from './link-checker.js';
+import type { Target } from './targets.js';
 import { NOBODY, type Ownership, SHARED } from './ownership.js';
 import { tenantText } from '../predicate/tenant-column.js';
 
@@ -37,26 +38,32 @@ export class RowCheck {
   targetOf({ info, row, partial }: CheckedRow, key: ForeignKey): Target | typeof OPAQUE | undefined {
     const { discriminator } = key;
     const { column } = this.ownership.shapeOf(info);
-    const tenantColumn = column?.fieldNames[0];
-    const columns = discriminator ? [...key.columns, discriminator.column] : key.columns;
-    if (columns.every((name) => name === tenantColumn || row[name] === undefined)) {
+    const values: unknown[] = [];
+    let isSet = false;
+    let isOpaque = false;
+    let isEmpty = false;
+    for (const name of discriminator ? columnsOf(key) : key.columns) {
+      isSet ||= name !== column?.fieldNames[0] && row[name] !== undefined;
+      values.push(unwrap(row[name]));
+    }
+    if (!isSet) {
       return undefined;
     }
-    const values = columns.map((name) => {
-      const implied =
-        column &&
-        name === tenantColumn &&
-        row[name] === undefined &&
-        this.ownership.isForOne(this.context.visibility);
-      return implied
-        ? this.ownership.currentStored(this.context.visibility, info, column)
-        : unwrap(row[name]);
-    });
-    if (values.some((value) => value === null || (value === undefined && !partial))) {
-      return undefined;
+    const at = column ? key.columns.indexOf(column.fieldNames[0]) : -1;
+    if (
+      column &&
+      at >= 0 &&
+      row[key.columns[at]] === undefined &&
+      this.ownership.isForOne(this.context.visibility)
+    ) {
+      values[at] = this.ownership.currentStored(this.context.visibility, info, column);
     }
-    if (values.some((value) => value === undefined || !this.context.text.isListable(value))) {
-      return OPAQUE;
+    for (const value of values) {
+      isEmpty ||= value === null || (value === undefined && !partial);
+      isOpaque ||= value === undefined || !this.context.text.isListable(value);
+    }
+    if (isEmpty || isOpaque) {
+      return isEmpty ? undefined : OPAQUE;
     }
     if (discriminator && String(values.pop()) !== discriminator.value) {
       return undefined;
@@ -114,16 +121,19 @@ export class RowCheck {
     except: readonly ForeignKey[] = [],
   ): Promise<(string | undefined)[]> {
     const named = rows.map((checked) => this.namedTenant(checked));
-    const links = rows.map((checked) =>
-      this.ownership.shapeOf(checked.info).links.flatMap((key) => {
+    const targets: Target[] = [];
+    const links = rows.map((checked) => {
+      const own: Link[] = [];
+      for (const key of this.ownership.shapeOf(checked.info).links) {
         const target = except.includes(key) ? undefined : this.targetOf(checked, key);
-        return typeof target === 'object' ? [{ key, target }] : [];
-      }),
-    );
-    await this.links.find(
-      this.context,
-      links.flat().map(({ target }) => target),
-    );
+        if (typeof target === 'object') {
+          own.push({ key, target });
+          targets.push(target);
+        }
+      }
+      return own;
+    });
+    await this.links.find(this.context, targets);
     return rows.map((checked, index) => this.checkLinks(checked, links[index], named[index]));
   }
 

@@ -24,18 +24,20 @@ export function toColumns(
       continue;
     }
     const values = property ? split(text.platform, property, data[name], convertCustomTypes) : [data[name]];
-    (property ? (property.fieldNames ?? []) : [name]).forEach((column, index) => {
-      const value = values[index];
+    const columns = property ? (property.fieldNames ?? []) : [name];
+    for (let index = 0; index < columns.length; index++) {
+      const [column, value] = [columns[index], values[index]];
       // Emptying a relation leaves the columns that it shares with other properties.
       if (value === null && property?.ownColumns?.includes(column) === false) {
-        return;
+        continue;
       }
       // MikroORM would write one of the two, and a guard might check the other.
-      if (row[column] != null && value != null && !sameValue(row[column], value)) {
+      const earlier = row[column];
+      if (earlier != null && value != null && !sameValue(earlier, value)) {
         throw unsafeWrite(meta.className, undefined, `its data gives the column '${column}' two values.`);
       }
-      row[column] ??= value;
-    });
+      row[column] = earlier ?? value;
+    }
   }
   return row;
 }
@@ -57,10 +59,9 @@ function split(
       ? parts.map((part) => [part].flat(Infinity).at(-1))
       : parts.flat(Infinity);
   }
-  const context = { key: property.name, mode: 'query-data' } as const;
-  return [
-    convertCustomTypes && customType ? customType.convertToDatabaseValue(value, platform, context) : value,
-  ];
+  return convertCustomTypes && customType
+    ? [customType.convertToDatabaseValue(value, platform, { key: property.name, mode: 'query-data' })]
+    : [value];
 }
 
 function sameValue(one: unknown, other: unknown): boolean {

@@ -1,3 +1,4 @@
+import { Utils } from '@mikro-orm/core';
 import type { Em, Entity } from '../../model/types.js';
 import type { Operations } from '../../predicate/operations.js';
 import type { Driver } from '../internal-types.js';
@@ -39,6 +40,14 @@ export const ensureOperation: Hook<Driver, 'find'> = ({ operations }, read) =>
 export const asLinks: Hook<Driver, 'loadFromPivotTable'> = ({ operations }, original) =>
   function (...args) {
     return withLinkEnds(operations, () => original.apply(this, args));
+  };
+
+/** MikroORM calls this for every row of a bulk write, and most have no links. */
+export const writeAsLinks: Hook<Driver, 'processManyToMany'> = ({ operations }, original) =>
+  function (...args) {
+    return Utils.hasObjectKeys(args[2] as object)
+      ? withLinkEnds(operations, () => original.apply(this, args))
+      : original.apply(this, args);
   };
 
 export const syncAsLinks: Hook<Driver, 'syncCollections'> = ({ operations }, sync) =>

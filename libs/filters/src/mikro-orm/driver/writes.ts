@@ -37,9 +37,12 @@ export const insertBatchUnderRules: Hook<Driver, 'nativeInsertMany'> = (parts, i
         const value: unknown =
           convert && customType ? customType.convertToJSValue(stored, text.platform) : stored;
         (rows as Entity[])[index][fieldNames[0]] = stored;
-        const { [fieldNames[0]]: _byColumn, [name]: _byName, ...rest } = sent[index];
         // Of the properties that share a column, MikroORM writes the first.
-        sent[index] = { [name]: value, ...rest };
+        const row = (sent[index] = { [name]: value, ...sent[index] });
+        if (fieldNames[0] in row && fieldNames[0] !== name) {
+          delete row[fieldNames[0]];
+        }
+        row[name] = value;
       };
       const table = context.table(meta.tableName);
       const write: Write | false = rows && { kind: 'insert', info, context, table, rows, assign, skip, send };
