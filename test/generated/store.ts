@@ -24,7 +24,8 @@ export class Store {
     await client.connect();
     const name = new URL(database.clientUrl).pathname.slice(1);
     // Tables without statistics look costly enough to the planner for it to compile their queries.
-    await client.query(`alter database ${name} set jit = off; set session_replication_role = replica`);
+    await client.query(`alter database ${name} set jit = off; alter database ${name} set lock_timeout = '5s';
+      set lock_timeout = '5s'; set session_replication_role = replica`);
     return new Store(database, client, await asRestrictedOwner(database.clientUrl));
   }
 

@@ -14,7 +14,7 @@ import { tenantOf } from './judge/visible-rows.js';
 import type { Model } from './model/model.js';
 import { type Rows, tablesOf } from './model/tables.js';
 import { isSame } from './program/results.js';
-import { type Application, type Outcome, Session } from './program/session.js';
+import { type Application, type Outcome, Session, writesIn } from './program/session.js';
 import { isWrite, runProgram, type Step } from './program/steps.js';
 import { Store } from './store.js';
 
@@ -76,7 +76,11 @@ export class Trial {
       if (difference) return unlessExcused(difference, at);
       this.tally.actions++;
       if (verdict.refusal) this.tally.refusals++;
-      if (verdict.error && !verdict.error.includes('duplicate key')) this.tally.undecided++;
+      if (verdict.error && !verdict.error.includes('duplicate key')) {
+        this.tally.undecided++;
+        // MikroORM alone may have left half of a flush in the open transaction.
+        if (given.hidesNothing && writesIn(verdict) > 0) return undefined;
+      }
       // Where only MikroORM alone fails, there is nothing to hold the rest against.
       if (verdict.error && !outcome.error && (given.hidesNothing || isWrite(verdict.action)))
         return undefined;
@@ -106,7 +110,7 @@ export class Trial {
     const initialRows = await store.read(model);
     // After a write MikroORM alone answers from memory, where the library asks again if the scope has changed.
     const staysInScope = !JSON.stringify(program).includes('"scope"');
-    const session = new Session(app, hidesNothing && staysInScope ? 'after errors' : 'after writes');
+    const session = new Session(app, hidesNothing && staysInScope ? 'after statements' : 'after writes');
     await runProgram(session, program);
     return { outcomes: session.outcomes, initialRows, rows: await store.read(model) };
   }

@@ -31,6 +31,13 @@ describe('a hidden to-one with a composite key, beside a collection of several r
     }),
   );
 
+  it('reads as null from the result cache', async () => {
+    const find = (em: any) => em.findOne(Box, 1, { populate: ['shelf'], cache: 60_000 });
+    await app.asAcme(find);
+
+    expect(await app.asAcme(find)).toMatchObject({ shelf: null });
+  });
+
   it("reads as null in a builder's result", () =>
     app.asAcme(async (em: any) => {
       const query = em.qb(Box, 'b').select('*').leftJoinAndSelect('b.shelf', 's');

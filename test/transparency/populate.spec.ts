@@ -57,3 +57,23 @@ it('loads a collection again after a rolled-back transaction has streamed its ow
 
     expect(idsOf(await team.members.load())).toEqual([2]);
   }));
+
+it('loads an empty collection a second time, in an EntityManager that has read under other filters', () =>
+  app.asAcme(async (em: any) => {
+    await app.filters.runAcrossTenants('test', () => em.findAll(Team));
+    await em.insert(Team, { id: 5 });
+    const team = await em.findOne(Team, 5, { populate: ['members'] });
+
+    expect((await team.members.load()).getItems()).toEqual([]);
+  }));
+
+it('loads a collection again where a populate path leads back to its owner', () =>
+  app.asAcme(async (em: any) => {
+    const team = await app.filters.runAcrossTenants('test', () =>
+      em.findOne(Team, 1, { populate: ['members'] }),
+    );
+
+    await em.populate(team, ['guests.team.members']);
+
+    expect(idsOf((team as any).members)).toEqual([2]);
+  }));

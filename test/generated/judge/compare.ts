@@ -52,6 +52,9 @@ export function compareOutcomes(model: Model, verdict: Verdict, outcome: Outcome
   if (leaked.length > 0) return differ(LEAK, [], leaked);
   if (refusal) return outcome.error ? undefined : differ('a write is not refused', refusal, outcome.result);
   if (error) return undefined;
+  // A statement's links are checked also if it matches no row, and so meets no constraint.
+  if (!visible && result === 0 && 'set' in outcome.action && outcome.error?.includes('not found'))
+    return undefined;
   if (outcome.error) return differ(`an action throws ${outcome.error.split(':')[0]}`, result, outcome.error);
   if (verdict.isVague) return undefined;
   const isRight = visible ? agrees(model, result, outcome.result) : isSame(result, outcome.result);
@@ -63,7 +66,9 @@ export function compareStatements(verdict: Verdict, outcomes: Outcome[]): Differ
   const outcome = outcomes.at(-1)!;
   if (verdict.error || !outcomes.every(({ scope }) => isSame(scope, outcome.scope))) return undefined;
   const hasWritten = outcomes.some((one) => isWrite(one.action) || writesIn(one) > 0);
-  const populates = !!('populate' in outcome.action ? outcome.action.populate : outcome.action.do === 'qb.getResult');
+  const populates = !!('populate' in outcome.action
+    ? outcome.action.populate
+    : outcome.action.do === 'qb.getResult');
   const extra = hasWritten ? EXTRA_AFTER_A_WRITE : populates ? EXTRA_FOR_POPULATE : 0;
   const [expected, actual] = [verdict.statements.length, outcome.statements.length];
   return actual > expected + extra

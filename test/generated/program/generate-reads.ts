@@ -86,7 +86,8 @@ function lazyLoad(setting: Setting, type: string): LazyLoad | undefined {
       type,
       where: random.maybe(30, () => columnCondition(setting)),
       path: side.path,
-      dataloader: random.maybe(40, () => true),
+      // Its dataloader cannot read the inverse side of such a relation.
+      dataloader: random.maybe(side.relation.targets.length > 1 && !side.isOwning ? 0 : 40, () => true),
     }
   );
 }

@@ -33,7 +33,7 @@ function anyLink(setting: Setting, key: ForeignKey): Row {
   return pointingAt(setting.model, key, type, isEmpty ? undefined : anyRow(setting, type));
 }
 
-/** Kysely, builders and the ORM's plain inserts write one table, and so cannot write a row that spans two. */
+/** Kysely and the ORM's plain inserts write one table, and so cannot write a row that spans two. */
 const isInOneTable = ({ model }: Setting, type: string) =>
   entityOf(model, type).inheritance !== 'table-per-type';
 
@@ -103,12 +103,15 @@ function update(setting: Setting, type: string): Update {
 
 function remove(setting: Setting, type: string): Delete | undefined {
   const { random, model, hidesNothing } = setting;
-  // A mark hides its row, and MikroORM alone leaves the polymorphic links of a row that is gone.
-  const hasLooseLinks = model.relations.some(({ kind, targets }) => kind === 'm:n' && targets.length > 1);
+  // A mark hides its row, and MikroORM alone leaves polymorphic links to a row that is gone.
+  const hasLooseLinks = model.relations.some(({ targets }) => targets.length > 1);
   if (hidesNothing && (entityOf(model, type).mark || hasLooseLinks)) return undefined;
   const byKysely = isInOneTable(setting, type) && !/^(Big|Small)/.test(type);
-  const byBuilder = isInOneTable(setting, type) || !/^(Big|Small)/.test(type);
-  const how = random.pick(['remove', 'nativeDelete', byBuilder ? 'qb.delete' : 'remove', byKysely ? 'kysely.delete' : 'remove']);
+  // A set-based delete of a table-per-type subtype leaves the part in the root's table.
+  const isWhole = isInOneTable(setting, type) || !/^(Big|Small)/.test(type);
+  const how = isWhole
+    ? random.pick(['remove', 'nativeDelete', 'qb.delete', byKysely ? 'kysely.delete' : 'remove'])
+    : 'remove';
   return { do: how, type, where: target(setting, type, how) };
 }
 

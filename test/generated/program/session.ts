@@ -3,7 +3,7 @@ import type { Model } from '../model/model.js';
 import type { Classes } from '../model/schemas.js';
 import { perform } from './perform.js';
 import { waysFrom } from './results.js';
-import { type Action, isWrite, type Runner, type Scope } from './steps.js';
+import { type Action, isFlush, isWrite, type Runner, type Scope } from './steps.js';
 
 export interface Application {
   orm: MikroORM;
@@ -39,8 +39,8 @@ export class Session implements Runner {
 
   constructor(
     private readonly app: Application,
-    /** When the identity map and the result cache are cleared. Each includes the one before. */
-    private readonly forgets: 'after errors' | 'after writes' | 'always',
+    /** When the identity map and the result cache are cleared: after errors and writes that are no flush, or more often. */
+    private readonly forgets: 'after statements' | 'after writes' | 'always',
   ) {
     this.ems = [app.orm.em.fork()];
     this.forget();
@@ -63,7 +63,9 @@ export class Session implements Runner {
       if (error !== ROLL_BACK)
         Object.assign(this.outcomes.at(-1) ?? {}, { error: `At the commit: ${String(error)}` });
       const hasChanged = this.outcomes.slice(earlier).some(({ action }) => isWrite(action));
-      if (hasChanged || this.forgets === 'after errors') this.forget();
+      // A rollback leaves MikroORM two objects for a row, and it unlinks a one-to-one when it meets the second.
+      const mayUnlink = this.app.model.relations.some(({ kind, inverse }) => kind === '1:1' && inverse);
+      if (hasChanged || mayUnlink || this.forgets === 'after statements') this.forget();
     }
     // A commit flushes first.
     this.outcomes.at(-1)?.statements.push(...this.app.statements.splice(0));
@@ -95,8 +97,8 @@ export class Session implements Runner {
       await em.execute('select 1').catch(() => em.execute('rollback to savepoint action'));
     }
     const isChange = isWrite(action) && action.do !== 'flush';
-    if (outcome.error || this.forgets === 'always' || (this.forgets === 'after writes' && isChange))
-      this.forget();
+    const isForgotten = isChange && (this.forgets === 'after writes' || !isFlush(action));
+    if (outcome.error || this.forgets === 'always' || isForgotten) this.forget();
   }
 
   forget(): void {

@@ -437,8 +437,8 @@ export const HOOKS = {
         "Makes or fills the entity of each row, nested and cached too. `newEntity` marks the caller's.",
       ],
       mergeData: [
-        factory.refuseDeletedKey,
-        'Gets `newEntity` when `em.create` meets a managed key. Runs with `__processing` set.',
+        factory.guardMerge,
+        'Gets `newEntity` when `em.create` meets a managed key. Runs with `__processing` set, and writes the snapshot last.',
       ],
     },
   }),

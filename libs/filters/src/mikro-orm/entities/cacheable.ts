@@ -1,10 +1,12 @@
-import { Collection } from '@mikro-orm/core';
+import { Collection, helper, Reference } from '@mikro-orm/core';
 import type { Ledger } from '../../identity/ledger.js';
 import type { Catalogue } from '../../model/catalogue.js';
-import type { Em } from '../../model/types.js';
+import { holdsForeignKey, valueIn } from '../../model/relations.js';
+import type { Em, Entity, Property } from '../../model/types.js';
 import type { Visibility } from '../../predicate/visibility.js';
 import { collectionOf, isStale } from './collection-contents.js';
-import { entitiesIn, showKeys } from './hidden-relations.js';
+import { entitiesIn, hidingsOf, setSilently, showKeys } from './hidden-relations.js';
+import { keyOf } from './keys.js';
 
 /**
  * The result cache copies all that its results lead to. While it does, hidden to-ones show their keys and
@@ -19,7 +21,7 @@ export function asCacheable<Result>(
 ): Result {
   const undo: (() => void)[] = [];
   for (const owner of entitiesIn(em)) {
-    undo.push(...showKeys(em, owner));
+    undo.push(...showCompositeKeys(owner), ...showKeys(em, owner));
     for (const relation of catalogue.find(owner.constructor)?.filteredRelations ?? []) {
       const collection = collectionOf(owner, relation);
       if (collection && isStale(collection, ledger.stampOfRelation(visibility, owner, relation))) {
@@ -33,4 +35,20 @@ export function asCacheable<Result>(
   } finally {
     undo.forEach((step) => step());
   }
+}
+
+/** MikroORM would copy a composite key as an object, and later take that for a loaded row. A list stays a key. */
+function showCompositeKeys(owner: Entity): (() => void)[] {
+  return [...(hidingsOf(owner) ?? [])].flatMap(([name, hiding]) => {
+    const meta = helper(owner).__meta;
+    const relation = meta.properties[name] as Property;
+    const nothing = valueIn(meta, owner, relation);
+    const isComposite =
+      holdsForeignKey(relation) && !relation.polymorphic && relation.targetMeta?.compositePK;
+    if (!isComposite || nothing != null || !hiding.value) {
+      return [];
+    }
+    setSilently(owner, relation, keyOf(Reference.unwrapReference(hiding.value as Entity)));
+    return [() => setSilently(owner, relation, nothing)];
+  });
 }

@@ -6,7 +6,14 @@ import type { Operation } from '../../predicate/operation.js';
 import { type Driver, type Factory, type OfFork, OWNER } from '../internal-types.js';
 import type { Hook } from '../parts.js';
 import { collectionOf, noteGiven, stampContents } from './collection-contents.js';
-import { giveOwnReference, hideJustRead, hidingsOf, isStored, targetOf } from './hidden-relations.js';
+import {
+  giveOwnReference,
+  hideInMergedSnapshot,
+  hideJustRead,
+  hidingsOf,
+  isStored,
+  targetOf,
+} from './hidden-relations.js';
 import { refuseCreating } from './removed.js';
 
 // A string key, since MikroORM copies nested rows without their symbols.
@@ -97,12 +104,14 @@ export const noteRead: Hook<OfFork<Factory>, 'create'> = (
     return entity;
   };
 
-export const refuseDeletedKey: Hook<Factory, 'mergeData'> = ({ rules }, mergeData) =>
+/** Refuses to create a row whose key a deleted one holds, and keeps hidden to-ones out of the next flush. */
+export const guardMerge: Hook<Factory, 'mergeData'> = ({ rules }, mergeData) =>
   function (meta, entity, data, options) {
     if (options?.newEntity) {
       refuseCreating(rules, entity);
     }
     mergeData.call(this, meta, entity, data, options);
+    hideInMergedSnapshot(entity);
   };
 
 /**

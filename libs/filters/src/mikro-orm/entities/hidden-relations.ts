@@ -107,13 +107,23 @@ function nullify(em: Em, owner: Entity, relation: Property, stamp: Stamp, visibi
 
 /** MikroORM has replaced the snapshot, against which a hidden relation's null would be a change. */
 export function hideInSnapshot(owner: Entity): void {
-  hidings.get(owner)?.forEach((_hiding, name) => {
-    const wrapped = helper(owner);
-    const relation = wrapped.__meta.properties[name] as Property;
+  const wrapped = helper(owner);
+  if (hidings.get(owner)?.size && wrapped.__originalEntityData) {
+    // A copy, since the snapshot may be the row that was read.
+    wrapped.__originalEntityData = { ...wrapped.__originalEntityData };
+    hideInMergedSnapshot(owner);
+  }
+}
+
+/** MikroORM writes a merged row to the snapshot last, when a nested copy of the row may have hidden a relation. */
+export function hideInMergedSnapshot(owner: Entity): void {
+  hidings.get(owner)?.forEach((hiding, name, records) => {
+    const { __meta: meta, __originalEntityData: snapshot } = helper(owner);
+    const relation = meta.properties[name] as Property;
     const value = valueOf(owner, relation);
-    if (value == null && holdsForeignKey(relation) && wrapped.__originalEntityData) {
-      // A copy, since the snapshot may be the row that was read.
-      wrapped.__originalEntityData = { ...wrapped.__originalEntityData, [name]: value };
+    if (value == null && holdsForeignKey(relation) && snapshot) {
+      records.set(name, { ...hiding, snapshot: hiding.snapshot ?? snapshot[name] });
+      snapshot[name] = value;
     }
   });
 }
@@ -205,12 +215,23 @@ export function unload(em: Em, owner: Entity, relation: Property): void {
     helper(standIn).__originalEntityData = em.getComparator().prepareEntity(standIn);
   }
   helper(standIn).__em = wrapped.__em;
-  standIns.set(standIn, target);
+  noteStandIn(standIn, target);
   const places = replaced.get(target) ?? [];
   places.push({ owner, relation });
   replaced.set(target, places);
   Object.assign(helper(standIn), { toReference: Reflect.get(wrapped, 'toReference') });
   setSilently(owner, relation, relation.ref ? Reference.create(standIn) : standIn);
+}
+
+/** A key that is a relation brings references of its own, which a cascade must not put in their originals' place. */
+function noteStandIn(standIn: Entity, original: Entity): void {
+  standIns.set(standIn, original);
+  for (const key of helper(standIn).__meta.getPrimaryProps() as Property[]) {
+    const [part, originalPart] = [targetOf(standIn, key), targetOf(original, key)];
+    if (part && originalPart) {
+      noteStandIn(part, originalOf(originalPart));
+    }
+  }
 }
 
 /** The entity of the identity map that this one stands in for, or else itself. */

@@ -20,7 +20,7 @@ import {
   targetOf,
 } from './hidden-relations.js';
 
-type Load = () => Promise<Entity[]>;
+type Load = (options?: CallOptions) => Promise<Entity[]>;
 
 export const populateVisible: Hook<OfFork<Loader>, 'populateMany'> = (parts, populateMany) => {
   const { orm, catalogue, operations, ledgers, guards } = parts;
@@ -34,7 +34,7 @@ export const populateVisible: Hook<OfFork<Loader>, 'populateMany'> = (parts, pop
       relation,
     };
     const { visibility, transaction } = operation;
-    const load: Load = () => populateMany.call(this, entity, owners, hint, options);
+    const load: Load = (given = options) => populateMany.call(this, entity, owners, hint, given);
     return operations.run(operation, async () => {
       const info = catalogue.find(entity);
       // A relation in an embeddable is loaded on the embeddable, and then checked on its entity.
@@ -139,12 +139,14 @@ async function populateToMany(
   load: Load,
 ): Promise<Entity[]> {
   const reloading = loader.filterCollections(owners, relation.name, options, ref);
-  const putBack = reloading
-    .filter((owner) => hasStaleCollection(ledger, visibility, owner, relation.name))
-    .flatMap((owner) => collectionOf(owner, relation) ?? [])
-    .map(setChangesAside);
+  const stale = reloading.filter((owner) => hasStaleCollection(ledger, visibility, owner, relation.name));
+  const putBack = stale.flatMap((owner) => collectionOf(owner, relation) ?? []).map(setChangesAside);
+  // MikroORM asks only for the `filtered` owners, which the path has not passed yet, and would empty the others.
+  const filtered = stale.length > 0 && (options.filtered as Entity[] | undefined);
   try {
-    const items = await load();
+    const items = await load(
+      filtered ? { ...options, filtered: [...new Set([...filtered, ...stale])] } : options,
+    );
     for (const owner of reloading) {
       const collection = collectionOf(owner, relation);
       if (collection) {
