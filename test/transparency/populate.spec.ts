@@ -27,9 +27,11 @@ const app = useModel({
 
 it('fills the collections of a streamed row where a populate path leads back to it', () =>
   app.asAcme(async (em: any) => {
-    const [team]: any[] = await collect(em.stream(Team, { populate: ['members.visits.members', 'guests'] }));
+    const [team]: any[] = await collect(
+      em.stream(Team, { populate: ['members.team.members', 'guests.team.members'] }),
+    );
 
-    expect(idsOf(team.members[0].visits[0].members)).toEqual([2]);
+    expect(idsOf(team.guests[0].team.members)).toEqual([2]);
   }));
 
 it('does not take a visible to-one for hidden because a rolled-back transaction made its reference', () =>
@@ -60,8 +62,8 @@ it('loads a collection again after a rolled-back transaction has streamed its ow
 
 it('loads an empty collection a second time, in an EntityManager that has read under other filters', () =>
   app.asAcme(async (em: any) => {
-    await app.filters.runAcrossTenants('test', () => em.findAll(Team));
     await em.insert(Team, { id: 5 });
+    await app.filters.runAcrossTenants('test', () => em.findAll(Team));
     const team = await em.findOne(Team, 5, { populate: ['members'] });
 
     expect((await team.members.load()).getItems()).toEqual([]);

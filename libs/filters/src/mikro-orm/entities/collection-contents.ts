@@ -1,6 +1,7 @@
-import { Collection } from '@mikro-orm/core';
+import { Collection, helper } from '@mikro-orm/core';
 import { Stamp } from '../../identity/ledger.js';
 import type { Entity, Property } from '../../model/types.js';
+import type { Operation } from '../../predicate/operation.js';
 import { privateField } from '../../support/private-field.js';
 import { isStored } from './hidden-relations.js';
 
@@ -39,6 +40,11 @@ export function isGiven(collection: Items): boolean {
 /** A query loaded it under other conditions, so it may lack rows. */
 export function needsReload(collection: Items, stamp: Stamp): boolean {
   return isStale(collection, stamp) && !isGiven(collection);
+}
+
+/** Each row of `em.stream` has an EntityManager to itself, with no changes and nothing from another scope. */
+export function isStreamedAlone(operation: Operation | undefined, entity: Entity): boolean {
+  return !!operation?.reading?.stream && helper(entity).__em !== operation.em;
 }
 
 /** Call before a reload. The function that it gives puts the unflushed changes back afterwards. */

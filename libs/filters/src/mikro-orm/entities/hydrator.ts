@@ -1,6 +1,6 @@
 import type { Entity, Meta } from '../../model/types.js';
 import type { Hook } from '../parts.js';
-import { collectionOf, setChangesAside } from './collection-contents.js';
+import { collectionOf, isStreamedAlone, setChangesAside } from './collection-contents.js';
 import { isOneToOne, isStored, restoreStandIn, retireStandIns, setSilently } from './hidden-relations.js';
 import { setRemoved } from './removed.js';
 
@@ -20,7 +20,7 @@ export const keepPendingChanges: Hook<Hydrator, 'hydrate'> = ({ catalogue, opera
         continue;
       }
       const collection = collectionOf(entity, relation);
-      if (collection?.isDirty() && isStored(entity)) {
+      if (collection?.isDirty() && isStored(entity) && !isStreamedAlone(operations.current(), entity)) {
         (putBack ??= []).push(setChangesAside(collection));
       } else if (isOneToOne(relation) && value === null) {
         // The setter would unlink the hidden row, or remove it as an orphan.

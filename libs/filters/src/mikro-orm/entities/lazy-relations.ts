@@ -9,6 +9,7 @@ import type { Hook, Parts } from '../parts.js';
 import {
   countStamps,
   isStale,
+  isStreamedAlone,
   type Items,
   needsReload,
   setChangesAside,
@@ -197,13 +198,13 @@ function stampOf(
 
 /** Reading a row adds it to its parent's loaded collection, which may belong to a scope that must not see the row. */
 function wasLoadedElsewhere(parts: Parts, collection: CollectionMethods): boolean {
-  const { em, visibility, reading } = parts.operations.current() ?? {};
+  const operation = parts.operations.current();
+  const { em, visibility, reading } = operation ?? {};
   return (
     !!em &&
     !!visibility &&
     !!reading &&
-    // Each row of `em.stream` has an EntityManager to itself, which holds nothing from another scope.
-    !(reading.stream && helper(collection.owner).__em !== em) &&
+    !isStreamedAlone(operation, collection.owner) &&
     needsReload(itemsOf(collection), stampOf(parts, collection, { em, visibility }))
   );
 }
