@@ -135,7 +135,7 @@ export class Ledger {
   }
 
   /**
-   * The same for a soft delete or a restore. A condition that reads these columns only from an entity's own row still
+   * The same for a soft delete. A condition that reads these columns only from an entity's own row still
    * holds for the other rows, so its stamp stays.
    */
   noteMarked(

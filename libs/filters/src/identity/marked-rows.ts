@@ -13,7 +13,7 @@ interface Table {
   readonly byKey: Map<string, number>;
 }
 
-/** When rows were soft-deleted or restored, so that only their entities have to be checked again. */
+/** When rows were soft-deleted, so that only their entities have to be checked again. */
 export class MarkedRows {
   size = 0;
   private latest = 0;

@@ -19,7 +19,12 @@ export function noteChanged(
   const columns = keyColumns(holder);
   const keys = keysOf(rows);
   const written = [mark.column, ...companions.map((each) => each.property.fieldNames[0])];
-  memory.noteMarked(context, holder, written, keys.length === rows.count ? keys : undefined);
+  if (change.kind === 'restore') {
+    // It also changes other entities: one whose inverse one-to-one was null leads to the row again.
+    memory.noteWrite(holder, written);
+  } else {
+    memory.noteMarked(context, holder, written, keys.length === rows.count ? keys : undefined);
+  }
   for (const key of memory.holdsAny(context.em, holder) ? keys : []) {
     const entity = memory.find(context, holder, columns, key);
     if (entity && change.kind === 'restore') {

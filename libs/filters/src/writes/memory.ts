@@ -31,7 +31,7 @@ export interface Memory {
 
   /** Rows have changed, so what was read before may be out of date. Without columns, rows came or went. */
   noteWrite(meta: Meta, columns?: readonly string[]): void;
-  /** Rows were soft-deleted or restored. Without keys, it may be any of them. */
+  /** Rows were soft-deleted. Without keys, it may be any of them. */
   noteMarked(
     place: Place,
     meta: Meta,
