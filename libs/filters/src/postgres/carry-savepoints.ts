@@ -3,12 +3,15 @@ import { OWN_SAVEPOINT } from '../writes/savepoint.js';
 
 export interface Client {
   query(...args: unknown[]): unknown;
+  /** False while the server has yet to finish a query. */
+  readyForQuery?: boolean;
   getTransactionStatus?(): string | null;
 }
 
 /** These fail in an aborted transaction whatever stands before them, as a savepoint would. */
 const CAN_CARRY = /^(?:select|insert|update|delete|with|savepoint|release) /;
 const ENDS_TRANSACTION = /^(?:commit|rollback)$/;
+const CARRIED = /^(?:(?:release )?savepoint global_filters_\d+; )+/;
 
 /**
  * Holds back the library's `savepoint` and `release`, and sends them in the message of the connection's next
@@ -18,7 +21,8 @@ export function carrySavepoints(client: Client): void {
   const waiting: string[] = [];
   intercept(client, 'query', (send, ...args) => {
     const text = plainText(args);
-    if (OWN_SAVEPOINT.test(text) && client.getTransactionStatus?.() === 'T') {
+    // A query that is under way may be the `rollback`, after which the connection goes to someone else.
+    if (OWN_SAVEPOINT.test(text) && client.readyForQuery && client.getTransactionStatus?.() === 'T') {
       waiting.push(`${text}; `);
       return Promise.resolve({ rows: [], rowCount: null });
     }
@@ -27,14 +31,17 @@ export function carrySavepoints(client: Client): void {
       waiting.length = 0;
       return send(...args);
     }
-    const ahead = waiting.splice(0);
-    const prefix = ahead.join('');
+    const prefix = waiting.join('');
     if (!CAN_CARRY.test(text)) {
+      waiting.length = 0;
       // A failure aborts the transaction, so the caller's statement reports it.
       (send(prefix) as Promise<unknown>).catch(() => undefined);
       return send(...args);
     }
-    return (send(prefix + text) as Promise<unknown[]>).then(
+    // Row-level security may refuse the statement here, and the savepoints then wait for the next.
+    const sent = send(prefix + text) as Promise<unknown[]>;
+    const ahead = waiting.splice(0);
+    return sent.then(
       (results) => (results.length > ahead.length + 1 ? results.slice(ahead.length) : results.at(-1)),
       (error: Error & { position?: string }) => {
         error.position &&= String(Number(error.position) - prefix.length);
@@ -42,6 +49,11 @@ export function carrySavepoints(client: Client): void {
       },
     );
   });
+}
+
+/** The statement as its sender wrote it. */
+export function withoutCarried(message: string): string {
+  return message.replace(CARRIED, '');
 }
 
 /** Empty for a query with bound parameters, a callback or options, which has to be a message of its own. */

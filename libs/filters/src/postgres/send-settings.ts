@@ -1,5 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
 import { intercept } from '../support/intercept.js';
+import { withoutCarried } from './carry-savepoints.js';
 import type { Callback, Pool, Submittable } from './pg-types.js';
 import { SettingsWire } from './settings-wire.js';
 import type { Setting } from './settings.js';
@@ -23,7 +24,7 @@ export function sendSettings(pool: Pool, settingsFor: (sql: string) => readonly 
       if (!first || statements.every(({ kind }) => kind === 'alone')) {
         return send(...args);
       }
-      const settings = settingsFor(typeof sql === 'string' ? sql : '');
+      const settings = settingsFor(typeof sql === 'string' ? withoutCarried(sql) : '');
       if (config.submit) {
         return send(wire.precede(config as Submittable, statements, settings), ...args.slice(1));
       }

@@ -1,5 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { noteSavepoint, undo } from './journal.js';
+import { noteSavepoint, outermostOf, undo } from './journal.js';
 import { isFromDatabase } from './refusals.js';
 
 type Send = (sql: string) => Promise<unknown>;
@@ -7,7 +7,6 @@ type Send = (sql: string) => Promise<unknown>;
 /** A transaction, or an open savepoint in it. */
 interface Level {
   readonly transaction: object;
-  readonly depth: number;
   /** Settles when the savepoints that were asked for directly inside it have ended. */
   idle: Promise<unknown>;
 }
@@ -16,6 +15,7 @@ interface Level {
 export const OWN_SAVEPOINT = /^(?:release )?savepoint global_filters_\d+$/;
 
 const transactions = new WeakMap<object, Level>();
+const counts = new WeakMap<object, number>();
 const enclosing = new AsyncLocalStorage<Level>();
 
 /**
@@ -28,8 +28,8 @@ export function inSavepoint<Result>(
   work: () => Promise<Result>,
 ): Promise<Result> {
   const parent = levelIn(transaction);
-  const level = { transaction, depth: parent.depth + 1, idle: Promise.resolve() };
-  const savepoint = `savepoint global_filters_${level.depth}`;
+  const level = { transaction, idle: Promise.resolve() };
+  const savepoint = `savepoint global_filters_${nextNumber(transaction)}`;
   const outcome = parent.idle.then(async () => {
     await send(savepoint);
     noteSavepoint(transaction, level);
@@ -65,12 +65,23 @@ export async function rollBackTo(savepoint: string, send: Send, error: unknown):
   }
 }
 
+/**
+ * No name comes twice in a transaction. A savepoint is never made if it shares its message with a statement that
+ * cannot be parsed, and a rollback to it must not reach an earlier one.
+ */
+function nextNumber(transaction: object): number {
+  const outermost = outermostOf(transaction);
+  const number = (counts.get(outermost) ?? 0) + 1;
+  counts.set(outermost, number);
+  return number;
+}
+
 function levelIn(transaction: object): Level {
   const open = enclosing.getStore();
   if (open?.transaction === transaction) {
     return open;
   }
-  const root = transactions.get(transaction) ?? { transaction, depth: 0, idle: Promise.resolve() };
+  const root = transactions.get(transaction) ?? { transaction, idle: Promise.resolve() };
   transactions.set(transaction, root);
   return root;
 }
