@@ -1,4 +1,4 @@
-import { p } from '@mikro-orm/core';
+import { p, Type } from '@mikro-orm/core';
 import { useModel } from '../models/use-model.js';
 import { deletable, entity, filters } from '../transparency/support.js';
 
@@ -66,5 +66,96 @@ describe.each(KEYS)('a soft delete among many loaded rows with %s key', (kind, k
       await reachable(em);
 
       expect(values.includes(all[41])).toBe(asksAgain);
+    }));
+});
+
+describe('a soft delete of a row whose key is not the one in its entity', () => {
+  class BareUuid extends Type<string, string> {
+    override convertToDatabaseValue = (value: string) => value?.replaceAll('-', '');
+    override convertToJSValue = (value: string) => value?.replaceAll('-', '');
+    override getColumnType = () => 'uuid';
+  }
+  class Prefixed extends Type<string, string> {
+    override convertToDatabaseValue = (value: string) => value?.replace('x_', '');
+    override convertToJSValue = (value: string) => value && `x_${value}`;
+    override getColumnType = () => 'text';
+  }
+  const Coded = entity('Coded', { id: p.integer().primary(), code: p.text().unique() });
+  const Named = entity('Named', { id: p.type(Prefixed).primary() });
+  const row = (name: string, key: object) =>
+    entity(name, {
+      ...key,
+      tenantId: p.text(),
+      deletedAt: p.datetime().nullable(),
+      board: () => p.manyToOne(Board),
+    });
+  const ROWS: Record<string, any> = {
+    cards: row('Card', { number: p.integer().primary() }),
+    uuids: row('ByUuid', { id: p.type(BareUuid).primary() }),
+    codes: row('ByCode', {
+      n: p.integer().primary(),
+      to: () => p.manyToOne(Coded).targetKey('code').primary(),
+    }),
+    names: row('ByName', { n: p.integer().primary(), to: () => p.manyToOne(Named).mapToPk().primary() }),
+  };
+  const Board: any = entity('Board', {
+    ...deletable(),
+    ...Object.fromEntries(
+      Object.keys(ROWS).map((name) => [name, () => p.oneToMany(ROWS[name]).mappedBy('board')]),
+    ),
+  });
+  const app = useModel({
+    entities: [Board, Coded, Named, ...Object.values(ROWS)],
+    filters,
+    seed: `
+      insert into board (id, tenant_id) values (1, 'acme');
+      insert into coded values (7, 'a');
+      insert into named values ('a');
+      insert into card (number, tenant_id, board_id) values (1, 'acme', 1);
+      insert into by_uuid (id, tenant_id, board_id) values (gen_random_uuid(), 'acme', 1);
+      insert into by_code (n, to_id, tenant_id, board_id) values (1, 'a', 'acme', 1);
+      insert into by_name (n, to_id, tenant_id, board_id) values (1, 'a', 'acme', 1)`,
+  });
+  const countOf = async (em: any, name: string) =>
+    (await em.findOne(Board, { tenantId: 'acme' }))[name].length;
+
+  it.each([
+    ['a custom type spells it otherwise', 'uuids'],
+    ['it holds a `targetKey`', 'codes'],
+    ['it holds a bare key of a custom type', 'names'],
+  ])('hides the entity where %s', (_, name) =>
+    app.asAcme(async (em: any) => {
+      await em.findAll(Board, { populate: [name] });
+      expect(await countOf(em, name)).toBe(1);
+      await em.nativeDelete(ROWS[name], {});
+
+      expect(await countOf(em, name)).toBe(0);
+    }),
+  );
+
+  it.each<[string, (em: any, card: any) => Promise<unknown>]>([
+    ['a flush', (em, card) => em.persist(Object.assign(card, { number: 2 })).flush()],
+    ['nativeUpdate', (em) => em.nativeUpdate(ROWS.cards, {}, { number: 2 })],
+  ])('hides the entity after %s has changed its key', (_, change) =>
+    app.asAcme(async (em: any) => {
+      const [board] = await em.findAll(Board, { populate: ['cards'] });
+      await em.nativeDelete(ROWS.uuids, {});
+      await countOf(em, 'cards');
+      await change(em, board.cards[0]);
+      await countOf(em, 'cards');
+      await em.nativeDelete(ROWS.cards, {});
+
+      expect(await countOf(em, 'cards')).toBe(0);
+    }),
+  );
+
+  it('hides a detached entity where the statement returns other columns', () =>
+    app.asAcme(async (em: any) => {
+      const [board] = await em.findAll(Board, { populate: ['cards'] });
+      em.clear();
+      await em.getKysely().deleteFrom('card').returning('board_id').execute();
+      em.merge(board);
+
+      expect(await countOf(em, 'cards')).toBe(0);
     }));
 });

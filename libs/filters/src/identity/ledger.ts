@@ -1,7 +1,7 @@
 import { ReferenceKind } from '@mikro-orm/core';
 import type { Catalogue } from '../model/catalogue.js';
 import type { EntityInfo } from '../model/entity-info.js';
-import { targetsOf } from '../model/relations.js';
+import { keyColumns, targetsOf } from '../model/relations.js';
 import type { Entity, Meta, Property } from '../model/types.js';
 import { ANY_TABLE, type Visibility } from '../predicate/visibility.js';
 import { PENDING } from '../scope/awaited.js';
@@ -44,6 +44,8 @@ export class Ledger {
   /** Undefined while everything was read under the same conditions. It is replaced when anything may be out of date. */
   epoch?: object;
   private marked?: MarkedRows;
+  /** The tables in which a row may have another key by now than its entity had when it was read. */
+  private rekeyed?: Set<string>;
   /** Newest last. Most ledgers have one or two, for which a Map's hashing would cost more than a search. */
   private stamps: Stamp[] = [];
   private readonly latest = new Map<EntityInfo, string>();
@@ -125,6 +127,9 @@ export class Ledger {
 
   /** Drops the stamps whose SQL names a changed column, or reads a table whose rows came or went. */
   noteWrite(meta: Meta, columns: readonly string[] | undefined): void {
+    if (columns && keyColumns(meta).some((name) => columns.includes(name))) {
+      (this.rekeyed ??= new Set()).add(meta.root.tableName);
+    }
     const names = columns ?? [`"${meta.tableName}"`];
     const { length } = this.stamps;
     this.stamps = this.stamps.filter(({ conditions }) => !names.some((name) => conditions.includes(name)));
@@ -147,7 +152,7 @@ export class Ledger {
     if (marked.size + (keys?.length ?? 0) > MAX_MARKED_ROWS) {
       return this.forget();
     }
-    marked.note(meta, keys);
+    marked.note(meta, this.rekeyed?.has(meta.root.tableName) ? undefined : keys);
     const stays = (conditions: string, name: string): boolean =>
       !(
         conditions.startsWith(OF_RELATION)

@@ -1,11 +1,14 @@
+import { types } from '@mikro-orm/core';
 import { keyColumns } from '../model/relations.js';
-import type { Meta } from '../model/types.js';
+import type { Meta, Property } from '../model/types.js';
 
 /** Orders reads and writes. It is one for all ledgers, since an entity can be in several. */
 let clock = 0;
 
 /** The types whose values have one spelling, apart from a uuid's case. */
 const PLAIN_KEY = /^(?:(?:small|big)?(?:int|serial)(?:eger|[248])?|uuid|text|varchar(?:\(\d+\))?)$/;
+
+const OWN_TYPES = new Set<unknown>(Object.values(types));
 
 interface Table {
   /** When rows were marked whose keys are not known. */
@@ -54,8 +57,17 @@ export function rowId(key: readonly unknown[]): string {
 function hasPlainKey(meta: Meta): boolean {
   const properties = meta.getPrimaryProps();
   return (
-    properties.every(({ hasConvertToDatabaseValueSQL }) => !hasConvertToDatabaseValueSQL) &&
+    properties.every(holdsStoredValue) &&
     properties.flatMap(({ columnTypes }) => columnTypes).filter((type) => PLAIN_KEY.test(type)).length ===
       keyColumns(meta).length
+  );
+}
+
+/** An application's type may spell a value otherwise than the database, and a `targetKey` is not its target's key. */
+function holdsStoredValue({ customType, targetKey, targetMeta }: Property): boolean {
+  return (
+    (!customType || OWN_TYPES.has(customType.constructor)) &&
+    !targetKey &&
+    (!targetMeta || (targetMeta as Meta).getPrimaryProps().every(holdsStoredValue))
   );
 }

@@ -19,7 +19,9 @@ export function noteChanged(
   const columns = keyColumns(holder);
   const keys = keysOf(rows);
   const written = [mark.column, ...companions.map((each) => each.property.fieldNames[0])];
-  memory.noteMarked(context, holder, written, keys.length === rows.count ? keys : undefined);
+  // A statement with a `returning` of its own gives rows also where no keys were asked for.
+  const areKnown = keys.length === rows.count && !keys[0]?.includes(undefined);
+  memory.noteMarked(context, holder, written, areKnown ? keys : undefined);
   for (const key of memory.holdsAny(context.em, holder) ? keys : []) {
     const entity = memory.find(context, holder, columns, key);
     if (entity && change.kind === 'restore') {
