@@ -58,7 +58,7 @@ export class LinkChecker {
     const groups = distinct
       .byTable()
       .map((all) => all.filter((target) => this.tenantOf(context, target) === undefined))
-      .filter((group) => group.length > 0)
+      .flatMap((all) => [...Map.groupBy(all, tableOf).values()])
       .map((group) => ({ group, locks: group.some(({ loose }) => loose) }));
     if (groups.length === 0) {
       return;
@@ -142,4 +142,9 @@ export class LinkChecker {
       `as given(${names.join(', ')}, position) join ${text.tableName(info.meta, table.schema)} as target on ${conditions}`
     );
   }
+}
+
+/** Under table-per-type inheritance the subtypes share their keys, but each has its rows in a table of its own. */
+function tableOf({ meta }: Target): object {
+  return (meta.root.inheritanceType === 'sti' ? meta.root : meta).class;
 }
