@@ -11,6 +11,11 @@ class Shouted extends Type<string, string> {
   override getColumnType = () => 'text';
 }
 
+class Prefixed extends Type<string, string> {
+  override convertToDatabaseValue = (value: string) => value?.replace(/^x_/, '');
+  override getColumnType = () => 'text';
+}
+
 const Crate = entity('Crate', {
   ...owned(),
   name: p.text().nullable(),
@@ -20,6 +25,7 @@ const Pear = entity('Pear', {
   ...owned(),
   name: p.text().nullable(),
   code: p.type(Shouted).nullable(),
+  label: p.type(Prefixed).default('x_a'),
   crate: () => p.manyToOne(Crate).nullable(),
 });
 
@@ -91,6 +97,15 @@ it.each<[string, (id: number) => object]>([
 
   expect(await asFilter(condition(2))).toEqual([2]);
   expect(compile).toHaveBeenCalledTimes(withoutFilter);
+});
+
+// MikroORM converts a value twice below `$some`, which the first value need not show.
+it('converts a custom type below a relation as MikroORM does, whatever value came first', async () => {
+  for (const label of ['a', 'x_x_a']) {
+    const where = { crate: { pears: { $some: { label } } } };
+
+    expect(await asFilter(where)).toEqual(await asWhere(where));
+  }
 });
 
 it('keeps no tenant in a compiled condition', async () => {

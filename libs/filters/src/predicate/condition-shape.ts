@@ -28,6 +28,8 @@ export class ConditionShape {
   /** The condition with a blank for each value, and for each list. */
   readonly blanked: object;
   private readonly literals: string[] = [];
+  /** How many properties lead to the part that is being read. */
+  private depth = 0;
 
   constructor(
     private readonly columns: PlainColumns,
@@ -79,7 +81,10 @@ export class ConditionShape {
       return this.giveUp();
     }
     const target = property.embeddable ? undefined : (property.targetMeta as Meta | undefined);
-    return this.condition(target, value, this.columns.of(meta).get(key));
+    this.depth++;
+    const blanked = this.condition(target, value, this.columns.of(meta).get(key));
+    this.depth--;
+    return blanked;
   }
 
   private operand(column: PlainColumn, value: unknown, operator?: string): unknown {
@@ -91,7 +96,8 @@ export class ConditionShape {
     const literal = isList
       ? this.columns.list(column, value, operator)
       : this.columns.literal(column, value, operator);
-    if (literal === undefined) {
+    // Below a relation MikroORM may convert a value twice or not at all, which a template's first value need not show.
+    if (literal === undefined || (this.depth > 1 && this.columns.converts(column, value, operator))) {
       return this.giveUp();
     }
     this.key += isList ? 'list' : typeof value;

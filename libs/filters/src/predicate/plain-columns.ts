@@ -2,7 +2,7 @@ import { isColumn } from '../model/bindings.js';
 import { tableHolding } from '../model/relations.js';
 import type { Meta, Property } from '../model/types.js';
 import { cached } from '../support/cached.js';
-import type { SqlText } from './sql-text.js';
+import { type SqlText, textOf } from './sql-text.js';
 
 /** A property that can be compared as it stands. */
 export interface PlainColumn {
@@ -30,20 +30,31 @@ export class PlainColumns {
     });
   }
 
-  /** Undefined for a value that needs a builder. A custom type is told the operator, as MikroORM tells it. */
-  literal({ property: { customType } }: PlainColumn, value: unknown, key?: string): string | undefined {
-    const { text } = this;
-    const stored: unknown =
-      customType && isScalar(value)
-        ? customType.convertToDatabaseValue(value, text.platform, { fromQuery: true, key, mode: 'query' })
-        : value;
-    return isScalar(stored) ? text.literal(stored) : undefined;
+  /** Undefined for a value that needs a builder. */
+  literal(column: PlainColumn, value: unknown, key?: string): string | undefined {
+    const stored = this.stored(column, value, key);
+    return isScalar(stored) ? this.text.literal(stored) : undefined;
   }
 
   /** The values with commas between them, or undefined if one needs a builder. */
   list(column: PlainColumn, values: readonly unknown[], key?: string): string | undefined {
     const literals = values.map((value) => this.literal(column, value, key));
     return literals.includes(undefined) ? undefined : literals.join(', ');
+  }
+
+  /** Whether a custom type changes the value, or one of a list. */
+  converts(column: PlainColumn, value: unknown, key?: string): boolean {
+    return (
+      !!column.property.customType &&
+      [value].flat().some((each) => textOf(this.stored(column, each, key)) !== textOf(each))
+    );
+  }
+
+  /** A custom type is told the operator, as MikroORM tells it. */
+  private stored({ property: { customType } }: PlainColumn, value: unknown, key?: string): unknown {
+    return customType && isScalar(value)
+      ? customType.convertToDatabaseValue(value, this.text.platform, { fromQuery: true, key, mode: 'query' })
+      : value;
   }
 }
 
