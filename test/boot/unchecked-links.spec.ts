@@ -57,6 +57,44 @@ it("logs a relation that MikroORM stores in another subtype's column", async () 
   expect(places().filter((place) => place?.includes('Pin'))).toEqual(['RegionPin.target']);
 });
 
+describe('no relation is logged', () => {
+  const Shop = entity('Shop', owned());
+  const shop = () => p.manyToOne(Shop).nullable();
+
+  it.each([{}, { view: true }])('of an entity that is only read (%o)', async (options) => {
+    const Place = entity('Place', { shop }, { embeddable: true });
+    const properties = { ...('view' in options && owned()), place: () => p.embedded(Place).object() };
+    await boot({
+      entities: [Shop, Place, entity('Report', properties, { ...options, expression: 'select 1' })],
+    });
+
+    expect(places()).toEqual([]);
+  });
+
+  it('whose default is a null with a type', async () => {
+    const Order = entity('Order', { ...owned(), shop: () => shop().defaultRaw('NULL::integer') });
+    await boot({ entities: [Shop, Order] });
+
+    expect(places()).toEqual([]);
+  });
+
+  it('that is not stored', async () => {
+    const Pin = entity('Pin', { ...owned(), kind: p.text() }, { discriminatorColumn: 'kind' });
+    const Loose = entity('Loose', { shop: () => shop().persist(false).fieldName('other') }, { extends: Pin });
+    await boot({ entities: [Shop, Pin, Loose, entity('Stored', { shop }, { extends: Pin })] });
+
+    expect(places()).toEqual([]);
+  });
+
+  it('that holds the tenant, since no write leaves it to its default', async () => {
+    const Firm = entity('Firm', { tenant: p.integer().primary() });
+    const Order = entity('Order', { id: p.integer().primary(), tenant: () => p.manyToOne(Firm).default(1) });
+    await boot({ entities: [Firm, Order] }, [tenantFilter({ property: 'tenant', entities: [Firm, Order] })]);
+
+    expect(places()).toEqual([]);
+  });
+});
+
 it('logs that flushes have no transaction', async () => {
   await boot({ entities: [entity('Shop', owned())], implicitTransactions: false });
 

@@ -15,16 +15,22 @@ export function warnOfUncheckedLinks(catalogue: Catalogue, hazards: Hazards): vo
       catalogue.registry.isolating.some((filter) => catalogue.wholeTableOf(info).filters.has(filter))
     );
   };
-  for (const { meta } of catalogue.entities) {
-    for (const relation of (Object.values(meta.properties) as Property[]).filter(holdsForeignKey)) {
+  for (const { meta, bindings } of catalogue.entities.filter(({ meta }) => !meta.expression)) {
+    const tenants = catalogue.registry.isolating.map((filter) => bindings.get(filter)?.property?.name);
+    for (const relation of (Object.values(meta.properties) as Property[]).filter(isStored)) {
       const storedAs = mistakenFor(meta, relation);
-      const fault = storedAs ? MISPLACED : faultOf(relation);
+      const fault = storedAs ? MISPLACED : faultOf(relation, tenants.includes(relation.name));
       if (fault && targetsOf(storedAs ?? relation).some(hasTenant)) {
         const place = `${meta.className}.${relation.name.replaceAll('~', '.')}`;
         hazards.warn(`It can link to another tenant's row, since ${fault}`, place);
       }
     }
   }
+}
+
+/** MikroORM marks the properties inside JSON as not persisted, since they have no column. */
+function isStored(relation: Property): boolean {
+  return holdsForeignKey(relation) && (relation.persist !== false || !!relation.object);
 }
 
 /** Where a single table's root extends an abstract entity, MikroORM keeps one of its subtypes' relations for each name. */
@@ -35,11 +41,12 @@ function mistakenFor(meta: Meta, relation: Property): Property | undefined {
   return isOther ? (inRoot as Property) : undefined;
 }
 
-function faultOf(relation: Property): string | undefined {
+function faultOf(relation: Property, isTenant: boolean): string | undefined {
   if (relation.object) {
     return 'a key inside JSON is not checked. Make the embeddable inline, or move the relation to an entity.';
   }
-  if (relation.defaultRaw && relation.defaultRaw.toLowerCase() !== 'null') {
+  // A write that leaves the tenant out gets the scope's, or is refused.
+  if (relation.defaultRaw && !/^null(?:::|$)/i.test(relation.defaultRaw) && !isTenant) {
     return "a column's default is not checked. Set the relation in `onCreate` instead.";
   }
   return undefined;
