@@ -23,7 +23,9 @@ export function noteChanged(
     // It also changes other entities: one whose inverse one-to-one was null leads to the row again.
     memory.noteWrite(holder, written);
   } else {
-    memory.noteMarked(context, holder, written, keys.length === rows.count ? keys : undefined);
+    // A statement with a `returning` of its own gives rows also where no keys were asked for.
+    const areKnown = keys.length === rows.count && !keys[0]?.includes(undefined);
+    memory.noteMarked(context, holder, written, areKnown ? keys : undefined);
   }
   for (const key of memory.holdsAny(context.em, holder) ? keys : []) {
     const entity = memory.find(context, holder, columns, key);
