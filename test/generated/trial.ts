@@ -73,6 +73,7 @@ export class Trial {
       const difference =
         compareOutcomes(given.model, verdict, outcome) ??
         (given.hidesNothing ? compareStatements(verdict, actual.outcomes.slice(0, at + 1)) : undefined);
+      if (difference && (await this.agreesIfJoined(plain, given, actual.initialRows, outcome, at))) continue;
       if (difference) return unlessExcused(difference, at);
       this.tally.actions++;
       if (verdict.refusal) this.tally.refusals++;
@@ -89,6 +90,18 @@ export class Trial {
     return stored ? unlessExcused(stored) : this.withOtherStrangers(filtered, given, actual.outcomes);
   }
 
+  /** With separate queries, MikroORM empties a collection where a path leads back to its owner. A join does not. */
+  private async agreesIfJoined(plain: Application, given: Case, rows: Rows, outcome: Outcome, at: number) {
+    if (given.hidesNothing || !('populate' in outcome.action) || isWrite(outcome.action)) return false;
+    const joined = (step: Step): Step => {
+      if ('steps' in step) return { ...step, steps: step.steps.map(joined) };
+      if (step !== outcome.action) return step;
+      return { ...step, do: step.do.replace('ThenPopulate', ''), strategy: 'joined' } as Step;
+    };
+    const verdict = (await this.judge(plain, rows, given.program.map(joined))).outcomes[at];
+    return !verdict.error && !verdict.isVague && !compareOutcomes(given.model, verdict, outcome);
+  }
+
   private async isMikroOrmsFault(
     plain: Application,
     given: Case,
@@ -98,10 +111,11 @@ export class Trial {
   ): Promise<boolean> {
     if (given.hidesNothing || kind === LEAK) return false;
     const scopes = outcomes.map(({ scope }) => scope);
-    const isRefused = at !== undefined && outcomes[at].error?.includes('GlobalFilterError');
+    const isRefused =
+      at !== undefined && /GlobalFilterError|Value for .* is required/.test(outcomes[at].error ?? '');
     return (
       (await dependsOnHistory(plain, this.plainStore, given, scopes, at)) ||
-      (!!isRefused && (await flushesUnasked(plain, this.plainStore, given, at)))
+      (isRefused && (await flushesUnasked(plain, this.plainStore, given, at)))
     );
   }
 

@@ -8,6 +8,7 @@ const Person = entity('Person', {
   desk: () => p.manyToOne(Desk).nullable(),
   boss: () => p.manyToOne(Person).nullable(),
   staff: () => p.oneToMany(Person).mappedBy('boss'),
+  peers: () => p.manyToMany(Person),
 });
 
 const app = useModel({
@@ -15,13 +16,16 @@ const app = useModel({
   filters,
   seed: `
     insert into desk (id, tenant_id, deleted_at) values (7, 'acme', now());
-    insert into person (id, tenant_id, desk_id, boss_id) values (1, 'acme', 7, 1)`,
+    insert into person (id, tenant_id, desk_id, boss_id) values (1, 'acme', 7, 1);
+    insert into person_peers values (1, 1)`,
 });
 
 it('keeps the key of a to-one that is hidden in a copy of the row, nested inside the row itself', () =>
   app.asAcme(async (em: any) => {
-    em.getReference(Person, 1);
-    const [person] = await em.findAll(Person, { populate: ['staff.desk'], strategy: 'joined' });
+    const [person] = await em.findAll(Person, {
+      populate: ['staff.desk', 'peers.staff'],
+      strategy: 'joined',
+    });
     expect(person.desk).toBeNull();
 
     await em.flush();

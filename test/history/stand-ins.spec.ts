@@ -4,10 +4,11 @@ import { deletable, entity, filters, owned } from '../transparency/support.js';
 
 const User = entity('User', {
   ...owned(),
+  profile: () => p.oneToOne(Profile).mappedBy('user').nullable(),
   favourite: () => p.oneToOne(Profile).owner().nullable().inversedBy('fan'),
 });
 const Profile = entity('Profile', {
-  user: () => p.oneToOne(User).owner().primary(),
+  user: () => p.oneToOne(User).owner().primary().inversedBy('profile'),
   tenantId: p.text(),
   deletedAt: deletable().deletedAt,
   mentor: () => p.manyToOne(Profile).nullable(),
@@ -36,4 +37,17 @@ it('keeps one object for the row that is the primary key of a hidden target', ()
 
     expect(em.getReference(User, 1) === user).toBe(true);
     expect(await app.inspect('select favourite_user_id from "user" where id = 1')).toEqual([2]);
+  }));
+
+it('gives back the inverse side of a one-to-one that a sweep has hidden', () =>
+  app.asAcme(async (em: any) => {
+    const filters = { softDelete: false };
+    const user = await em.findOne(User, 1, { filters });
+    await em.findAll(Profile, { filters });
+    await em.findOne(Profile, 2, { populate: ['fan'], strategy: 'select-in' });
+    expect(user.profile).toBeNull();
+
+    await em.populate(user, ['profile'], { filters });
+
+    expect(user.profile?.deletedAt).toBeInstanceOf(Date);
   }));

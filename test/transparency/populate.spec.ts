@@ -79,3 +79,14 @@ it('loads a collection again where a populate path leads back to its owner', () 
 
     expect(idsOf((team as any).members)).toEqual([2]);
   }));
+
+it('keeps the items loaded when it reads the keys of a collection again', () =>
+  app.asAcme(async (em: any) => {
+    const team: any = await app.filters.runAcrossTenants('test', () =>
+      em.findOne(Team, 1, { populate: ['members'] }),
+    );
+
+    await em.populate(team, ['members:ref']);
+
+    expect(wrap(team.members[0]).isInitialized()).toBe(true);
+  }));

@@ -37,8 +37,8 @@ export async function dependsOnHistory(
 }
 
 /**
- * Whether MikroORM alone flushes a change that nobody made at this action, where each scope's reads find only that
- * scope's rows. The library then refuses the flush if the row is not the tenant's, and nothing is written.
+ * Whether MikroORM alone has a change to flush that nobody made by this action, where each scope's reads find only
+ * that scope's rows. It is asked only about a flush that failed with the library, and so wrote nothing.
  */
 export async function flushesUnasked(
   plain: Application,
@@ -55,9 +55,12 @@ export async function flushesUnasked(
       // After a write, an open transaction may hold locks that the store would wait for.
       if (!session.outcomes.some(writesIn)) await store.write(model, visibleRows(model, rows, scope));
       await session.take(isWrite(action) ? { do: 'flush' } : action, scope);
+      if (session.outcomes.length === at + 1) await session.take({ do: 'flush' }, scope);
       if (isWrite(action) && action.do !== 'flush') session.forget();
     },
   };
   await runProgram(runner, program);
-  return writesIn(session.outcomes[at]) > 0;
+  return session.outcomes
+    .slice(at, at + 2)
+    .some((one) => writesIn(one) > 0 || one.error?.startsWith('Validation'));
 }

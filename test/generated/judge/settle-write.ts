@@ -50,11 +50,13 @@ export class Settlement {
       for (const old of before[table.name]) {
         const [now, row] = [among(after, old), among(this.rows, old)!];
         if (isSame(old, now) || !this.mayChange(table, old)) continue;
+        if (!now && this.isSharedLink(table, old)) throw new Undecidable('The link is among shared rows.');
         if (now) written.push({ table, row: Object.assign(row, now), old });
         else deleted.push({ table, row });
       }
       for (const row of after[table.name].filter((one) => !among(before, one))) {
         const hidden = among(this.rows, row);
+        if (this.isSharedLink(table, row)) throw new Refusal("Neither end of the link is the tenant's.");
         if ('tenant_id' in row) row.tenant_id = this.tenant;
         if (hidden && (table.entity || hidden.tenant_id !== row.tenant_id))
           throw new Refusal('The key is taken.');
@@ -84,6 +86,15 @@ export class Settlement {
     for (const row of 'set' in action ? [action.set] : action.rows) {
       table.foreignKeys.forEach((key) => this.checkLink(table, row, key, false));
     }
+  }
+
+  /** A link without a tenant of its own, with a shared row at one end and no tenant's row at the other. */
+  private isSharedLink(table: Table, row: Row): boolean {
+    if (table.entity || 'tenant_id' in row || !this.action.do.startsWith('collection')) return false;
+    const tenants = table.foreignKeys
+      .map((key) => follow(this.model, this.earlier, key, row))
+      .map((end) => end?.row && tenantOf(this.model, this.earlier, end.table, end.row));
+    return tenants.includes(null) && tenants.every((tenant) => tenant == null);
   }
 
   private mayChange(table: Table, row: Row): boolean {

@@ -40,7 +40,11 @@ function find(setting: Setting, type: string): Find {
   const populate = random.maybe(85, () => populatePaths(setting, type));
   if (how === 'stream') return { do: how, type, where, populate };
   const isPaged = (how === 'find' || how === 'findAndCount') && random.chance(30);
-  const cache = random.maybe(10, () => true);
+  // MikroORM cannot read a polymorphic to-one back from its cache.
+  const isCacheable = !setting.model.relations.some(
+    ({ kind, targets }) => kind === 'm:1' && targets.length > 1,
+  );
+  const cache = random.maybe(isCacheable ? 12 : 0, () => true);
   return {
     do: how,
     type,

@@ -73,7 +73,9 @@ export async function findByKey(context: Context, { type, key, populate, strateg
 }
 
 export async function lazyLoad(context: Context, { do: how, type, where = {}, path, dataloader }: LazyLoad) {
-  const owners = await context.em.find(context.classes[type], where, { orderBy: BY_LABEL });
+  // A lazy load on an entity from outside the transaction would leave it, and make a second object for each row.
+  const em = context.em.isInTransaction() ? aside(context.em) : context.em;
+  const owners = await em.find(context.classes[type], where, { orderBy: BY_LABEL });
   async function load(owner: any): Promise<unknown> {
     const relation = path.split('.').reduce((holder, name) => holder[name], owner);
     if (how === 'loadCount') return relation.loadCount();

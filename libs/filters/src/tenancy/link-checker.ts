@@ -57,8 +57,6 @@ export class LinkChecker {
     }
     const groups = distinct
       .byTable()
-      // Under table-per-type inheritance, each subtype is looked up in its own table.
-      .flatMap((all) => [...Map.groupBy(all, ({ meta }) => (meta.tptParent ? meta : undefined)).values()])
       .map((all) => all.filter((target) => this.tenantOf(context, target) === undefined))
       .flatMap((all) => [...Map.groupBy(all, tableOf).values()])
       .map((group) => ({ group, locks: group.some(({ loose }) => loose) }));

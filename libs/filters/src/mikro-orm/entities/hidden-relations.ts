@@ -158,7 +158,8 @@ export function reveal(owner: Entity, relation: Property): void {
   const hiding = hidings.get(owner)?.get(name);
   hidings.get(owner)?.delete(name);
   const snapshot = helper(owner).__originalEntityData ?? {};
-  if (hiding && valueOf(owner, relation) == null && snapshot[name] == null) {
+  // The snapshot may hold the key of an inverse side too, which `hide` leaves alone.
+  if (hiding && valueOf(owner, relation) == null && (snapshot[name] == null || !holdsForeignKey(relation))) {
     setSilently(owner, relation, hiding.value);
     snapshot[name] = hiding.snapshot;
   }

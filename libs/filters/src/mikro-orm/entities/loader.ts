@@ -14,6 +14,7 @@ import {
   giveOwnReference,
   hide,
   hidingsOf,
+  isLoaded,
   isStored,
   restoreStandIn,
   reveal,
@@ -140,7 +141,10 @@ async function populateToMany(
 ): Promise<Entity[]> {
   const reloading = loader.filterCollections(owners, relation.name, options, ref);
   const stale = reloading.filter((owner) => hasStaleCollection(ledger, visibility, owner, relation.name));
-  const putBack = stale.flatMap((owner) => collectionOf(owner, relation) ?? []).map(setChangesAside);
+  const collections = stale.flatMap((owner) => collectionOf(owner, relation) ?? []);
+  // Asked for keys alone, MikroORM marks the items as not loaded, and then flushes all their values as changes.
+  const loaded = ref ? collections.flatMap((collection) => collection.getItems(false)).filter(isLoaded) : [];
+  const putBack = collections.map(setChangesAside);
   // MikroORM asks only for the `filtered` owners, which the path has not passed yet, and would empty the others.
   const filtered = stale.length > 0 && (options.filtered as Entity[] | undefined);
   try {
@@ -155,6 +159,7 @@ async function populateToMany(
     }
     return items;
   } finally {
+    loaded.forEach((item) => (helper(item).__initialized = true));
     putBack.forEach((restore) => restore());
   }
 }
