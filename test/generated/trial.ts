@@ -70,6 +70,12 @@ export class Trial {
     this.tally.programs++;
     for (const [at, verdict] of (expected.outcomes as Verdict[]).entries()) {
       const outcome = actual.outcomes[at];
+      const changesNothing = !isWrite(verdict.action) || verdict.action.do === 'flush';
+      if (given.hidesNothing && changesNothing && writesIn(verdict) > 0) {
+        // MikroORM alone has flushed a change that nobody made.
+        this.tally.undecided++;
+        return undefined;
+      }
       const difference =
         compareOutcomes(given.model, verdict, outcome) ??
         (given.hidesNothing ? compareStatements(verdict, actual.outcomes.slice(0, at + 1)) : undefined);

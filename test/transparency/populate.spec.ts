@@ -77,7 +77,7 @@ it('loads a collection again where a populate path leads back to its owner', () 
 
     await em.populate(team, ['guests.team.members']);
 
-    expect(idsOf((team as any).members)).toEqual([2]);
+    expect(idsOf(team.members)).toEqual([2]);
   }));
 
 it('keeps the items loaded when it reads the keys of a collection again', () =>

@@ -26,10 +26,12 @@ const EXTRA_AFTER_A_WRITE = 8;
 /** Statements that ask about the to-ones on a populate path which MikroORM has left unloaded. */
 const EXTRA_FOR_POPULATE = 3;
 
-/** Whether a result is the judge's, given that a hidden to-one reads as null unless it is a primary key. */
+/** Whether a result is the judge's, given that a hidden to-one reads as null unless it is a side of a primary key. */
 function agrees(model: Model, expected: any, actual: any, property?: string): boolean {
   if (expected === NOT_LOADED && !Array.isArray(actual)) return true;
-  const isKey = model.relations.some(({ name, primary }) => primary && name === property);
+  const isKey = model.relations.some(
+    ({ name, primary }) => primary && [name, `${name}Of`].includes(property!),
+  );
   if (isKey && expected === null && actual === NOT_LOADED) return true;
   if (!expected || !actual || typeof expected !== 'object') return expected === actual;
   const names = Object.keys(expected);

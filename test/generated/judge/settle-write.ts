@@ -151,6 +151,8 @@ export class Settlement {
       if (child.cascades && isInSubtable) throw new Undecidable('The database deletes half of a row.');
       if (child.cascades && child.row.deleted_at === JUST_NOW)
         throw new Undecidable('A row is both marked and destroyed.');
+      if (!child.table.entity && child.key.relation.targets.length > 1 && !table.entity?.tenancy)
+        throw new Undecidable('A polymorphic link outlives a row without a tenant.');
       if (child.cascades) this.destroy(child.table, child.row);
       else if (!child.key.typeColumn) child.key.columns.forEach((column) => (child.row[column] = null));
     }

@@ -39,12 +39,14 @@ function find(setting: Setting, type: string): Find {
   if (how === 'count') return { do: how, type, where, cache: random.maybe(20, () => true) };
   const populate = random.maybe(85, () => populatePaths(setting, type));
   if (how === 'stream') return { do: how, type, where, populate };
-  const isPaged = (how === 'find' || how === 'findAndCount') && random.chance(30);
-  // MikroORM cannot read a polymorphic to-one back from its cache.
-  const isCacheable = !setting.model.relations.some(
-    ({ kind, targets }) => kind === 'm:1' && targets.length > 1,
-  );
+  // MikroORM's cache loses polymorphic to-ones, and subtypes, which shows where only it answers from the cache.
+  const { model, hidesNothing } = setting;
+  const isCacheable =
+    !model.relations.some(({ kind, targets }) => kind === 'm:1' && targets.length > 1) &&
+    !(hidesNothing && model.entities.some(({ inheritance }) => inheritance));
+  // A cached result is kept small, since reading it back takes time that is exponential in its links.
   const cache = random.maybe(isCacheable ? 12 : 0, () => true);
+  const isPaged = (how === 'find' || how === 'findAndCount') && (cache ?? random.chance(30));
   return {
     do: how,
     type,
@@ -130,9 +132,15 @@ function select(setting: Setting, type: string): Select {
       if (!join.path.startsWith('root.')) delete join.inner;
     }
   }
+  // A builder does not ask for a table-per-type row's subtype, so two joins can give one row two classes.
+  const tables = aliases
+    .map((one) => entityOf(model, one.type))
+    .filter((one) => one.inheritance === 'table-per-type');
+  const mixesClasses =
+    new Set(tables).size < tables.length && (how === 'qb.getResult' || how === 'qb.stream');
   const other = anyType(setting);
   return {
-    do: how,
+    do: mixesClasses ? 'qb.execute' : how,
     type,
     joins,
     where: random.maybe(45, () => condition(setting, type)),
@@ -142,7 +150,7 @@ function select(setting: Setting, type: string): Select {
       where: random.maybe(70, () => condition(setting, other, 1)),
       as: random.pick(['in', 'union', 'cte']),
     })),
-    limit: how === 'qb.getResult' ? random.maybe(25, () => 2) : undefined,
+    limit: how === 'qb.getResult' && !mixesClasses ? random.maybe(25, () => 2) : undefined,
   };
 }
 

@@ -52,7 +52,8 @@ function insert(setting: Setting, given: string, { tenants, maxRank }: Scope): I
         'upsert',
         'upsertMany',
       ])
-    : random.pick(['create', 'create', 'create', 'upsert']);
+    : // An upsert that meets a row of the other subtype would give it both.
+      random.pick(['create', 'create', 'create', entity.key === 'foreign' ? 'create' : 'upsert']);
   const linked = keysOf(setting, type)
     .filter(({ relation }) => relation.required ?? random.chance(50))
     // MikroORM's `upsertMany` writes only the first column of a polymorphic key.

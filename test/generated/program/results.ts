@@ -28,7 +28,7 @@ export function describe(value: any, paths: readonly string[] = []): unknown {
     return sorted(entity.getItems().map((item) => describe(item, paths)));
   }
   if (Utils.isEntity(entity) && !wrap(entity).isInitialized()) return NOT_LOADED;
-  const { label, name, rank, info } = entity as any;
+  const { label, name, rank, info } = entity;
   const result: Record<string, unknown> = label
     ? { is: [typeOf(entity), label, name ?? '-', rank ?? '-', info?.note ?? '-'].join(' ') }
     : {};

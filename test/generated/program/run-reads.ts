@@ -17,8 +17,8 @@ export interface Context {
 const BY_LABEL = { label: 'asc' };
 
 /**
- * With or without filters, a read that fills collections in part would spoil later ones, and a cached one takes time
- * that is exponential in the links between the loaded entities.
+ * With or without filters, a read that fills collections in part would spoil later ones, and a cached one would copy
+ * all that is loaded.
  */
 const aside = (em: any) => em.fork({ keepTransactionContext: true, disableContextResolution: true });
 

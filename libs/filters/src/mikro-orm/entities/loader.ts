@@ -209,7 +209,5 @@ function loadedInPlaceOf(em: Em, target: Entity | undefined): Entity | undefined
     return target;
   }
   const { __meta: meta, __schema: schema } = wrapped;
-  return (
-    em.getUnitOfWork(false).getById<Entity>(meta.class, wrapped.getPrimaryKeys() as never, schema) ?? target
-  );
+  return em.getUnitOfWork(false).getById<Entity>(meta.class, wrapped.getPrimaryKeys(), schema) ?? target;
 }

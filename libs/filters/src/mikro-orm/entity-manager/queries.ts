@@ -48,7 +48,7 @@ export function asRead({ givesRoots }: { givesRoots: boolean }): EntityManagerHo
         args[0],
       );
       const ledger = em && givesRoots && !relations ? ledgers.of(em) : undefined;
-      for (const entity of entitiesAmong(result)) {
+      for (const entity of (Array.isArray(result) ? result : result ? [result] : []) as Entity[]) {
         reading?.touched.push(entity);
         if (ledger && helper(entity)?.__managed) {
           ledger.see(visibility, entity, true);
@@ -65,14 +65,6 @@ export function asRead({ givesRoots }: { givesRoots: boolean }): EntityManagerHo
       return result;
     };
   };
-}
-
-/** `populate` gives back what it got, which may be any iterable, such as a collection's Set. */
-function entitiesAmong(result: unknown): Entity[] {
-  if (Array.isArray(result)) {
-    return result as Entity[];
-  }
-  return (Utils.isEntity(result, true) ? [result] : Utils.asArray(result ?? [])) as Entity[];
 }
 
 export const streamInScope: EntityManagerHook = (parts, stream) =>
