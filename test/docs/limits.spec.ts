@@ -22,7 +22,7 @@ beforeEach(() => {
 });
 
 describe('under `strict`', () => {
-  const { app, as, asAcme, inspect, idsIn, deletedIn, statementsOf } = useTrash({
+  const { app, as, asAcme, inspect, idsIn, deletedIn, statementsOf, trash } = useTrash({
     entities,
     seed,
     strict: true,
@@ -160,6 +160,14 @@ describe('under `strict`', () => {
       expect([await deletedIn('task'), changed]).toEqual([['deleted'], []]);
     });
 
+    it('count as one where two processes give them the same time', async () => {
+      for (const table of ['task', 'project']) {
+        await inspect(`update ${table} set deleted_at = '2020-01-01' where id = 'own'`);
+      }
+      await asAcme((em) => trash().restore(Project, { id: 'own' }, { em }));
+      expect(await deletedIn('task')).toEqual(['deleted']);
+    });
+
     it('miss a child that is newer than their snapshot under `repeatable read`', async () => {
       const remove = async (em: EntityManager) => {
         await em.count(Task);
@@ -286,6 +294,27 @@ describe('a tenant in a required embeddable', () => {
   it('needs the embeddable in `create`', async () => {
     const flush = asAcme((em) => em.persist(em.create(Report, { id: 'new' })).flush());
     await expect(flush).rejects.toThrow('Report.owner is required');
+  });
+});
+
+describe("a property's `customOrder`", () => {
+  @Entity()
+  class Ticket extends TenantRow {
+    @Property({ type: 'string', customOrder: ['low', 'high'] }) level!: string;
+  }
+
+  const { asAcme } = useModel({
+    entities: [Ticket],
+    seed: `insert into ticket (id, tenant_id, level) values ('high', 'acme', 'high'), ('low', 'acme', 'low')`,
+  });
+  const sorted = async (level: 'asc' | 'asc nulls first') =>
+    (await asAcme((em) => spec(Ticket).orderBy({ level }).find(em))).map(({ id }) => id);
+
+  it('is used only by a sort that places nulls', async () => {
+    expect([await sorted('asc'), await sorted('asc nulls first')]).toEqual([
+      ['high', 'low'],
+      ['low', 'high'],
+    ]);
   });
 });
 
