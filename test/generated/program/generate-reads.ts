@@ -56,7 +56,11 @@ function find(setting: Setting, type: string): Find {
     orderBy: how === 'findByCursor' ? undefined : random.maybe(25, () => ordering(setting, type)),
     ...(isPaged && { limit: 1 + random.below(3), offset: random.maybe(40, () => 1) }),
     // It drops the owner of a required relation, and for the judge no relation is required while rows are hidden.
-    populateWhere: random.maybe(setting.hidesNothing ? 15 : 0, () => 'infer'),
+    // It also empties a primary key that is a relation.
+    populateWhere: random.maybe(
+      hidesNothing && !model.relations.some(({ primary }) => primary) ? 20 : 0,
+      () => 'infer',
+    ),
     refresh: random.maybe(8, () => true),
     cache,
   };

@@ -7,7 +7,7 @@ import { refusedByPolicy, unsafeWrite } from '../writes/refusals.js';
 import { truncatedWith } from '../writes/truncate.js';
 import type { Outcome, WriteTools } from '../writes/write-context.js';
 import type { FlushPlan, WriteRule, WriteRules } from '../writes/write-rules.js';
-import { infoOfRow, type StatementWrite, type Write } from '../writes/write.js';
+import { type ConflictClause, infoOfRow, type StatementWrite, type Write } from '../writes/write.js';
 import { checkAfterwards } from './check-afterwards.js';
 import { EntityStamps } from './entity-stamps.js';
 import { LinkChecker } from './link-checker.js';
@@ -93,12 +93,13 @@ export class TenantRule implements WriteRule {
     }
     const tenants = await check.check(rows, late);
     const merged = builder?.onConflict ? await this.prepareUpsert(builder, rows, tenants) : [];
+    const { parents, links } = ownership.shapeOf(info);
     const opaque = [
       ...late,
+      ...links.filter((key) => mergesInPart(builder?.onConflict, key)),
       ...[...rows, ...merged].flatMap((checked) => check.opaqueKeys(checked)),
       ...(builder?.onConflict?.merge ? check.endsToJudgeTogether([...rows, ...merged]) : []),
     ];
-    const { parents, links } = ownership.shapeOf(info);
     if (opaque.length > 0) {
       return checkAfterwards(write, check, [...opaque, ...parents], next);
     }
@@ -248,4 +249,14 @@ export class TenantRule implements WriteRule {
   private rowCheck({ context }: Write): RowCheck {
     return new RowCheck(this.ownership, this.links, context);
   }
+}
+
+/** MikroORM merges only the first column of a relation, so the stored key mixes the given one with the old one. */
+function mergesInPart(clause: ConflictClause | undefined, { columns, discriminator }: ForeignKey): boolean {
+  const merged = clause?.merge;
+  if (!Array.isArray(merged)) {
+    return false;
+  }
+  const all = discriminator ? [...columns, discriminator.column] : columns;
+  return all.some((column) => merged.includes(column)) && !all.every((column) => merged.includes(column));
 }

@@ -41,7 +41,11 @@ export const populateVisible: Hook<OfFork<Loader>, 'populateMany'> = (parts, pop
       // A relation in an embeddable is loaded on the embeddable, and then checked on its entity.
       for (const inner of relation.embeddedProps ? (info?.filteredRelations ?? []) : []) {
         if (inner.embedded && isToOne(inner) && hint.children?.length) {
-          owners.forEach((owner) => undoHiding(ledgers.of(em), visibility, owner, inner, options));
+          for (const owner of owners) {
+            undoHiding(ledgers.of(em), visibility, owner, inner, options);
+            // The path may not name this relation, which the sweep then has to cut again.
+            operation.reading?.touched.push(owner);
+          }
         }
       }
       // Under inheritance, only some of the owners may have the relation.

@@ -1,7 +1,6 @@
-import type { Operations } from '../../predicate/operations.js';
 import { cached } from '../../support/cached.js';
 import type { CallOptions } from '../internal-types.js';
-import type { EntityManagerHook } from '../parts.js';
+import type { EntityManagerHook, HookParts } from '../parts.js';
 
 type Request = [target: unknown, options: CallOptions];
 
@@ -10,20 +9,27 @@ interface BatchLoader {
 }
 
 interface DataLoader extends BatchLoader {
-  readonly _batchLoadFn: unknown;
+  readonly _batchLoadFn: (requests: Request[]) => Promise<unknown>;
 }
 
-export const batchApart: EntityManagerHook = ({ operations }, getDataLoader) => {
+export const batchApart: EntityManagerHook = (parts, getDataLoader) => {
   const loaders = new WeakMap<BatchLoader, BatchLoader>();
   return async function (type) {
     const shared = (await getDataLoader.call(this, type)) as BatchLoader;
-    return cached(loaders, shared, () => batchPerVisibility(operations, shared));
+    return cached(loaders, shared, () => batchPerVisibility(parts, shared));
   };
 };
 
 /** A batch runs under its first caller's filters, so callers who see other rows get batches of their own. */
-function batchPerVisibility(operations: Operations, shared: BatchLoader): BatchLoader {
+function batchPerVisibility({ operations, sweeper }: HookParts, shared: BatchLoader): BatchLoader {
   const Loader = shared.constructor as new (batch: unknown) => BatchLoader;
+  // The batch of a many-to-many makes its entities without `find`, so nothing else sweeps from them.
+  const loadBatch = async (requests: Request[]): Promise<unknown> => {
+    const results = await (shared as DataLoader)._batchLoadFn(requests);
+    const operation = operations.current();
+    await (operation && sweeper.sweepResults(operation));
+    return results;
+  };
   const open = new Map<string, BatchLoader>();
   return {
     async load(request: Request): Promise<unknown> {
@@ -31,7 +37,7 @@ function batchPerVisibility(operations: Operations, shared: BatchLoader): BatchL
       const visibility = operations.visibility();
       const own = visibility.via(relation) === visibility ? '' : visibility.via(relation).fingerprint();
       const key = `${visibility.fingerprint()}:${links}:${own}`;
-      const loader = open.get(key) ?? new Loader((shared as DataLoader)._batchLoadFn);
+      const loader = open.get(key) ?? new Loader(loadBatch);
       open.set(key, loader);
       try {
         return await loader.load(request);
