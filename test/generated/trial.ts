@@ -7,7 +7,7 @@ import {
   type Difference,
   LEAK,
 } from './judge/compare.js';
-import { dependsOnHistory, flushesUnasked } from './judge/history.js';
+import { dependsOnHistory, failsAfresh, flushesUnasked } from './judge/history.js';
 import { Judge, type Verdict } from './judge/judge.js';
 import { startPlainOrm } from './judge/plain-orm.js';
 import { tenantOf } from './judge/visible-rows.js';
@@ -115,7 +115,9 @@ export class Trial {
     { kind }: Difference,
     at?: number,
   ): Promise<boolean> {
-    if (given.hidesNothing || kind === LEAK) return false;
+    if (kind === LEAK) return false;
+    if (given.hidesNothing)
+      return at !== undefined && !!outcomes[at].error && failsAfresh(plain, this.plainStore, given, at);
     const scopes = outcomes.map(({ scope }) => scope);
     const isRefused =
       at !== undefined && /GlobalFilterError|Value for .* is required/.test(outcomes[at].error ?? '');

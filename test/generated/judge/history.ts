@@ -64,3 +64,16 @@ export async function flushesUnasked(
     .slice(at, at + 2)
     .some((one) => writesIn(one) > 0 || one.error?.startsWith('Validation'));
 }
+
+/** Whether MikroORM alone throws at this action when it has to query, as the library does after a change of scope. */
+export async function failsAfresh(
+  plain: Application,
+  store: Store,
+  { rows, program }: { rows: Rows; program: Step[] },
+  at: number,
+): Promise<boolean> {
+  await store.write(plain.model, rows);
+  const session = new Session(plain, 'always');
+  await runProgram(session, program);
+  return !!session.outcomes[at].error;
+}

@@ -79,6 +79,9 @@ function addRelation(random: Random, model: Model): void {
     if (leadsBack) relation.eager = flag(15);
     relation.cascade = relation.required ?? flag(30);
   }
+  // Within a table-per-type hierarchy, MikroORM reads the key of such an inverse side from the wrong table.
+  if (relation.kind === '1:1' && from === to && from.inheritance === 'table-per-type')
+    relation.inverse = undefined;
   if (relation.kind !== 'm:n') relation.ref = flag(30);
 }
 
