@@ -6,7 +6,7 @@ import { Trial } from './trial.js';
 const setting = (name: string, fallback: number) => Number(process.env[`GENERATED_${name}`] ?? fallback);
 const firstSeed = setting('SEED', 1);
 const minutes = setting('MINUTES', 0);
-const count = setting('COUNT', minutes ? Infinity : 30);
+const count = setting('COUNT', minutes ? Infinity : 45);
 const shrinkSeconds = setting('SHRINK_SECONDS', 30);
 const mostFailures = setting('FAILURES', 1);
 
