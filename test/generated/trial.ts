@@ -1,3 +1,4 @@
+import { setTimeout } from 'node:timers/promises';
 import { startFilteredOrm } from './filtered-orm.js';
 import {
   compareOutcomes,
@@ -185,7 +186,8 @@ export class Trial {
   }
 
   private async stopOrms(): Promise<void> {
-    await this.started?.plain?.orm.close(true);
+    // MikroORM alone can keep a connection for ever, and its pool then never closes.
+    await Promise.race([this.started?.plain?.orm.close(true), setTimeout(2000, undefined, { ref: false })]);
     await this.started?.filtered?.orm.close(true);
     this.started = undefined;
   }
