@@ -67,7 +67,10 @@ export function compareOutcomes(model: Model, verdict: Verdict, outcome: Outcome
 export function compareStatements(verdict: Verdict, outcomes: Outcome[]): Difference | undefined {
   const outcome = outcomes.at(-1)!;
   if (verdict.error || !outcomes.every(({ scope }) => isSame(scope, outcome.scope))) return undefined;
-  const hasWritten = outcomes.some((one) => isWrite(one.action) || writesIn(one) > 0);
+  const hasWritten = outcomes.some(
+    (one) =>
+      isWrite(one.action) || writesIn(one) > 0 || one.statements.some((sql) => sql.includes('] rollback')),
+  );
   const populates = !!('populate' in outcome.action
     ? outcome.action.populate
     : outcome.action.do === 'qb.getResult');

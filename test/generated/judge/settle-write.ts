@@ -68,8 +68,8 @@ export class Settlement {
     for (const { table, row, old } of written) {
       const isHalf = (key: ForeignKey) =>
         new Set(columnsOf(key).map((column) => row[column] == null)).size > 1;
-      if (this.action.do.startsWith('upsert') && table.foreignKeys.some(isHalf))
-        throw new Undecidable('MikroORM merges only the first column of a key.');
+      if ('rows' in this.action && table.foreignKeys.some(isHalf))
+        throw new Undecidable('MikroORM writes only the first column of a key.');
       const isNew = (key: ForeignKey) =>
         !old || valuesIn(old, columnsOf(key)) !== valuesIn(row, columnsOf(key));
       table.foreignKeys.filter(isNew).forEach((key) => this.checkLink(table, row, key));
