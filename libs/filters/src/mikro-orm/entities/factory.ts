@@ -105,14 +105,29 @@ export const noteRead: Hook<OfFork<Factory>, 'create'> = (
   };
 
 /** Refuses to create a row whose key a deleted one holds, and keeps hidden to-ones out of the next flush. */
-export const guardMerge: Hook<Factory, 'mergeData'> = ({ rules }, mergeData) =>
+export const guardMerge: Hook<Factory, 'mergeData'> = ({ orm, rules }, mergeData) =>
   function (meta, entity, data, options) {
     if (options?.newEntity) {
       refuseCreating(rules, entity);
     }
+    const joined = joinedInEmbeddables(entity, data);
     mergeData.call(this, meta, entity, data, options);
+    const snapshot = helper(entity).__originalEntityData;
+    for (const { name } of joined) {
+      if (snapshot && snapshot[name] == null) {
+        snapshot[name] = orm.config.getComparator(orm.getMetadata()).prepareEntity(entity)[name];
+      }
+    }
     hideInMergedSnapshot(entity);
   };
+
+/** The to-ones whose keys MikroORM will drop from the snapshot as it merges this row, so that they look changed. */
+function joinedInEmbeddables(entity: Entity, row: Entity): Property[] {
+  const { __meta: meta, __originalEntityData: snapshot } = helper(entity);
+  return (meta.relations as Property[]).filter(
+    ({ embedded, name }) => embedded && Utils.isPlainObject(row[name]) && snapshot?.[name] != null,
+  );
+}
 
 /**
  * Where a row fills a reference to a single-table subtype, MikroORM leaves the discriminator out of the snapshot.
