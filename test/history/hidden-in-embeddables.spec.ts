@@ -12,18 +12,34 @@ const app = useModel({
     (1, 'acme', now(), 1), (2, 'acme', null, 1)`,
 });
 
-it.each(STRATEGIES)(
-  'gives null for a to-one in an embeddable that a wider read has loaded (%s)',
-  (strategy) =>
+describe.each(STRATEGIES)('a to-one in an embeddable (%s)', (strategy) => {
+  const options = { populate: ['origin.source'], strategy };
+  const wide = { ...options, filters: { softDelete: false } };
+  const sources = () => app.inspect('select origin_source_id from page where id = 2');
+
+  it.each([
+    ['a key', {}],
+    ['null', options],
+  ])('that was %s is null after a wider read has loaded it', (_, first) =>
     app.asAcme(async (em: any) => {
-      const options = { populate: ['origin.source'], strategy };
-      await em.find(Page, { id: 2 });
-      await em.find(Page, { id: 2 }, { ...options, filters: { softDelete: false } });
+      await em.find(Page, { id: 2 }, first);
+      await em.find(Page, { id: 2 }, wide);
 
       const [page] = await em.find(Page, { id: 2 }, options);
 
       expect(page.origin.source).toBeNull();
       await em.flush();
-      expect(await app.inspect('select origin_source_id from page')).toEqual([1, 1]);
+      expect(await sources()).toEqual([1]);
     }),
-);
+  );
+
+  it('keeps a change that is not flushed yet', () =>
+    app.asAcme(async (em: any) => {
+      const [page] = await em.find(Page, { id: 2 }, options);
+      page.origin.source = page;
+      await em.find(Page, { id: 2 }, { ...wide, flushMode: 'commit' });
+
+      await em.flush();
+      expect(await sources()).toEqual([2]);
+    }));
+});

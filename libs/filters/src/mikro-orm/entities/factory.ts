@@ -125,7 +125,11 @@ export const guardMerge: Hook<Factory, 'mergeData'> = ({ orm, rules }, mergeData
 function joinedInEmbeddables(entity: Entity, row: Entity): Property[] {
   const { __meta: meta, __originalEntityData: snapshot } = helper(entity);
   return (meta.relations as Property[]).filter(
-    ({ embedded, name }) => embedded && Utils.isPlainObject(row[name]) && snapshot?.[name] != null,
+    (relation) =>
+      relation.embedded &&
+      Utils.isPlainObject(row[relation.name]) &&
+      // One that the application has set where there was none does have a change to flush.
+      (snapshot?.[relation.name] != null || !targetOf(entity, relation)),
   );
 }
 
