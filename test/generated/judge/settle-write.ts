@@ -111,7 +111,7 @@ export class Settlement {
   private checkLink(table: Table, row: Row, key: ForeignKey, isStored = true): void {
     const target = follow(this.model, this.rows, key, row);
     if (!target) return;
-    const isUnchecked = key.typeColumn && !target.table.entity?.tenancy;
+    const isUnchecked = (key.typeColumn || !isStored) && !target.table.entity?.tenancy;
     if (!target.row && !isUnchecked) throw new Refusal('The target is missing.');
     const tenant = target.row && tenantOf(this.model, this.rows, target.table, target.row);
     const isAllowed =

@@ -165,6 +165,22 @@ export function reveal(owner: Entity, relation: Property): void {
   }
 }
 
+/**
+ * Call with what a flush is about to write. A relation that gets a new value is hidden no longer. A hidden one's
+ * null is no change, though MikroORM writes every value of an entity that it takes for a reference.
+ */
+export function settleHidings(owner: Entity, payloads: readonly Entity[]): void {
+  hidings.get(owner)?.forEach((_hiding, name, records) => {
+    for (const payload of payloads.filter((one) => Object.hasOwn(one, name))) {
+      if (payload[name] == null && helper(owner).__originalEntityData?.[name] == null) {
+        delete payload[name];
+      } else {
+        records.delete(name);
+      }
+    }
+  });
+}
+
 /** Turns an entity's hidden to-ones into bare references, for where its keys are about to be copied. */
 export function showKeys(em: Em, owner: Entity): (() => void)[] {
   return [...(hidings.get(owner) ?? [])].flatMap(([name, { stamp, visibility }]) => {

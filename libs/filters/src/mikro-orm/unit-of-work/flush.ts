@@ -8,7 +8,7 @@ import type { FlushPlan, PlannedChange, WriteRules } from '../../writes/write-ru
 import type { WriteKind } from '../../writes/write.js';
 import { toColumns } from '../driver/batch-rows.js';
 import type { Items } from '../entities/collection-contents.js';
-import { giveOwnReference, hidingsOf } from '../entities/hidden-relations.js';
+import { giveOwnReference, settleHidings } from '../entities/hidden-relations.js';
 import { refusePersisted, retiring } from '../entities/removed.js';
 import { type OfFork, OWNER, type UnitOfWork } from '../internal-types.js';
 import type { Hook } from '../parts.js';
@@ -43,12 +43,11 @@ export const checkFlush: Hook<OfFork<UnitOfWork>, 'persistToDatabase'> = (parts,
   return async function (groups, ctx) {
     const operation = operations.current() as Operation;
     const context = new WriteContext(parts, operation, { ctx });
-    const plan = planOf(rules, this, context);
     const changeSets = this.getChangeSets();
-    for (const { entity, payload } of changeSets) {
-      const hidings = hidingsOf(entity);
-      hidings?.forEach((_hiding, name) => Object.hasOwn(payload, name) && hidings.delete(name));
+    for (const { entity, payload, tptChangeSets = [] } of changeSets) {
+      settleHidings(entity, [payload, ...tptChangeSets.map((part) => part.payload)]);
     }
+    const plan = planOf(rules, this, context);
     const isRuled = plan.changes.length + plan.links.length > 0;
     for (const rule of isRuled ? rules.all : []) {
       await rule.beforeFlush?.(plan);

@@ -1,0 +1,48 @@
+import { p } from '@mikro-orm/core';
+import { useModel } from '../models/use-model.js';
+import { deletable, entity, filters, owned } from '../transparency/support.js';
+
+const Author = entity('Author', deletable());
+const Shelf = entity('Shelf', { ...owned(), books: () => p.oneToMany(Book).mappedBy('shelf') });
+const Book = entity('Book', {
+  ...owned(),
+  title: p.text().nullable(),
+  shelf: () => p.manyToOne(Shelf),
+  author: () => p.manyToOne(Author).nullable(),
+});
+
+const app = useModel({
+  entities: [Author, Shelf, Book],
+  filters,
+  seed: `
+    insert into author values (1, 'acme', now()), (2, 'acme', null);
+    insert into shelf values (1, 'acme');
+    insert into book (id, tenant_id, shelf_id, author_id) values (1, 'acme', 1, 1), (2, 'acme', 1, 2)`,
+});
+
+// MikroORM then takes the loaded books for references, and flushes all their values.
+describe('a hidden to-one, after `:ref` has populated a collection with its owner', () => {
+  const flushAfter = (change: (books: any[], em: any) => unknown) =>
+    app.asAcme(async (em: any) => {
+      const books = await em.findAll(Book, { populate: ['author'], orderBy: { id: 'asc' } });
+      await em.populate(await em.findAll(Shelf), ['books:ref']);
+      books.forEach((book: any) => (book.title = 'Changed'));
+      change(books, em);
+      await em.flush();
+      await em.flush();
+    });
+  const authors = () => app.inspect(`select id || ':' || coalesce(author_id, 0) from book`);
+
+  it('keeps its key, while a visible one can be emptied', async () => {
+    await flushAfter(([, visible]) => (visible.author = null));
+
+    expect(await authors()).toEqual(['1:1', '2:0']);
+    expect(await app.inspect('select title from book')).toEqual(['Changed', 'Changed']);
+  });
+
+  it('can be given another target', async () => {
+    await flushAfter(([hidden], em) => (hidden.author = em.getReference(Author, 2)));
+
+    expect(await authors()).toEqual(['1:2', '2:2']);
+  });
+});
