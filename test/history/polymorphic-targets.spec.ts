@@ -25,3 +25,17 @@ it('gives null for a hidden polymorphic to-one that a join has loaded before, an
     expect(like.subject).toBeNull();
     expect(await app.inspect(`select subject_type || subject_id from "like"`)).toEqual(['photo2']);
   }));
+
+it("has nothing to flush after a join has loaded another tenant's polymorphic to-one", async () => {
+  await app.inspect(`
+    with photo as (insert into photo (id, tenant_id) values (3, 'globex'))
+    insert into "like" (id, tenant_id, subject_type, subject_id) values (2, 'globex', 'photo', 3)`);
+  await app.asAcme(async (em: any) => {
+    const read = () => em.findOne(Like, 2, { populate: ['subject'], strategy: 'joined' });
+    const like = await app.filters.runAcrossTenants('test', read);
+
+    await em.flush();
+
+    expect(like.subject.id).toBe(3);
+  });
+});

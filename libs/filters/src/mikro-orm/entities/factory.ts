@@ -15,6 +15,7 @@ import {
   targetOf,
 } from './hidden-relations.js';
 import { refuseCreating } from './removed.js';
+import { keepingEmbeddedKeys, mendSnapshot } from './snapshots.js';
 
 // A string key, since MikroORM copies nested rows without their symbols.
 const EMPTY_JOINS = '__emptyJoins';
@@ -68,7 +69,7 @@ export const noteRead: Hook<OfFork<Factory>, 'create'> = (
     const hidings = hidingsOf(entity);
     if (operation?.reading && !options?.newEntity) {
       operation.reading.touched.push(entity);
-      keepTypeInSnapshot(info.meta, entity, data);
+      mendSnapshot(em, info.meta, entity, data);
       if (operation.reading.trusted) {
         // A row does not say which relation brought it, so a sweep asks where that matters.
         if (operation.visibility.dependsOnRelation(info)) {
@@ -105,45 +106,14 @@ export const noteRead: Hook<OfFork<Factory>, 'create'> = (
   };
 
 /** Refuses to create a row whose key a deleted one holds, and keeps hidden to-ones out of the next flush. */
-export const guardMerge: Hook<Factory, 'mergeData'> = ({ orm, rules }, mergeData) =>
+export const guardMerge: Hook<OfFork<Factory>, 'mergeData'> = ({ rules }, mergeData) =>
   function (meta, entity, data, options) {
     if (options?.newEntity) {
       refuseCreating(rules, entity);
     }
-    const joined = joinedInEmbeddables(entity, data);
-    mergeData.call(this, meta, entity, data, options);
-    const snapshot = helper(entity).__originalEntityData;
-    for (const { name } of joined) {
-      if (snapshot && snapshot[name] == null) {
-        snapshot[name] = orm.config.getComparator(orm.getMetadata()).prepareEntity(entity)[name];
-      }
-    }
+    keepingEmbeddedKeys(this[OWNER], entity, data, () => mergeData.call(this, meta, entity, data, options));
     hideInMergedSnapshot(entity);
   };
-
-/** The to-ones whose keys MikroORM will drop from the snapshot as it merges this row, so that they look changed. */
-function joinedInEmbeddables(entity: Entity, row: Entity): Property[] {
-  const { __meta: meta, __originalEntityData: snapshot } = helper(entity);
-  return (meta.relations as Property[]).filter(
-    (relation) =>
-      relation.embedded &&
-      Utils.isPlainObject(row[relation.name]) &&
-      // One that the application has set where there was none does have a change to flush.
-      (snapshot?.[relation.name] != null || !targetOf(entity, relation)),
-  );
-}
-
-/**
- * Where a row fills a reference to a single-table subtype, MikroORM leaves the discriminator out of the snapshot.
- * The next flush would write it, and be refused for a row that the scope may only read.
- */
-function keepTypeInSnapshot({ root }: Meta, entity: Entity, row: Entity): void {
-  const column = root.inheritanceType === 'sti' && root.discriminatorColumn;
-  const snapshot = column && helper(entity).__originalEntityData;
-  if (snapshot && column in row) {
-    snapshot[column] ??= row[column];
-  }
-}
 
 /** In a streamed row, a nested row has passed the filters of the relation that holds it. */
 function noteJoined(

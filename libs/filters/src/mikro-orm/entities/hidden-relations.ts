@@ -1,4 +1,4 @@
-import { helper, Reference, ReferenceKind, Utils } from '@mikro-orm/core';
+import { helper, Reference, ReferenceKind } from '@mikro-orm/core';
 import type { Stamp } from '../../identity/ledger.js';
 import { holderOf, holdsForeignKey, valueIn } from '../../model/relations.js';
 import type { Em, Entity, Property } from '../../model/types.js';
@@ -208,18 +208,7 @@ function canBeNull(em: Em, owner: Entity, relation: Property): boolean {
   const comparator = em.getComparator();
   return (
     !holdsForeignKey(relation) ||
-    (!!relation.polymorphic && isRowOf(targetOf(owner, relation), snapshot?.[relation.name])) ||
     !(relation.name in comparator.diffEntities(meta.class, snapshot ?? {}, comparator.prepareEntity(owner)))
-  );
-}
-
-/** After a join, MikroORM's snapshot of a polymorphic relation is the target's row, and not its key. */
-function isRowOf(target: Entity | undefined, stored: unknown): boolean {
-  const row = stored as Entity | undefined;
-  return (
-    !!target &&
-    row?.constructor === target.constructor &&
-    helper(target).__meta.primaryKeys.every((key) => Utils.equals(row[key], target[key]))
   );
 }
 
