@@ -19,6 +19,8 @@ export async function compareCustomFilters(
   options: { rounds: number; warmUp: number },
 ): Promise<string[][]> {
   const table = [['lookup under a custom filter with', 'hand-written', 'this library']];
+  // The first condition holds only while revisions are 0.
+  await database.undoChanges();
   const ids = await database.visibleIds('task');
   let value = 0;
   for (const [name, condition] of Object.entries(CONDITIONS)) {
