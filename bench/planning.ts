@@ -148,7 +148,11 @@ async function timeShapes(database: Database, rls: boolean): Promise<string[][]>
   };
   const orm = await MikroORM.init(rls ? withRowLevelSecurity(config, definitions) : config);
   try {
-    const service = attachGlobalFilters(orm, { filters: definitions, strict: true });
+    const service = attachGlobalFilters(orm, {
+      filters: definitions,
+      strict: true,
+      onBypass: () => undefined,
+    });
     await database.query(`${await orm.schema.getCreateSchemaSQL({ wrap: false })}; ${ROWS}`);
     const queries = defineQueries(entities[0]);
     const results: string[][] = [];
