@@ -1,9 +1,7 @@
 import { p } from '@mikro-orm/core';
-import { Entity, ManyToOne } from '@mikro-orm/decorators/legacy';
 import { MikroORM, type Options } from '@mikro-orm/postgresql';
 import { attachGlobalFilters, softDeleteFilter, tenantFilter } from 'nestjs-mikro-orm-filters';
-import { entities as limits, Project, Region } from '../docs/limits-model.js';
-import { TenantRow } from '../isolation/tenant-row.js';
+import { entities as limits, Pin, ProjectPin, RegionPin } from '../docs/limits-model.js';
 import { useHazardLog } from '../owners/support.js';
 import { entity, filters as listed, owned } from '../transparency/support.js';
 
@@ -39,19 +37,6 @@ describe.each([
 });
 
 it("logs a relation that MikroORM stores in another subtype's column", async () => {
-  @Entity({ discriminatorColumn: 'kind' })
-  class Pin extends TenantRow {}
-
-  @Entity()
-  class ProjectPin extends Pin {
-    @ManyToOne(() => Project, { nullable: true, fieldNames: ['project_id'] }) target?: Project;
-  }
-
-  @Entity()
-  class RegionPin extends Pin {
-    @ManyToOne(() => Region, { nullable: true, fieldNames: ['region_id'] }) target?: Region;
-  }
-
   await boot({ entities: [...limits, Pin, RegionPin, ProjectPin] }, [tenantFilter(), softDeleteFilter()]);
 
   expect(places().filter((place) => place?.includes('Pin'))).toEqual(['RegionPin.target']);

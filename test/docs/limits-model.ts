@@ -58,6 +58,20 @@ export class Photo {
   @ManyToOne(() => Album, { nullable: true }) album?: Rel<Album>;
 }
 
+/** Not in `entities`. Its subtypes give one relation's name different columns. */
+@Entity({ discriminatorColumn: 'kind' })
+export class Pin extends TenantRow {}
+
+@Entity()
+export class ProjectPin extends Pin {
+  @ManyToOne(() => Project, { nullable: true, fieldNames: ['project_id'] }) target?: Project;
+}
+
+@Entity()
+export class RegionPin extends Pin {
+  @ManyToOne(() => Region, { nullable: true, fieldNames: ['region_id'] }) target?: Region;
+}
+
 export const entities = [Region, Project, Charter, Task, Memo, Album, Photo];
 
 export const seed = `

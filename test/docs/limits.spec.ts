@@ -1,6 +1,6 @@
 // The limits in the docs that no other test holds. When one of these fails because a limit is gone, delete its sentence.
 import { IsolationLevel, LockMode, UniqueConstraintViolationException } from '@mikro-orm/core';
-import { Embeddable, Embedded, Entity, ManyToOne, PrimaryKey, Property } from '@mikro-orm/decorators/legacy';
+import { Embeddable, Embedded, Entity, PrimaryKey, Property } from '@mikro-orm/decorators/legacy';
 import { type EntityManager, raw } from '@mikro-orm/postgresql';
 import { defineFilter, GlobalFilter, softDeleteFilter, tenantFilter } from 'nestjs-mikro-orm-filters';
 import { spec } from 'nestjs-mikro-orm-filters/query';
@@ -9,7 +9,19 @@ import { TenantRow } from '../isolation/tenant-row.js';
 import { useModel } from '../models/use-model.js';
 import { behindPolicies } from '../row-level-security/behind-policies.js';
 import { useTrash, WITH_DELETED } from '../soft-delete/use-trash.js';
-import { Album, entities, Memo, Photo, Project, Region, seed, Task } from './limits-model.js';
+import {
+  Album,
+  entities,
+  Memo,
+  Photo,
+  Pin,
+  Project,
+  ProjectPin,
+  Region,
+  RegionPin,
+  seed,
+  Task,
+} from './limits-model.js';
 
 const changed: string[] = [];
 const bypasses: unknown[] = [];
@@ -342,19 +354,6 @@ describe("beside one of MikroORM's filters with `strict`", () => {
 });
 
 describe('a single table whose root extends an abstract entity', () => {
-  @Entity({ discriminatorColumn: 'kind' })
-  class Pin extends TenantRow {}
-
-  @Entity()
-  class ProjectPin extends Pin {
-    @ManyToOne(() => Project, { nullable: true, fieldNames: ['project_id'] }) target?: Project;
-  }
-
-  @Entity()
-  class RegionPin extends Pin {
-    @ManyToOne(() => Region, { nullable: true, fieldNames: ['region_id'] }) target?: Region;
-  }
-
   const { asAcme, inspect } = useModel({
     entities: [...entities, Pin, RegionPin, ProjectPin],
     seed: `${seed}; insert into region values ('foreign'), ('own')`,

@@ -1,12 +1,12 @@
 // What each kind of block switches.
-import type { EntityType, FilterDefinition, Params } from './definition/define-filter.js';
+import type { EntityType, FilterDefinition } from './definition/define-filter.js';
 import type { FilterName, SettableParams } from './definition/filter-names.js';
 import type { FilterRegistry } from './definition/filter-registry.js';
 import { GlobalFilterError } from './definition/global-filter.error.js';
 import { isRecord } from './definition/is-record.js';
 import { isListed } from './model/bindings.js';
 import type { Catalogue } from './model/catalogue.js';
-import { checkParamNames, Overrides } from './scope/overrides.js';
+import { Overrides } from './scope/overrides.js';
 
 export interface BlockOptions {
   readonly disable?: readonly FilterName[];
@@ -58,15 +58,10 @@ export function overridesOfTenant(
   tenantId: unknown,
 ): Overrides {
   const levels = registry.levelsFrom(filter);
-  const [toggles, params] = [new Map<string, boolean>(), new Map<string, Params>()];
-  for (const level of levels) {
-    toggles.set(level.name, tenantId !== null);
-    const values = Object.freeze({ tenantId: level === filter ? tenantId : null });
-    checkParamNames(level, values);
-    params.set(level.name, values);
-  }
-  const bypasses = tenantId === null ? levels.filter((level) => level.protected).map(({ name }) => name) : [];
-  return new Overrides(toggles, params, bypasses);
+  return levels.reduce(
+    (overrides, level) => overrides.withParams(level, { tenantId: level === filter ? tenantId : null }),
+    Overrides.none.toggle(levels, tenantId !== null),
+  );
 }
 
 export function tenantFilterOf(registry: FilterRegistry, options: TenantOptions = {}): FilterDefinition {

@@ -41,9 +41,12 @@ export class MarkedRows {
 
   /** May say yes for another row, such as one with the same key in another schema. That only costs a query. */
   hasChanged(meta: Meta, id: string, since: number): boolean {
+    if (since >= this.latest) {
+      return false;
+    }
     // A view may show the rows of any table.
-    if (since >= this.latest || meta.expression) {
-      return since < this.latest;
+    if (meta.expression) {
+      return true;
     }
     const table = this.tables.get(meta.root.tableName);
     return !!table && (table.all > since || (table.byKey.get(id) ?? 0) > since);

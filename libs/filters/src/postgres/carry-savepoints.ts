@@ -1,7 +1,7 @@
 import { intercept } from '../support/intercept.js';
 import { OWN_SAVEPOINT } from '../writes/savepoint.js';
 
-export interface Client {
+interface Client {
   query(...args: unknown[]): unknown;
   /** False while the server has yet to finish a query. */
   readyForQuery?: boolean;
