@@ -9,7 +9,13 @@ import {
   LEAK,
   RESULTS_DIFFER,
 } from './judge/compare.js';
-import { dependsOnHistory, failsAfresh, flushesUnasked, failsLikewise } from './judge/history.js';
+import {
+  dependsOnHistory,
+  failsAfresh,
+  flushesUnasked,
+  failsLikewise,
+  sinceLastWrite,
+} from './judge/history.js';
 import { Judge, type Verdict } from './judge/judge.js';
 import { startPlainOrm } from './judge/plain-orm.js';
 import { KEY_IS_TAKEN } from './judge/settle-write.js';
@@ -18,7 +24,7 @@ import type { Model } from './model/model.js';
 import { type Rows, tablesOf } from './model/tables.js';
 import { isSame } from './program/results.js';
 import { type Application, type Outcome, Session, writesIn } from './program/session.js';
-import { type Find, isWrite, runProgram, type Step } from './program/steps.js';
+import { type Find, isWrite, mapActions, runProgram, type Step } from './program/steps.js';
 import { Store } from './store.js';
 
 export interface Case {
@@ -64,7 +70,8 @@ export class Trial {
       : await this.judge(plain, actual.initialRows, given.program);
     const unlessExcused = async (difference: Difference, at?: number) => {
       difference.earlier = actual.outcomes.slice(0, at).flatMap(({ statements }) => statements);
-      if (!(await this.isMikroOrmsFault(plain, given, actual.outcomes, difference, at))) return difference;
+      if (!(await this.isMikroOrmsFault(plain, given, actual.outcomes, expected.outcomes, difference, at)))
+        return difference;
       this.tally.undecided++;
       return undefined;
     };
@@ -115,11 +122,10 @@ export class Trial {
    */
   private async stepwise(plain: Application, given: Case, rows: Rows, { action }: Outcome, at: number) {
     if (isWrite(action) || (action as Find).populateWhere) return undefined;
-    const marked = (step: Step): Step => {
-      if ('steps' in step) return { ...step, steps: step.steps.map(marked) };
-      return step === action ? ({ ...action, stepwise: true } as Step) : step;
-    };
-    const verdict = (await this.judge(plain, rows, given.program.map(marked))).outcomes[at];
+    const program = mapActions(given.program, (one) =>
+      one === action ? { ...action, stepwise: true } : one,
+    );
+    const verdict = (await this.judge(plain, rows, program)).outcomes[at];
     return verdict.error || verdict.isVague ? undefined : verdict;
   }
 
@@ -127,6 +133,7 @@ export class Trial {
     plain: Application,
     given: Case,
     outcomes: Outcome[],
+    verdicts: Verdict[],
     { kind, expected }: Difference,
     at?: number,
   ): Promise<boolean> {
@@ -141,8 +148,10 @@ export class Trial {
     const scopes = outcomes.map(({ scope }) => scope);
     const isRefused =
       at !== undefined && /GlobalFilterError|Value for .* is required|NotNull/.test(outcomes[at].error ?? '');
+    const latest = at !== undefined && sinceLastWrite(given, verdicts, at);
     return (
       (await dependsOnHistory(plain, this.plainStore, given, scopes, at)) ||
+      (latest && (await dependsOnHistory(plain, this.plainStore, latest, scopes, at))) ||
       (isRefused && (await flushesUnasked(plain, this.plainStore, given, at))) ||
       (at !== undefined && (await failsLikewise(plain, this.plainStore, given, outcomes[at], at)))
     );

@@ -1,8 +1,9 @@
 import { mended, type Rows } from '../model/tables.js';
 import { isSame, NOT_LOADED } from '../program/results.js';
 import { type Application, type Outcome, writesIn, Session } from '../program/session.js';
-import { isWrite, type Runner, runProgram, type Scope, type Step } from '../program/steps.js';
+import { isWrite, mapActions, type Runner, runProgram, type Scope, type Step } from '../program/steps.js';
 import type { Store } from '../store.js';
+import type { Verdict } from './judge.js';
 import { visibleRows } from './visible-rows.js';
 
 interface Program {
@@ -29,7 +30,8 @@ export async function dependsOnHistory(
     await runProgram(session, program);
     if (at === undefined) return store.read(model);
     const outcome = session.outcomes[at];
-    return [outcome.result, !outcome.error, writesIn(outcome)];
+    // An earlier write counts too. Its effect may not show here, where the database has no cascades.
+    return [outcome.result, !outcome.error, session.outcomes.slice(0, at + 1).map(writesIn)];
   }
   const distinct = new Map(scopes.map((scope) => [JSON.stringify(scope), scope])).values();
   for (const start of [
@@ -39,6 +41,20 @@ export async function dependsOnHistory(
     if (!isSame(await run(start, 'after writes'), await run(start, 'always'))) return true;
   }
   return false;
+}
+
+/**
+ * The part of a program between the last write before this action and the action, with the rows that it starts from.
+ * MikroORM alone cannot repeat the writes, since it destroys the rows that the library marks.
+ */
+export function sinceLastWrite({ program }: Program, verdicts: Verdict[], at: number): Program | undefined {
+  const start =
+    verdicts.slice(0, at).findLastIndex(({ action }) => isWrite(action) && action.do !== 'flush') + 1;
+  const kept = new Set<Step>(verdicts.slice(start, at + 1).map(({ action }) => action));
+  const rows = verdicts[at]?.rows;
+  return start > 0 && rows
+    ? { rows, program: mapActions(program, (action) => (kept.has(action) ? action : { do: 'flush' })) }
+    : undefined;
 }
 
 /** Runs a program's reads on one EntityManager with MikroORM alone, where each scope finds only its own rows. */

@@ -12,6 +12,8 @@ const UNASKED = 'MikroORM alone flushes a change that nobody made.';
 export interface Verdict extends Outcome {
   /** Why the library must refuse a write that MikroORM alone has made. */
   refusal?: string;
+  /** All rows, before the action. */
+  rows?: Rows;
   /** The labels of all rows that the scope may see. */
   visible?: string[];
   /** MikroORM alone cannot give this result, though the library must give one. */
@@ -72,6 +74,7 @@ export class Judge implements Runner {
     const verdict: Verdict = {
       ...session.outcomes.at(-1)!,
       action,
+      rows: this.rows,
       visible: labels,
       isVague: !isWrite(action) && loadsMissingKey(model, visible, action),
     };

@@ -133,3 +133,6 @@ export function runProgram(runner: Runner, program: Step[]): Promise<void> {
   }
   return runner.inScope(FIRST_SCOPE, () => run(program, FIRST_SCOPE));
 }
+
+export const mapActions = (steps: Step[], change: (action: Action) => Action): Step[] =>
+  steps.map((step) => ('steps' in step ? { ...step, steps: mapActions(step.steps, change) } : change(step)));
