@@ -1,5 +1,5 @@
 // What each kind of block switches.
-import type { EntityType, FilterDefinition } from './definition/define-filter.js';
+import type { EntityType, FilterDefinition, Params } from './definition/define-filter.js';
 import type { FilterName, SettableParams } from './definition/filter-names.js';
 import type { FilterRegistry } from './definition/filter-registry.js';
 import { GlobalFilterError } from './definition/global-filter.error.js';
@@ -51,17 +51,19 @@ export function overridesOfBlock(catalogue: Catalogue, options: BlockOptions): O
   return Overrides.none.withEntities(new Map(namesOf(catalogue, on).map((name) => [name, overrides])));
 }
 
-/** Sets a tenant filter. The levels within it lose their tenants, which belonged to another. */
+/** Sets a tenant filter, or with `null` turns it off. The levels within it lose their tenants, which belonged to another. */
 export function overridesOfTenant(
   registry: FilterRegistry,
   filter: FilterDefinition,
   tenantId: unknown,
 ): Overrides {
-  const levels = registry.levelsFrom(filter);
-  return levels.reduce(
-    (overrides, level) => overrides.withParams(level, { tenantId: level === filter ? tenantId : null }),
-    Overrides.none.toggle(levels, tenantId !== null),
-  );
+  const toggles = new Map<string, boolean>();
+  const params = new Map<string, Params>();
+  for (const { name } of registry.levelsFrom(filter)) {
+    toggles.set(name, tenantId !== null);
+    params.set(name, { tenantId: name === filter.name ? tenantId : null });
+  }
+  return new Overrides(toggles, params, tenantId === null ? [...toggles.keys()] : []);
 }
 
 export function tenantFilterOf(registry: FilterRegistry, options: TenantOptions = {}): FilterDefinition {

@@ -10,7 +10,10 @@ interface Cursor {
   close(...args: unknown[]): Promise<unknown> | undefined;
 }
 
+export const WATCH = Symbol('watch');
+
 export interface Client {
+  [WATCH]?: ClientWatch;
   release: Release;
   query(...args: unknown[]): unknown;
   once(event: 'end', listener: () => void): void;
@@ -22,14 +25,32 @@ export interface Client {
  * It acts only once the socket has closed, so a connection that could still be used is never taken from its holder.
  */
 export class ClientWatch {
+  /**
+   * The pool gives each holder a new `release`, which throws at a second call. The holder may keep a copy of it.
+   * All clients share these accessors, or V8 would turn each into a slow dictionary.
+   */
+  private static readonly forgivingRelease: PropertyDescriptor & ThisType<Required<Client>> = {
+    configurable: true,
+    enumerable: true,
+    get() {
+      return this[WATCH].release;
+    },
+    set(release: Release) {
+      const watch = this[WATCH];
+      watch.release = (discard) => (watch.takenBack ? undefined : release.call(this, discard));
+    },
+  };
+
   held = false;
   private ended = false;
   private takenBack = false;
+  private release?: Release;
   private readonly waits = new Set<() => void>();
 
   constructor(private readonly client: Client) {
+    client[WATCH] = this;
     client.once('end', () => this.end());
-    this.forgiveLateRelease();
+    Object.defineProperty(client, 'release', ClientWatch.forgivingRelease);
     intercept(client, 'query', (send, ...args) => {
       if (isCursor(args[0])) {
         this.watchCursor(args[0]);
@@ -47,19 +68,6 @@ export class ClientWatch {
       this.client.release(true);
       this.takenBack = true;
     }
-  }
-
-  /** The pool gives each holder a new `release`, which throws at a second call. The holder may keep a copy of it. */
-  private forgiveLateRelease(): void {
-    let current: Release | undefined;
-    Object.defineProperty(this.client, 'release', {
-      configurable: true,
-      enumerable: true,
-      get: () => current,
-      set: (release: Release) => {
-        current = (discard) => (this.takenBack ? undefined : release.call(this.client, discard));
-      },
-    });
   }
 
   private watchCursor(cursor: Cursor): void {

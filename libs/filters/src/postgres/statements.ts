@@ -19,13 +19,15 @@ const STANDS_ALONE = new RegExp(
 const COMMITS = /^(?:commit|end|prepare transaction)(?: |$)/;
 const ENDS_SETTINGS = /^(?:commit|end|prepare transaction|rollback|abort|reset all)(?: |$)/;
 const COMMON = /^(select|insert|update|delete) /;
+const lexed = new Map<string, readonly Statement[]>(['begin', 'commit'].map((sql) => [sql, lex(sql)]));
 
 /** The statements in one message. Most need no lexer. */
-export function statementsIn(sql: string): Statement[] {
+export function statementsIn(sql: string): readonly Statement[] {
   const verb = sql.includes(';') ? undefined : COMMON.exec(sql)?.[1];
-  if (verb) {
-    return [{ start: 0, kind: verb === 'select' ? verb : 'other' }];
-  }
+  return verb ? [{ start: 0, kind: verb === 'select' ? verb : 'other' }] : (lexed.get(sql) ?? lex(sql));
+}
+
+function lex(sql: string): Statement[] {
   const { tokens, isClear } = tokenize(sql);
   // PostgreSQL will refuse such text as a whole.
   if (!isClear && tokens.every(({ value }) => value !== 'uescape')) {

@@ -2,7 +2,7 @@ import { onNewPool, onOpenPool } from '../mikro-orm/listeners.js';
 import type { Parts } from '../mikro-orm/parts.js';
 import { dropResultsOfChecks, pastPolicies } from './around-checks.js';
 import { carrySavepoints } from './carry-savepoints.js';
-import { type Client, ClientWatch } from './dead-connections.js';
+import { type Client, ClientWatch, WATCH } from './dead-connections.js';
 
 interface Pool {
   on(event: 'acquire', listener: (client: Client) => void): void;
@@ -29,22 +29,20 @@ function watchPool(pool: Pool): void {
     return;
   }
   watchedPools.add(pool);
-  const watches = new WeakMap<Client, ClientWatch>();
   // Not on 'connect', which the clients of an ORM that connected first are past.
   pool.on('acquire', (client) => {
-    let watch = watches.get(client);
-    if (!watch) {
-      carrySavepoints(client);
-      dropResultsOfChecks(client);
-      watch = new ClientWatch(client);
-      watches.set(client, watch);
-    }
-    watch.held = true;
+    (client[WATCH] ?? setUp(client)).held = true;
   });
   pool.on('release', (_error, client) => {
-    const watch = watches.get(client);
+    const watch = client[WATCH];
     if (watch) {
       watch.held = false;
     }
   });
+}
+
+function setUp(client: Client): ClientWatch {
+  carrySavepoints(client);
+  dropResultsOfChecks(client);
+  return new ClientWatch(client);
 }
