@@ -19,13 +19,13 @@ export function checkAfterwards(
   if (!builder) {
     throw unsafeWrite(className, filter, `in a batch, '${doubtful[0].property.name}' takes a key, not SQL.`);
   }
-  const { links } = check.ownership.shapeOf(info);
+  const { links, column, updatedColumn } = check.ownership.shapeOf(info);
   // The ends of a bare link have no tenant to fit but each other's.
   const keys = check.ownership.isBareLink(info) ? links : doubtful;
   const inserts = write.kind === 'insert';
   const identifying = [
     // Only in a single table is a subtype's column among this one's.
-    check.columnOf({ info, row: {}, partial: root.inheritanceType === 'sti' }),
+    root.inheritanceType === 'sti' ? updatedColumn : column,
     root.inheritanceType === 'sti' && inserts
       ? root.properties[root.discriminatorColumn as string]
       : undefined,

@@ -1,44 +1,27 @@
 import { Reference } from '@mikro-orm/core';
-import { GlobalFilterError } from '../definition/global-filter.error.js';
 import type { EntityInfo } from '../model/entity-info.js';
-import { columnsOf, type ForeignKey, holderOf, isToOne, keyColumns } from '../model/relations.js';
+import { holderOf, isToOne, keyColumns } from '../model/relations.js';
 import type { Em, Entity, Property } from '../model/types.js';
+import { tenantText } from '../predicate/tenant-column.js';
 import type { Visibility } from '../predicate/visibility.js';
 import { cached } from '../support/cached.js';
 import { privateField } from '../support/private-field.js';
-import { notFound } from '../writes/refusals.js';
 import type { WriteContext, WriteTools } from '../writes/write-context.js';
-import type { FlushPlan, PlannedChange, WriteRules } from '../writes/write-rules.js';
 import type { Write } from '../writes/write.js';
-import { distinctRows } from './distinct-rows.js';
 import type { LinkChecker } from './link-checker.js';
-import type { Target } from './targets.js';
-import { NOBODY, type Ownership, SHARED } from './ownership.js';
-import { type CheckedRow, RowCheck } from './row-check.js';
-import { tenantText } from '../predicate/tenant-column.js';
+import { type Ownership, SHARED } from './ownership.js';
+import type { CheckedRow, RowCheck } from './row-check.js';
 
-interface Keys {
-  readonly keys: readonly ForeignKey[];
-  readonly columns: readonly string[];
-}
-
-interface Lookup {
-  readonly context: WriteContext;
-  readonly target: Target;
-}
-
-/** Gives new entities their tenant, and checks a flush as a whole before it writes. */
+/** Gives new entities their tenant as they come in, and new rows as they are written. */
 export class EntityStamps {
   /** The tenant in whose scope a new entity, or a bare reference, first came into an EntityManager. */
   private readonly origins = privateField<object, string>();
   private readonly targeted = new WeakMap<EntityInfo, boolean>();
-  private readonly keys = new WeakMap<EntityInfo, Keys>();
 
   constructor(
     private readonly ownership: Ownership,
     private readonly links: LinkChecker,
     private readonly tools: Pick<WriteTools, 'catalogue' | 'text' | 'operations' | 'memory'>,
-    private readonly rules: Pick<WriteRules, 'keepsRow'>,
   ) {}
 
   /** Notes the tenant in whose scope an entity comes in, and stamps a new one. Without a tenant, only a write throws. */
@@ -84,6 +67,13 @@ export class EntityStamps {
         related && em.getReference(related.class, id as never, { key: column.targetKey });
       holder[key] = target ? Reference.wrapReference(target as Entity, column as never) : id;
     }
+  }
+
+  /** The tenant in whose scope the entity was last read, or else came in. */
+  originOf(entity: Entity): string | undefined {
+    const { memory } = this.tools;
+    const readIn = memory.readUnder(entity);
+    return readIn ? this.ownership.peek(readIn) : this.origins.get(memory.notesOn(entity));
   }
 
   defaults(info: EntityInfo): Entity {
@@ -155,86 +145,6 @@ export class EntityStamps {
     }
   }
 
-  /** Looks up all of a flush's links at once, so that its statements, however many, need no query. */
-  async checkFlush({ context, changes, links }: FlushPlan): Promise<void> {
-    const { ownership } = this;
-    const { memory } = this.tools;
-    const wanted: Lookup[] = [];
-    const current = ownership.peek(context.visibility);
-    for (const change of current === undefined ? [] : changes) {
-      this.checkOrigin(current as string, change);
-    }
-    for (const [own, group] of Map.groupBy(changes, ({ entity }) => context.forEntity(entity))) {
-      const check = new RowCheck(ownership, this.links, own);
-      const rows = group.map(({ kind, info, row }) => ({ info, row, partial: kind !== 'insert' }));
-      rows.forEach((checked) => checked.partial || this.expect(own, check, checked));
-      for (const checked of distinctRows(rows, ({ info }) => this.keysToCheck(info).columns)) {
-        const targets = check.targetsOf(checked, this.keysToCheck(checked.info).keys);
-        targets.forEach((target) => wanted.push({ context: own, target }));
-      }
-    }
-    if (wanted.length + links.length === 0 && changes.length < 2) {
-      return;
-    }
-    // After one real delete, the next may miss a row because of the database's cascade, or because the row is
-    // another tenant's. Its count cannot tell which, so such rows are looked up first.
-    const deletes = changes.filter(({ kind }) => kind === 'delete');
-    const destroys = deletes.length > 1 && deletes.some(({ info }) => !this.rules.keepsRow(info));
-    const lookupOf = (entity: Entity): Lookup[] => {
-      const { meta, filters } = this.tools.catalogue.get(memory.metaOf(entity));
-      const isKnown = !memory.hasRow(entity) || this.links.ofEntity(context.visibility, entity) !== undefined;
-      return isKnown || !filters.has(ownership.filter)
-        ? []
-        : [
-            {
-              context: context.forEntity(entity),
-              target: { meta, columns: keyColumns(meta), values: memory.keyOf(entity) },
-            },
-          ];
-    };
-    const linked = links.flatMap(({ owner, added }) => [owner, ...added]).flatMap(lookupOf);
-    const changed = (destroys ? deletes : []).flatMap(({ entity }) => lookupOf(entity));
-    await this.find([...wanted, ...changed, ...linked]);
-    const isShared = (one: Lookup): boolean =>
-      this.links.tenantOf(one.context, one.target) === NOBODY && ownership.isOn(context.visibility);
-    // From a shared row, a tenant may take only the links to its own rows.
-    const unlinked = links.filter(
-      ({ owner }) => lookupOf(owner).some(isShared) && !this.hasOwnedLinks(owner),
-    );
-    const taken = unlinked.flatMap(({ owner, removed }) =>
-      removed.flatMap((item) =>
-        lookupOf(this.tools.catalogue.get(memory.metaOf(item)).filters.has(ownership.filter) ? item : owner),
-      ),
-    );
-    await this.find(taken);
-    const missing =
-      [...changed, ...linked, ...taken].find(
-        (one) => this.links.tenantOf(one.context, one.target) === undefined,
-      ) ?? [...changed, ...taken].find(isShared);
-    if (missing) {
-      throw notFound(missing.target.meta.className, ownership.filter.name);
-    }
-  }
-
-  /** Links with a tenant column are a tenant's even among shared rows. The delete's own condition spares the rest. */
-  private hasOwnedLinks(owner: Entity): boolean {
-    const { catalogue, memory } = this.tools;
-    return memory
-      .metaOf(owner)
-      .relations.some(
-        ({ pivotEntity }) => catalogue.find(pivotEntity)?.bindings.get(this.ownership.filter)?.property,
-      );
-  }
-
-  private async find(lookups: readonly Lookup[]): Promise<void> {
-    for (const group of Map.groupBy(lookups, (one) => one.context.schema).values()) {
-      await this.links.find(
-        group[0].context,
-        group.map(({ target }) => target),
-      );
-    }
-  }
-
   private isTargeted(info: EntityInfo): boolean {
     const { ownership } = this;
     return cached(this.targeted, info, () =>
@@ -244,48 +154,6 @@ export class EntityStamps {
         ),
       ),
     );
-  }
-
-  /** The keys to tenants' rows, except the one that is the tenant column. */
-  private keysToCheck(info: EntityInfo): Keys {
-    return cached(this.keys, info, () => {
-      const tenantKey = info.bindings.get(this.ownership.filter)?.property?.fieldNames.join();
-      const keys = this.ownership.linksOf(info).filter(({ columns }) => columns.join() !== tenantKey);
-      return { keys, columns: keys.flatMap(columnsOf) };
-    });
-  }
-
-  private checkOrigin(current: string, { kind, entity, info }: PlannedChange): void {
-    const { filter } = this.ownership;
-    const { memory } = this.tools;
-    const readIn = memory.readUnder(entity);
-    const origin = readIn ? this.ownership.peek(readIn) : this.origins.get(memory.notesOn(entity));
-    if (
-      origin === undefined ||
-      origin === current ||
-      !info.bindings.has(filter) ||
-      this.isSame(info, origin, current)
-    ) {
-      return;
-    }
-    const { className } = info.meta;
-    throw kind === 'insert'
-      ? new GlobalFilterError(
-          'TENANT_MISMATCH',
-          `A ${className} was created in one tenant's scope, and is being flushed in another's. Flush it in its own.`,
-          { entity: className, filter: filter.name },
-        )
-      : notFound(className, filter.name);
-  }
-
-  private isSame(info: EntityInfo, one: string, other: string): boolean {
-    const { filter } = this.ownership;
-    const binding = info.bindings.get(filter);
-    const column = binding?.property;
-    if (one === other || column || !binding?.through?.targetMeta) {
-      return one === other || (!!column && tenantText(one, column) === tenantText(other, column));
-    }
-    return this.isSame(this.tools.catalogue.get(binding.through.targetMeta), one, other);
   }
 
   /** Whether a scalar is the current tenant in another spelling, which the entity's type might not accept. */

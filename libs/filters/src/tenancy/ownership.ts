@@ -37,6 +37,8 @@ export interface Shape {
   readonly parents: readonly ForeignKey[];
   /** Every key to a tenant's row, parents included. */
   readonly links: readonly ForeignKey[];
+  /** The tenant column that an update may reach, which can be a subtype's. */
+  readonly updatedColumn?: Property;
   /** The names of all these columns. */
   readonly guarded: readonly string[];
 }
@@ -118,7 +120,10 @@ export class Ownership {
     let shape = this.shapes.get(info);
     if (!shape) {
       const found = this.findShape(info);
-      shape = { ...found, guarded: [...(found.column?.fieldNames ?? []), ...found.links.flatMap(columnsOf)] };
+      const updatedColumn =
+        found.column ?? info.subtypes.map((subtype) => this.shapeOf(subtype).updatedColumn).find(Boolean);
+      const guarded = [...(updatedColumn?.fieldNames ?? []), ...found.links.flatMap(columnsOf)];
+      shape = { ...found, updatedColumn, guarded };
       this.shapes.set(info, shape);
     }
     return shape;

@@ -1,7 +1,6 @@
 import { GlobalFilterError } from '../definition/global-filter.error.js';
 import type { EntityInfo } from '../model/entity-info.js';
 import { columnsOf, type ForeignKey } from '../model/relations.js';
-import type { Property } from '../model/types.js';
 import { textOf } from '../predicate/sql-text.js';
 import { cached } from '../support/cached.js';
 import { notFound, unsafeWrite } from '../writes/refusals.js';
@@ -225,8 +224,8 @@ export class RowCheck {
   namedTenant(checked: CheckedRow): string | undefined {
     const { info, row, partial } = checked;
     const { ownership, context } = this;
-    const { parents } = ownership.shapeOf(info);
-    const column = this.columnOf(checked);
+    const { parents, column: own, updatedColumn } = ownership.shapeOf(info);
+    const column = partial ? updatedColumn : own;
     const isForOne = ownership.isForOne(context.visibility);
     if (this.emptiesParent(checked)) {
       throw this.withoutTenant(info, `its '${parents[0].property.name}' gives it its tenant, and is empty`);
@@ -290,13 +289,6 @@ export class RowCheck {
       `${message} Leave the tenant out, or write the row inside filters.runAsTenant(...) for its own tenant.`,
       { entity: className, filter: this.ownership.filter.name, client: { status: 403, message } },
     );
-  }
-
-  /** An update through a supertype reaches the rows of its subtypes, and so their tenant column. */
-  columnOf({ info, partial }: CheckedRow): Property | undefined {
-    const below = (supertype: EntityInfo): Property | undefined =>
-      this.ownership.shapeOf(supertype).column ?? supertype.subtypes.map(below).find(Boolean);
-    return partial ? below(info) : this.ownership.shapeOf(info).column;
   }
 
   private withoutTenant(info: EntityInfo, fault: string): GlobalFilterError {

@@ -1,8 +1,7 @@
 import type { FilterDefinition } from '../definition/define-filter.js';
 import type { EntityInfo } from '../model/entity-info.js';
-import { columnsOf, type ForeignKey, isUniqueKey, keyColumns } from '../model/relations.js';
+import { type ForeignKey, isUniqueKey, keyColumns } from '../model/relations.js';
 import type { Em, Entity } from '../model/types.js';
-import { cached } from '../support/cached.js';
 import { refusedByPolicy, unsafeWrite } from '../writes/refusals.js';
 import { truncatedWith } from '../writes/truncate.js';
 import type { Outcome, WriteTools } from '../writes/write-context.js';
@@ -11,6 +10,7 @@ import { type ConflictClause, infoOfRow, type StatementWrite, type Write } from 
 import { checkAfterwards } from './check-afterwards.js';
 import { distinctRows } from './distinct-rows.js';
 import { EntityStamps } from './entity-stamps.js';
+import { FlushCheck } from './flush-check.js';
 import { LinkChecker } from './link-checker.js';
 import { Ownership, SHARED } from './ownership.js';
 import { recheckLinks } from './recheck-links.js';
@@ -26,7 +26,7 @@ export class TenantRule implements WriteRule {
   private readonly ownership: Ownership;
   private readonly links: LinkChecker;
   private readonly stamps: EntityStamps;
-  private readonly guardedColumns = new WeakMap<EntityInfo, string[]>();
+  private readonly flushCheck: FlushCheck;
 
   constructor(
     tools: WriteTools,
@@ -35,7 +35,8 @@ export class TenantRule implements WriteRule {
   ) {
     this.ownership = new Ownership(tools, filter);
     this.links = new LinkChecker(this.ownership, tools.memory);
-    this.stamps = new EntityStamps(this.ownership, this.links, tools, rules);
+    this.stamps = new EntityStamps(this.ownership, this.links, tools);
+    this.flushCheck = new FlushCheck(this.ownership, this.links, this.stamps, tools, rules);
   }
 
   watches(info: EntityInfo): boolean {
@@ -46,10 +47,7 @@ export class TenantRule implements WriteRule {
     if (write.kind !== 'update') {
       return write.kind !== 'delete';
     }
-    const guarded = cached(this.guardedColumns, write.info, (info) => [
-      ...(this.rowCheck(write).columnOf({ info, row: {}, partial: true })?.fieldNames ?? []),
-      ...this.ownership.shapeOf(info).links.flatMap(columnsOf),
-    ]);
+    const { guarded } = this.ownership.shapeOf(write.info);
     return write.rows.some((row) => guarded.some((name) => row[name] !== undefined));
   }
 
@@ -62,7 +60,7 @@ export class TenantRule implements WriteRule {
   }
 
   beforeFlush(plan: FlushPlan): Promise<void> {
-    return this.stamps.checkFlush(plan);
+    return this.flushCheck.run(plan);
   }
 
   run(write: Write, next: Next): Promise<Outcome> {
