@@ -7,6 +7,7 @@ import { spec } from 'nestjs-mikro-orm-filters/query';
 import { ids } from '../isolation/results.js';
 import { TenantRow } from '../isolation/tenant-row.js';
 import { useModel } from '../models/use-model.js';
+import { useHazardLog } from '../owners/support.js';
 import { behindPolicies } from '../row-level-security/behind-policies.js';
 import { useTrash, WITH_DELETED } from '../soft-delete/use-trash.js';
 import {
@@ -126,12 +127,32 @@ describe('under `strict`', () => {
       await expect(insert).rejects.toBeInstanceOf(UniqueConstraintViolationException);
     });
 
-    it('skip a hidden row silently where `ignore` has no target', async () => {
-      const insert = (em: EntityManager) => em.qb(Project).insert({ id: 'foreign' });
-      const named = asAcme((em) => insert(em).onConflict('id').ignore().execute());
-      await expect(named).rejects.toMatchObject({ code: 'CONFLICT' });
-      expect(await asAcme((em) => insert(em).onConflict().ignore().execute())).toMatchObject({
-        affectedRows: 0,
+    describe('that ignore conflicts', () => {
+      const hazards = useHazardLog();
+      const insert = (em: EntityManager, id: string) => em.qb(Project).insert({ id });
+
+      it('are refused for a hidden row where they have a target', async () => {
+        const named = (id: string) => asAcme((em) => insert(em, id).onConflict('id').ignore().execute());
+        await expect(named('foreign')).rejects.toMatchObject({ code: 'CONFLICT' });
+        expect([(await named('own')).affectedRows, hazards]).toEqual([0, []]);
+      });
+
+      it('skip it without one, and log that once', async () => {
+        const bare = async (id: string) =>
+          (await asAcme((em) => insert(em, id).onConflict().ignore().execute())).affectedRows;
+        expect([await bare('new'), hazards]).toEqual([1, []]);
+        expect([await bare('foreign'), await bare('deleted')]).toEqual([0, 0]);
+        expect(hazards).toEqual([expect.stringContaining('an insert of Project: It ignores conflicts')]);
+      });
+
+      it('log it in Kysely too', async () => {
+        const query = (em: EntityManager) => em.getKysely<any>().insertInto('task').values({ id: 'deleted' });
+        await asAcme((em) =>
+          query(em)
+            .onConflict((conflict) => conflict.doNothing())
+            .execute(),
+        );
+        expect(hazards).toEqual([expect.stringContaining('an insert of Task')]);
       });
     });
 
@@ -149,14 +170,6 @@ describe('under `strict`', () => {
     it("destroy every tenant's soft-deletable rows by the database's cascade, and tell no one", async () => {
       await asAcme((em) => em.nativeDelete(Region, 'north'));
       expect([await idsIn('project'), changed]).toEqual([['deleted'], []]);
-    });
-
-    it('leave a key that `create` does not insert again over a bare reference', async () => {
-      await asAcme(async (em) => {
-        em.getReference(Task, 'deleted');
-        await em.persist(em.create(Task, { id: 'deleted' })).flush();
-      });
-      expect(await deletedIn('task')).toEqual(['deleted']);
     });
 
     it('destroy rows in hand-written SQL', async () => {

@@ -18,7 +18,6 @@ import {
 } from './judge/history.js';
 import { Judge, type Verdict } from './judge/judge.js';
 import { startPlainOrm } from './judge/plain-orm.js';
-import { KEY_IS_TAKEN } from './judge/settle-write.js';
 import { tenantOf } from './judge/visible-rows.js';
 import type { Model } from './model/model.js';
 import { type Rows, tablesOf } from './model/tables.js';
@@ -134,15 +133,13 @@ export class Trial {
     given: Case,
     outcomes: Outcome[],
     verdicts: Verdict[],
-    { kind, expected }: Difference,
+    { kind }: Difference,
     at?: number,
   ): Promise<boolean> {
     if (kind === LEAK) return false;
     // PostgreSQL's own cascades can trip over a cycle, which the rows of other tenants may close.
     const { action, error = '' } = outcomes[at ?? -1] ?? {};
     if (/remove|delete/i.test(action?.do) && error.includes('insert or update on table')) return true;
-    // `create` takes over a reference that an earlier read has made to the same row, and inserts nothing.
-    if (action?.do === 'create' && expected === KEY_IS_TAKEN && writesIn(outcomes[at!]) === 0) return true;
     if (given.hidesNothing)
       return at !== undefined && !!outcomes[at].error && failsAfresh(plain, this.plainStore, given, at);
     const scopes = outcomes.map(({ scope }) => scope);

@@ -47,6 +47,71 @@ describe.each<[string, (em: EntityManager) => Promise<unknown>]>([
   });
 });
 
+describe('creating a key for which the identity map has a bare reference', () => {
+  const HIDDEN = { code: 'CONFLICT', message: expect.stringContaining('a hidden row still has its key') };
+  const project = (em: EntityManager, id: string) => {
+    em.getReference(Project, id);
+    return em.create(Project, { id, name: 'AGAIN' });
+  };
+  const renamed = () => inspect(`select id from project where name = 'AGAIN'`);
+  beforeEach(() => inspect(`update project set deleted_at = now() where id = 'a'`));
+
+  it.each<[string, (em: EntityManager) => Promise<unknown>]>([
+    ['a flush', (em) => (project(em, 'a'), em.flush())],
+    ["a transaction's flush", (em) => (project(em, 'a'), em.transactional(() => undefined))],
+    [
+      "a flush, where the reference is a loaded child's",
+      async (em) => {
+        await em.findOneOrFail(Task, 'a.task');
+        expect(await em.findOne(Project, 'a')).toBeNull();
+        em.create(Project, { id: 'a', name: 'AGAIN' });
+        await em.flush();
+      },
+    ],
+    [
+      'a flush, where the data of another entity makes it',
+      (em) => {
+        em.getReference(Project, 'a');
+        em.create(Task, { id: 'new', project: { id: 'a', name: 'AGAIN' } as Project });
+        return em.flush();
+      },
+    ],
+  ])('is refused for a deleted row by %s', async (_path, work) => {
+    await expect(asAcme(work)).rejects.toMatchObject(HIDDEN);
+    expect([await renamed(), await inspect(`select id from task where id = 'new'`)]).toEqual([[], []]);
+  });
+
+  it("is refused for another tenant's row", async () => {
+    await inspect(`insert into project (id, tenant_id) values ('theirs', 'globex')`);
+    await expect(asAcme((em) => (project(em, 'theirs'), em.flush()))).rejects.toMatchObject(HIDDEN);
+    expect(await renamed()).toEqual([]);
+  });
+
+  it.each<[string, (em: EntityManager) => unknown]>([
+    ['the row is visible', (em) => project(em, 'b')],
+    ['there is no row', (em) => project(em, 'none')],
+    ['the EntityManager is cleared', (em) => (project(em, 'a'), em.clear())],
+    [
+      'the key is only a link',
+      async (em) => {
+        em.getReference(Project, 'a');
+        em.create(Task, { id: 'linked', project: 'a' });
+        await em.findOneOrFail(Project, 'a', WITH_DELETED);
+      },
+    ],
+  ])('is left to MikroORM where %s', async (_when, prepare) => {
+    await asAcme(async (em) => {
+      await prepare(em);
+      em.create(Mention, { id: 'new' });
+      await em.flush();
+    });
+    expect([await renamed(), await inspect(`select id from mention where id = 'new'`)]).toEqual([
+      [],
+      ['new'],
+    ]);
+  });
+});
+
 it('leaves another object with a deleted key for the database to refuse', async () => {
   await asAcme(async (em) => {
     await removed(em);

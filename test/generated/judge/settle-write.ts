@@ -19,8 +19,6 @@ import { tenantOf } from './visible-rows.js';
 /** Stands for the time of any delete that a program makes. */
 export const JUST_NOW = '2100-01-01T00:00:00+00:00';
 
-export const KEY_IS_TAKEN = 'The key is taken.';
-
 export class Refusal extends Error {}
 export class Undecidable extends Error {}
 
@@ -63,7 +61,8 @@ export class Settlement {
         const hidden = among(this.rows, row);
         if (this.isSharedLink(table, row)) throw new Refusal("Neither end of the link is the tenant's.");
         if ('tenant_id' in row) row.tenant_id = this.tenant;
-        if (hidden && (table.entity || hidden.tenant_id !== row.tenant_id)) throw new Refusal(KEY_IS_TAKEN);
+        if (hidden && (table.entity || hidden.tenant_id !== row.tenant_id))
+          throw new Refusal('The key is taken.');
         if (hidden && !hidden.deleted_at) throw new Undecidable('The link is there, with a hidden end.');
         if (!hidden) this.rows[table.name].push(row);
         written.push({ table, row: Object.assign(hidden ?? row, row) });

@@ -94,9 +94,9 @@ function lazyLoad(setting: Setting, type: string): LazyLoad | undefined {
   );
   return (
     side && {
-      // MikroORM counts and pages a collection with several targets as if it had only the first.
+      // MikroORM counts and pages either side of a relation with several targets without regard to the type.
       do:
-        side.isMany && side.targets.length === 1
+        side.isMany && side.relation.targets.length === 1
           ? random.pick(['load', 'load', 'loadCount', 'matching'])
           : 'load',
       type,

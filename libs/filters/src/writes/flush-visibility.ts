@@ -20,13 +20,19 @@ export async function visibilityOfClearing(
   const entities = [...targetsOf(relation), relation.pivotEntity].flatMap(
     (entity) => flush.tools.catalogue.find(entity) ?? [],
   );
-  const shown = flush.via(relation);
-  await shown.states.whenAllKnown(entities.flatMap(({ filters }) => [...filters]));
-  // An ordinary filter that lacks its parameters, as in a job, must not fail the flush.
-  const visibility = shown.only((filter) => !!filter.protected || resolves(shown, filter, entities));
+  const visibility = await withOrdinaryFilters(flush.via(relation), entities);
   const hidesMore = (info: EntityInfo): boolean =>
     visibility.signature(info, false) !== flush.signature(info, false);
   return entities.some(hidesMore) ? visibility : undefined;
+}
+
+/** Gives a flush the scope's other filters too. One that lacks its parameters, as in a job, must not fail it. */
+export async function withOrdinaryFilters(
+  flush: Visibility,
+  entities: readonly EntityInfo[],
+): Promise<Visibility> {
+  await flush.states.whenAllKnown(entities.flatMap(({ filters }) => [...filters]));
+  return flush.only((filter) => !!filter.protected || resolves(flush, filter, entities));
 }
 
 function resolves(

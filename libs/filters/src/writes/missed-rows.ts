@@ -1,5 +1,6 @@
 import type { EntityInfo } from '../model/entity-info.js';
 import { keyColumns } from '../model/relations.js';
+import type { Visibility } from '../predicate/visibility.js';
 import { notFound } from './refusals.js';
 import type { WriteContext } from './write-context.js';
 
@@ -13,7 +14,7 @@ export async function refuseMissedRows(
   info: EntityInfo,
   keys: readonly unknown[][],
 ): Promise<void> {
-  const { text, catalogue, memory, visibility } = context;
+  const { memory, visibility } = context;
   const columns = keyColumns(info.meta);
   const wasRead = (key: unknown[]): boolean => {
     const entity = memory.find(context, info.meta, columns, key);
@@ -22,13 +23,27 @@ export async function refuseMissedRows(
   if (!keys.every(wasRead)) {
     throw notFound(info.meta.className);
   }
-  const table = context.table('missed');
-  const isVisible = visibility.to('write').predicate(catalogue.wholeTableOf(info), table, true) || 'true';
-  const { rows = [] } = await context.probe(
-    `select 1 from ${text.tableName(info.meta, table.schema)} as missed ` +
-      `where ${text.isAmong(table, info.meta, columns, keys)} and (${isVisible}) is not true limit 1`,
-  );
-  if (rows.length > 0) {
+  if (await hidesAny(context, visibility.to('write'), info, keys)) {
     throw notFound(info.meta.className);
   }
+}
+
+/** Whether one of these keys has a row that the visibility hides. */
+export async function hidesAny(
+  context: WriteContext,
+  visibility: Visibility,
+  info: EntityInfo,
+  keys: readonly unknown[][],
+): Promise<boolean> {
+  const { text, catalogue } = context;
+  const table = context.table('missed');
+  const isVisible = visibility.predicate(catalogue.wholeTableOf(info), table, true);
+  if (!isVisible) {
+    return false;
+  }
+  const { rows = [] } = await context.probe(
+    `select 1 from ${text.tableName(info.meta, table.schema)} as missed ` +
+      `where ${text.isAmong(table, info.meta, keyColumns(info.meta), keys)} and (${isVisible}) is not true limit 1`,
+  );
+  return rows.length > 0;
 }

@@ -47,7 +47,7 @@ async function refuseSkippedRows(write: StatementWrite, next: () => Promise<Outc
   const visible = context.visibility.acrossTable(info, table);
   const keys = columns ? rows.map((row) => columns.map((column) => row[column])) : [];
   if (!columns || !visible || keys.length === 0 || !keys.flat().every((value) => text.isListable(value))) {
-    return next();
+    return visible ? warnIfSkipped(write, next) : next();
   }
   const check = async (): Promise<Outcome> => {
     const outcome = await next();
@@ -69,6 +69,20 @@ async function refuseSkippedRows(write: StatementWrite, next: () => Promise<Outc
     return outcome;
   };
   return rows.length > 1 ? context.atomically(check) : check();
+}
+
+/** Nothing tells which row such an insert has met. */
+async function warnIfSkipped(write: StatementWrite, next: () => Promise<Outcome>): Promise<Outcome> {
+  const { info, rows, context } = write;
+  const outcome = await next();
+  if (rows.length === 0 || outcome.affectedRows < rows.length) {
+    context.visibility.tools.hazards.warn(
+      "It ignores conflicts, and so drops a row whose key a deleted or another tenant's row holds. Give it a " +
+        'list of columns as its target, and their values as plain data. Such a row then throws CONFLICT.',
+      `an insert of ${info.meta.className}`,
+    );
+  }
+  return outcome;
 }
 
 export function collision({ info }: Pick<Write, 'info'>): Error {

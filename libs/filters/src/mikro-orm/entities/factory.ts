@@ -8,8 +8,8 @@ import type { Hook } from '../parts.js';
 import { collectionOf, noteGiven, stampContents } from './collection-contents.js';
 import { hideInMergedSnapshot, hideJustRead, hidingsOf } from './hidden-relations.js';
 import { giveOwnReference, isLoaded, isStored, targetOf } from './relation-values.js';
-import { refuseCreating } from './removed.js';
 import { keepingEmbeddedKeys, mendSnapshot } from './snapshots.js';
+import { noteCreatedAgain } from './taken-keys.js';
 
 // A string key, since MikroORM copies nested rows without their symbols.
 const EMPTY_JOINS = '__emptyJoins';
@@ -100,10 +100,10 @@ export const noteRead: Hook<OfFork<Factory>, 'create'> = (
   };
 
 /** Refuses to create a row whose key a deleted one holds, and keeps hidden to-ones out of the next flush. */
-export const guardMerge: Hook<OfFork<Factory>, 'mergeData'> = ({ rules }, mergeData) =>
+export const guardMerge: Hook<OfFork<Factory>, 'mergeData'> = ({ rules, ledgers }, mergeData) =>
   function (meta, entity, data, options) {
     if (options?.newEntity) {
-      refuseCreating(rules, entity);
+      noteCreatedAgain(rules, ledgers.of(this[OWNER]), entity);
     }
     keepingEmbeddedKeys(this[OWNER], entity, data, () => mergeData.call(this, meta, entity, data, options));
     hideInMergedSnapshot(entity);

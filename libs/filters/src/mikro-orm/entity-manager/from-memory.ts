@@ -3,7 +3,8 @@ import { type EntityName, Reference, Utils } from '@mikro-orm/core';
 import type { Entity, Meta } from '../../model/types.js';
 import { asCacheable } from '../entities/cacheable.js';
 import { hidingsOf } from '../entities/hidden-relations.js';
-import { isRemoved, notePersisted } from '../entities/removed.js';
+import { isRemoved } from '../entities/removed.js';
+import { notePersisted } from '../entities/taken-keys.js';
 import type { EntityManagerHook } from '../parts.js';
 
 export const refreshUnlessSeen: EntityManagerHook = ({ operations, ledgers }, shouldRefresh) =>

@@ -10,7 +10,8 @@ import { toColumns } from '../driver/batch-rows.js';
 import type { Items } from '../entities/collection-contents.js';
 import { settleHidings } from '../entities/hidden-relations.js';
 import { giveOwnReference } from '../entities/relation-values.js';
-import { refusePersisted, retiring } from '../entities/removed.js';
+import { retiring } from '../entities/removed.js';
+import { refuseHiddenKeys, refusePersisted, takeCreatedAgain } from '../entities/taken-keys.js';
 import { type OfFork, OWNER, type UnitOfWork } from '../internal-types.js';
 import type { Hook } from '../parts.js';
 import { commitInOwnContext } from './flush-queue.js';
@@ -23,20 +24,25 @@ const KINDS: Readonly<Record<ChangeSetType, WriteKind>> = {
   [ChangeSetType.DELETE_EARLY]: 'delete',
 };
 
-export const flushAsOperation: Hook<OfFork<UnitOfWork>, 'commit'> = ({ operations, rules }, commit) =>
-  async function () {
-    refusePersisted(rules, this[OWNER]);
+export const flushAsOperation: Hook<OfFork<UnitOfWork>, 'commit'> = (parts, commit) => {
+  const { operations, rules, ledgers } = parts;
+  return async function () {
+    const em = this[OWNER];
+    refusePersisted(rules, em);
+    const doubtful = takeCreatedAgain(ledgers.of(em), em);
     const flush = { hasDestroyed: false, retired: [] };
-    const operation = {
-      ...newOperation(visibilityOfFlush(operations.scopeVisibility()), this[OWNER]),
-      flush,
-    };
+    const operation = { ...newOperation(visibilityOfFlush(operations.scopeVisibility()), em), flush };
     try {
+      if (doubtful.length > 0) {
+        const context = new WriteContext(parts, operation, { ctx: em.getTransactionContext() });
+        await operations.start(operation, () => refuseHiddenKeys(context, doubtful));
+      }
       await operations.start(operation, () => commitInOwnContext(this, () => commit.call(this)));
     } finally {
       flush.retired.forEach((entity) => retiring.delete(entity));
     }
   };
+};
 
 /** Lets the rules see all of a flush before its first write. */
 export const checkFlush: Hook<OfFork<UnitOfWork>, 'persistToDatabase'> = (parts, persistToDatabase) => {
