@@ -14,23 +14,55 @@ const app = useModel({
     insert into card (id, tenant_id, customer_id, deleted_at) values (1, 'acme', 1, null), (2, 'acme', 2, now())`,
 });
 
-it.each([
-  [1, { card: 1, holder: 1 }],
-  [2, { card: null, holder: null }],
-])(
-  'joins on from a row only if it is visible, where three joins pass the key %i along',
-  async (customer, expected) => {
-    const rows = await app.asAcme((em: any) =>
-      em
-        .qb(Sale, 'sale')
-        .select(['card.id as card', 'holder.id as holder'])
-        .leftJoin('sale.customer', 'buyer')
-        .leftJoin('buyer.cards', 'card')
-        .leftJoin('card.customer', 'holder')
-        .where({ customer })
-        .execute('all', false),
-    );
+const withBuilder = (em: any, customer: number) =>
+  em
+    .qb(Sale, 'sale')
+    .select(['card.id as card', 'holder.id as holder'])
+    .leftJoin('sale.customer', 'buyer')
+    .leftJoin('buyer.cards', 'card')
+    .leftJoin('card.customer', 'holder')
+    .where({ customer })
+    .execute('all', false);
 
-    expect(rows).toEqual([expected]);
-  },
-);
+const withKysely = (joinHolder: (query: any) => any) => (em: any, customer: number) =>
+  joinHolder(
+    em
+      .getKysely()
+      .selectFrom('sale')
+      .leftJoin('customer as buyer', 'buyer.id', 'sale.customer_id')
+      .leftJoin('card', 'card.customer_id', 'buyer.id'),
+  )
+    .select(['card.id as card', 'holder.id as holder'])
+    .where('sale.customer_id', '=', customer)
+    .execute();
+
+describe.each([
+  ['a builder', withBuilder],
+  ['Kysely', withKysely((query) => query.leftJoin('customer as holder', 'holder.id', 'card.customer_id'))],
+  [
+    'Kysely with a further condition',
+    withKysely((query) =>
+      query.leftJoin('customer as holder', (join: any) =>
+        join.on('holder.id', '>', 0).onRef('card.customer_id', '=', 'holder.id'),
+      ),
+    ),
+  ],
+])('where three joins of %s pass one key along', (_, read) => {
+  it.each([
+    ['visible', 1, { card: 1, holder: 1 }],
+    ['hidden', 2, { card: null, holder: null }],
+  ])('the third follows the second, which is %s', async (_state, customer, expected) => {
+    expect(await app.asAcme((em) => read(em, customer))).toEqual([expected]);
+  });
+});
+
+it('adds no test to a join that can hold without the key', async () => {
+  const read = withKysely((query) =>
+    query.leftJoin('customer as holder', (join: any) =>
+      join.on((eb: any) =>
+        eb.or([eb('holder.id', '=', eb.ref('card.customer_id')), eb('holder.id', '=', 1)]),
+      ),
+    ),
+  );
+  expect(await app.asAcme((em) => read(em, 2))).toEqual([{ card: null, holder: 1 }]);
+});

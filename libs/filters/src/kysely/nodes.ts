@@ -47,10 +47,13 @@ export interface OnConflict extends Node {
 
 interface Shapes {
   AliasNode: { node: Node; alias: Node };
+  AndNode: { left: Node; right: Node };
+  BinaryOperationNode: { leftOperand: Node; operator: { operator?: string }; rightOperand: Node };
   ColumnNode: { column: { name: string } };
   CreateTableNode: { selectQuery?: Node };
   CreateViewNode: { as?: Node };
   IdentifierNode: { name: string };
+  ParensNode: { node: Node };
   PrimitiveValueListNode: { values: readonly unknown[] };
   RawNode: { sqlFragments: readonly string[]; parameters: List };
   ReferenceNode: { column: Node; table?: Nodes['TableNode'] };
