@@ -1,4 +1,5 @@
 import { EntitySchema, MikroORM, type Options } from '@mikro-orm/postgresql';
+import { PostgresDialect } from 'kysely';
 import { attachGlobalFilters, tenantFilter, withRowLevelSecurity } from 'nestjs-mikro-orm-filters';
 import pg from 'pg';
 import { collect, ids } from '../scope/use-orm.js';
@@ -109,6 +110,39 @@ describe.each<[string, Setup]>([
 it('does not connect by attaching', async () => {
   await start();
   expect(await orm.checkConnection()).toMatchObject({ ok: false, reason: 'Connection not established' });
+});
+
+describe('the limits: a lost connection keeps its place', () => {
+  /** Gives whether the pool still counts the client, once the client has noticed its end. */
+  async function staysIn(pool: pg.Pool, client: pg.PoolClient) {
+    await Promise.all([
+      new Promise((resolve) => client.on('error', () => 0).once('end', resolve)),
+      terminate(),
+    ]);
+    const stays = pool.totalCount > 0;
+    client.release(true);
+    return stays;
+  }
+
+  it("in a pool of the application's own", async () => {
+    const pool = new pg.Pool({ connectionString: base.clientUrl });
+    await start({
+      config: (config) => ({ ...config, driverOptions: new PostgresDialect({ pool }) }),
+      after: query,
+    });
+    expect(await staysIn(pool, await pool.connect())).toBe(true);
+  });
+
+  it.each([true, false])(
+    'if it has been in use since before the filters were attached: %s',
+    async (isOld) => {
+      const connect = async () => (await orm.em.getConnection().getNativeClient()).connect();
+      let client!: pg.PoolClient;
+      await start({ before: async () => (client = await connect()) });
+      if (!isOld) client = (client.release(), await connect());
+      expect(await staysIn(await orm.em.getConnection().getNativeClient(), client)).toBe(isOld);
+    },
+  );
 });
 
 it('lets a reader leave a stream whose connection is lost', async () => {

@@ -99,6 +99,12 @@ it('reports a partition only while the role can read it past row-level security'
   expect(await acmeSees('board_0')).toEqual([]);
 });
 
+it("judges neither a partition's own policies nor its indexes", async () => {
+  await admin.query(`alter table board_0 enable row level security, force row level security;
+    create policy everyone on board_0 using (true); create unique index on board_0 (id)`);
+  expect([await reported(), await acmeSees('board_0')]).toEqual([[], [1, 2]]);
+});
+
 it('says nothing where row-level security is not asked for', async () => {
   await orm.close();
   orm = await MikroORM.init(config);

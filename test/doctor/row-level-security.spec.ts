@@ -61,6 +61,13 @@ it('gives the SQL for a table without policies, and for one that does not force 
   expect(await diagnose(filters)).toEqual([]);
 });
 
+it("does not count the links that an application's own policy hides", async () => {
+  await admin.query(`insert into project_tags values (1, 2), (2, 1);
+    create policy first_only on project_tags as restrictive using (project_id = 1)`);
+  const findings = (await diagnose(filters)).filter(({ code }) => code === 'CROSS_TENANT_LINK');
+  expect(findings).toMatchObject([{ problem: expect.stringMatching(/^1 row/) }]);
+});
+
 it('counts links that the policies hide, also when a tenant calls it', async () => {
   await admin.query('insert into project_tags values (1, 2), (2, 1)');
   const expected = [{ code: 'CROSS_TENANT_LINK', problem: expect.stringMatching(/^2 rows/) }];

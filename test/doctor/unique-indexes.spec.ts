@@ -122,3 +122,15 @@ it.each([
 ])('accepts a unique index on %s', async (index) => {
   expect(await after(`create unique index on ${index}`)).toEqual([]);
 });
+
+it.each([
+  ['an exclusion constraint', 'alter table tag add exclude (name with =)'],
+  ['a view', 'create view every_tag as select * from tag'],
+  [
+    'a trigger',
+    'create trigger idle before update on tag for each row execute function suppress_redundant_updates_trigger()',
+  ],
+  ['an expression that mentions the tenant', `create unique index on tag (left(tenant_id, 0), name)`],
+])('does not judge %s', async (_, change) => {
+  expect(await after(change)).toEqual([]);
+});

@@ -76,6 +76,15 @@ describe('behind policies', () => {
     expect((await where(condition)).buffers).toBeLessThan(FEW);
   });
 
+  it('it judges the index, so it names one that only keeps values unique, and passes `like` on a plain one', async () => {
+    await model.inspect('create unique index tried on contact (tenant_id, lower(name))');
+    expect(await diagnose(model.filters)).toMatchObject([{ code: 'INDEX_NOT_LEAKPROOF' }]);
+
+    await model.inspect('drop index tried');
+    expect(await index('(tenant_id, name collate "C")')).toEqual([]);
+    expect((await where(`name collate "C" like '${NAME.slice(0, 8)}%'`)).buffers).toBeGreaterThan(5 * FEW);
+  });
+
   it('it names an index on a native enum', async () => {
     await model.inspect(`create type mood as enum ('calm')`);
     await model.inspect('alter table contact add column mood mood');

@@ -1,6 +1,6 @@
 import { getEntityManagerToken } from '@mikro-orm/nestjs';
-import type { EntityManager } from '@mikro-orm/postgresql';
-import { getQueueToken } from '@nestjs/bullmq';
+import { EntityManager } from '@mikro-orm/postgresql';
+import { BullModule, getQueueToken } from '@nestjs/bullmq';
 import { Scope } from '@nestjs/common';
 import { type Queue, Worker } from 'bullmq';
 import {
@@ -208,4 +208,24 @@ describe('the processor', () => {
       await queue.add('a', {});
       expect(resultsOf(await finished(1))).toEqual([false]);
     });
+});
+
+describe('a job runs without its scope', () => {
+  it('in a function of the `processors` option', async () => {
+    let em!: EntityManager;
+    const queues = BullModule.registerQueue({ name: 'plain', processors: [() => titles(em.fork())] });
+    const { app, request, finished } = await boot({ imports: [queues] });
+    em = app.get(EntityManager);
+    const queue = app.get<Queue>(getQueueToken('plain'));
+    await request('acme', () => queue.add('a', {}));
+    expect(resultsOf(await finished(1, queue))).toEqual([NO_TENANT]);
+  });
+
+  it('in a hand-made worker', async () => {
+    const { app, request, finished } = await boot({ imports: [BullModule.registerQueue({ name: 'plain' })] });
+    const queue = app.get<Queue>(getQueueToken('plain'));
+    const worker = new Worker('plain', () => titles(app.get(EntityManager).fork()), queue.opts);
+    await request('acme', () => queue.add('a', {}));
+    expect(resultsOf(await finished(1, queue).finally(() => worker.close()))).toEqual([NO_TENANT]);
+  });
 });

@@ -91,13 +91,13 @@ export function useQueue() {
         await outside.add(name, {}, opts).finally(() => outside.close());
       },
       /** Waits until this many jobs have ended for good, and gives them as Redis keeps them, by name. */
-      finished: async (count: number): Promise<Outcome[]> => {
-        while ((await queue.getJobCountByTypes('completed', 'failed')) < count) {
+      finished: async (count: number, of = queue): Promise<Outcome[]> => {
+        while ((await of.getJobCountByTypes('completed', 'failed')) < count) {
           await new Promise((resolve) => setTimeout(resolve, 10));
         }
         const outcomes: Outcome[] = [
-          ...(await queue.getCompleted()).map((job) => ({ job, result: job.returnvalue })),
-          ...(await queue.getFailed()).map((job) => ({ job, error: job.failedReason })),
+          ...(await of.getCompleted()).map((job) => ({ job, result: job.returnvalue })),
+          ...(await of.getFailed()).map((job) => ({ job, error: job.failedReason })),
         ];
         return outcomes.sort((a, b) => a.job.name.localeCompare(b.job.name));
       },
