@@ -140,18 +140,33 @@ export class Trial {
     // PostgreSQL's own cascades can trip over a cycle, which the rows of other tenants may close.
     const { action, error = '' } = outcomes[at ?? -1] ?? {};
     if (/remove|delete/i.test(action?.do) && error.includes('insert or update on table')) return true;
-    if (given.hidesNothing)
-      return at !== undefined && !!outcomes[at].error && failsAfresh(plain, this.plainStore, given, at);
+    if (given.hidesNothing) return !!error && this.mustFail(plain, given, error, at!);
+    // MikroORM alone has thrown at an earlier read, which may leave broken entities behind.
+    const hasThrown = (one: Verdict, index: number) =>
+      one.error && !isWrite(one.action) && !outcomes[index].error;
+    if (error && verdicts.slice(0, at).some(hasThrown)) return true;
+
     const scopes = outcomes.map(({ scope }) => scope);
-    const isRefused =
-      at !== undefined && /GlobalFilterError|Value for .* is required|NotNull/.test(outcomes[at].error ?? '');
-    const latest = at !== undefined && sinceLastWrite(given, verdicts, at);
-    return (
-      (await dependsOnHistory(plain, this.plainStore, given, scopes, at)) ||
-      (latest && (await dependsOnHistory(plain, this.plainStore, latest, scopes, at))) ||
-      (isRefused && (await flushesUnasked(plain, this.plainStore, given, at))) ||
-      (at !== undefined && (await failsLikewise(plain, this.plainStore, given, outcomes[at], at)))
-    );
+    const isRefused = /GlobalFilterError|Value for .* is required|NotNull/.test(error);
+    for (const program of [given, at !== undefined && sinceLastWrite(given, verdicts, at)]) {
+      if (!program) continue;
+      if (await dependsOnHistory(plain, this.plainStore, program, scopes, at)) return true;
+      if (at === undefined) continue;
+      if (isRefused && (await flushesUnasked(plain, this.plainStore, program, at))) return true;
+      if (await failsLikewise(plain, this.plainStore, program, outcomes[at], at)) return true;
+    }
+    return false;
+  }
+
+  /** Where nothing is hidden: whether the library has a reason to throw at an action that MikroORM alone gets through. */
+  private async mustFail(plain: Application, given: Case, error: string, at: number): Promise<boolean> {
+    if (await failsAfresh(plain, this.plainStore, given, at)) return true;
+    if (!error.includes('not found')) return false;
+    // A missing target is refused also where MikroORM does not store the link, so that no constraint objects.
+    await this.plainStore.write(plain.model, given.rows);
+    const verdict = (await this.judge(plain, await this.plainStore.read(plain.model), given.program))
+      .outcomes[at];
+    return !!(verdict.refusal ?? verdict.error);
   }
 
   private async run(app: Application, store: Store, { model, rows, program, hidesNothing }: Case) {

@@ -55,9 +55,6 @@ export function compareOutcomes(model: Model, verdict: Verdict, outcome: Outcome
   if (leaked.length > 0) return differ(LEAK, [], leaked);
   if (refusal) return outcome.error ? undefined : differ('a write is not refused', refusal, outcome.result);
   if (error) return undefined;
-  // A statement's links are checked also if it matches no row, and so meets no constraint.
-  if (!visible && result === 0 && 'set' in outcome.action && outcome.error?.includes('not found'))
-    return undefined;
   if (outcome.error) return differ(`an action throws ${outcome.error.split(':')[0]}`, result, outcome.error);
   if (verdict.isVague) return undefined;
   const isRight = visible ? agrees(model, result, outcome.result) : isSame(result, outcome.result);
