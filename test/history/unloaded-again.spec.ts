@@ -1,6 +1,7 @@
-import { p } from '@mikro-orm/core';
+import { p, wrap } from '@mikro-orm/core';
+import { tenantFilter } from 'nestjs-mikro-orm-filters';
 import { useModel } from '../models/use-model.js';
-import { deletable, entity, filters, owned } from '../transparency/support.js';
+import { deletable, entity, filters, idsOf, owned } from '../transparency/support.js';
 
 const Author = entity('Author', deletable());
 const Shelf = entity('Shelf', { ...owned(), books: () => p.oneToMany(Book).mappedBy('shelf') });
@@ -20,7 +21,7 @@ const app = useModel({
     insert into book (id, tenant_id, shelf_id, author_id) values (1, 'acme', 1, 1), (2, 'acme', 1, 2)`,
 });
 
-// MikroORM then takes the loaded books for references, and flushes all their values.
+// MikroORM alone then takes the loaded books for references, and flushes all their values.
 describe('a hidden to-one, after `:ref` has populated a collection with its owner', () => {
   const flushAfter = (change: (books: any[], em: any) => unknown) =>
     app.asAcme(async (em: any) => {
@@ -70,5 +71,41 @@ describe('a hidden one-to-one, after the same', () => {
     });
 
     expect(await inspect('select spare_id from part where id = 3')).toEqual([2]);
+  });
+});
+
+describe('loaded shared rows, after the same', () => {
+  const Aisle = entity('Aisle', {
+    id: p.integer().primary(),
+    signs: () => p.oneToMany(Sign).mappedBy('aisle'),
+  });
+  const Sign = entity('Sign', {
+    id: p.integer().primary(),
+    tenantId: p.text().nullable(),
+    words: p.text(),
+    aisle: () => p.manyToOne(Aisle),
+  });
+  const { asAcme, inspect } = useModel({
+    entities: [Aisle, Sign],
+    filters: [tenantFilter({ entities: [Sign], sharedRows: [Sign] })],
+    seed: `insert into aisle values (1);
+      insert into sign (id, tenant_id, words, aisle_id) values
+        (1, null, 'shared', 1), (2, 'acme', 'own', 1), (3, 'acme', 'unread', 1), (4, 'globex', 'foreign', 1)`,
+  });
+
+  it('stay loaded, and give the flush nothing to refuse', async () => {
+    await asAcme(async (em: any) => {
+      const [, own] = await em.find(Sign, [1, 2], { orderBy: { id: 'asc' } });
+      const [{ signs }] = await em.findAll(Aisle, { populate: ['signs:ref'], strategy: 'select-in' });
+      const loaded = signs.filter((sign: any) => wrap(sign).isInitialized());
+      expect([idsOf(signs), idsOf(loaded)]).toEqual([
+        [1, 2, 3],
+        [1, 2],
+      ]);
+      own.words = 'changed';
+      await em.flush();
+    });
+
+    expect(await inspect('select words from sign where id < 3')).toEqual(['changed', 'shared']);
   });
 });

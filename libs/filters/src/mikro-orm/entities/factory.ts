@@ -100,10 +100,12 @@ export const noteRead: Hook<OfFork<Factory>, 'create'> = (
   };
 
 /** Refuses to create a row whose key a deleted one holds, and keeps hidden to-ones out of the next flush. */
-export const guardMerge: Hook<OfFork<Factory>, 'mergeData'> = ({ rules, ledgers }, mergeData) =>
+export const guardMerge: Hook<OfFork<Factory>, 'mergeData'> = ({ rules, ledgers, operations }, mergeData) =>
   function (meta, entity, data, options) {
     if (options?.newEntity) {
       noteCreatedAgain(rules, ledgers.of(this[OWNER]), entity);
+    } else if (isLoaded(entity)) {
+      operations.current()?.loadedItems?.push(entity);
     }
     keepingEmbeddedKeys(this[OWNER], entity, data, () => mergeData.call(this, meta, entity, data, options));
     hideInMergedSnapshot(entity);

@@ -6,13 +6,14 @@ import { along } from '../../identity/sweeper.js';
 import type { Catalogue } from '../../model/catalogue.js';
 import { holdsForeignKey, isToMany, isToOne } from '../../model/relations.js';
 import type { Em, Entity, Property } from '../../model/types.js';
+import type { Operation } from '../../predicate/operation.js';
 import type { Visibility } from '../../predicate/visibility.js';
 import { cached } from '../../support/cached.js';
 import { type CallOptions, type Loader, type OfFork, OWNER } from '../internal-types.js';
 import type { Hook, Parts } from '../parts.js';
 import { collectionOf, needsReload, setChangesAside, stampContents } from './collection-contents.js';
 import { hide, hidingsOf, reveal } from './hidden-relations.js';
-import { giveOwnReference, isLoaded, isStored, setSilently, targetOf } from './relation-values.js';
+import { giveOwnReference, isStored, setSilently, targetOf } from './relation-values.js';
 import { originalOf, restoreStandIn } from './stand-ins.js';
 
 type Load = () => Promise<Entity[]>;
@@ -27,6 +28,7 @@ export const populateVisible: Hook<OfFork<Loader>, 'populateMany'> = (parts, pop
       ...(operations.current() ?? operations.begin(em, given.filters)),
       relations: true,
       relation,
+      loadedItems: ref ? [] : undefined,
     };
     const { visibility, transaction } = operation;
     let options = given;
@@ -58,7 +60,7 @@ export const populateVisible: Hook<OfFork<Loader>, 'populateMany'> = (parts, pop
       }
       holders.forEach((owner) => helper(owner).__meta.embeddable || operation.reading?.touched.push(owner));
       const populated = await (isToMany(relation)
-        ? populateToMany(ledgers.of(em), this, visibility, holders, relation, options, ref, load)
+        ? populateToMany(ledgers.of(em), this, operation, holders, relation, options, ref, load)
         : populateToOne(
             parts,
             along({ em, visibility, transaction }, { relation }),
@@ -165,7 +167,7 @@ function hidesKey(entity: Entity): boolean {
 async function populateToMany(
   ledger: Ledger,
   loader: Loader,
-  visibility: Visibility,
+  { visibility, loadedItems = [] }: Operation,
   owners: Entity[],
   relation: Property,
   options: CallOptions,
@@ -175,13 +177,11 @@ async function populateToMany(
   const reloading = loader.filterCollections(owners, relation.name, options, ref);
   const stale = reloading.filter((owner) => hasStaleCollection(ledger, visibility, owner, relation.name));
   const collections = stale.flatMap((owner) => collectionOf(owner, relation) ?? []);
-  // Asked for keys alone, MikroORM marks the items as not loaded, and then flushes all their values as changes.
-  const loaded = ref ? collections.flatMap((collection) => collection.getItems(false)).filter(isLoaded) : [];
   const putBack = collections.map(setChangesAside);
   try {
     const items = await load();
-    // That flush would also empty a hidden to-one's key.
-    (ref ? items.filter(hidesKey) : []).forEach((item) => loaded.push(item));
+    // A refresh merges no row, so it has noted none.
+    (ref ? items.filter(hidesKey) : []).forEach((item) => loadedItems.push(item));
     for (const owner of reloading) {
       const collection = collectionOf(owner, relation);
       if (collection) {
@@ -190,7 +190,8 @@ async function populateToMany(
     }
     return items;
   } finally {
-    loaded.forEach((item) => (helper(item).__initialized = true));
+    // Asked for keys alone, MikroORM marks the items as not loaded, and then flushes all their values as changes.
+    loadedItems.forEach((item) => (helper(item).__initialized = true));
     putBack.forEach((restore) => restore());
   }
 }
