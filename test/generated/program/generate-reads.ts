@@ -138,9 +138,11 @@ function select(setting: Setting, type: string): Select {
   ]);
   // MikroORM empties an entity's primary key where that is a relation, and its join finds no row.
   if (how === 'qb.getResult' || how === 'qb.stream') ofKeys.forEach((join) => delete join.on);
-  // Where a row comes by two ways and a join narrows one, MikroORM's entities depend on the order of the rows.
-  const repeats = new Set(aliases.map((one) => entityOf(model, one.type))).size < aliases.length;
-  if (repeats && (how === 'qb.getResult' || how === 'qb.stream')) {
+  // Where a row comes by two ways and a condition narrows one, MikroORM's entities depend on the order of the rows.
+  const repeats =
+    new Set(aliases.map((one) => entityOf(model, one.type))).size < aliases.length &&
+    (how === 'qb.getResult' || how === 'qb.stream');
+  if (repeats) {
     for (const join of joins) {
       delete join.on;
       if (!join.path.startsWith('root.')) delete join.inner;
@@ -153,11 +155,15 @@ function select(setting: Setting, type: string): Select {
   const mixesClasses =
     new Set(tables).size < tables.length && (how === 'qb.getResult' || how === 'qb.stream');
   const other = anyType(setting);
+  const where = random.maybe(45, () => condition(setting, type));
+  const narrowsJoin = joins.some(({ path }) =>
+    JSON.stringify(where)?.includes(`"${path.split('.').at(-1)!}"`),
+  );
   return {
     do: mixesClasses ? 'qb.execute' : how,
     type,
     joins,
-    where: random.maybe(45, () => condition(setting, type)),
+    where: repeats && narrowsJoin ? undefined : where,
     orWhere: random.maybe(15, () => columnCondition(setting)),
     subquery: random.maybe(25, () => ({
       type: other,
