@@ -44,7 +44,8 @@ export class Settlement {
 
   /** Takes the visible rows before and after the write. Throws a `Refusal` where the library must refuse it. */
   apply(before: Rows, after: Rows): void {
-    if (this.mayAddDeletedLink(before)) throw new Undecidable('Only the library restores a deleted link.');
+    if (this.mayAddStoredLink(before))
+      throw new Undecidable('The link may be deleted, or among shared rows.');
     const written: { table: Table; row: Row; old?: Row }[] = [];
     const deleted: { table: Table; row: Row }[] = [];
     for (const table of this.tables) {
@@ -89,11 +90,12 @@ export class Settlement {
       .forEach(({ table, row }) => this.destroy(table, row));
   }
 
-  /** A collection that is not loaded cannot tell that it has the link already, in a scope that shows deleted rows. */
-  private mayAddDeletedLink(visible: Rows): boolean {
+  /** An unloaded collection cannot tell that it has a link already. Only the library then restores or refuses it. */
+  private mayAddStoredLink(visible: Rows): boolean {
     const { action } = this;
     if (action.do !== 'collection.add' || action.loaded) return false;
-    return visible[`${action.path.replace(/Of$/, '')}_link`].some((link) => link.deleted_at);
+    const table = this.tables.find(({ name }) => name === `${action.path.replace(/Of$/, '')}_link`)!;
+    return visible[table.name].some((link) => link.deleted_at ?? this.isSharedLink(table, link));
   }
 
   /** A statement's links are checked before it is known whether it will store them. */
