@@ -52,6 +52,22 @@ describe('an application without tenantFilter()', () => {
       });
     }));
 
+  it('refuses `runAsTenant` under a tenant filter of its own whose parameter has another name', () =>
+    withFilter(
+      (entities) =>
+        defineFilter({
+          name: 'org',
+          entities,
+          role: 'tenant',
+          property: 'tenantId',
+          protected: true,
+          params: { orgId: 'acme' },
+          where: ({ orgId }) => ({ tenantId: orgId }),
+        }),
+      ({ filters, count }) =>
+        expect(filters.runAsTenant('globex', count)).rejects.toMatchObject({ code: 'INVALID_PARAMETER' }),
+    ));
+
   it('has no rows without a tenant under a tenant filter of its own', () =>
     withFilter(
       (entities) =>

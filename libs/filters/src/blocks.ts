@@ -6,7 +6,7 @@ import { GlobalFilterError } from './definition/global-filter.error.js';
 import { isRecord } from './definition/is-record.js';
 import { isListed } from './model/bindings.js';
 import type { Catalogue } from './model/catalogue.js';
-import { Overrides } from './scope/overrides.js';
+import { checkParamNames, Overrides } from './scope/overrides.js';
 
 export interface BlockOptions {
   readonly disable?: readonly FilterName[];
@@ -59,9 +59,11 @@ export function overridesOfTenant(
 ): Overrides {
   const toggles = new Map<string, boolean>();
   const params = new Map<string, Params>();
-  for (const { name } of registry.levelsFrom(filter)) {
-    toggles.set(name, tenantId !== null);
-    params.set(name, { tenantId: name === filter.name ? tenantId : null });
+  for (const level of registry.levelsFrom(filter)) {
+    const values = { tenantId: level === filter ? tenantId : null };
+    checkParamNames(level, values);
+    toggles.set(level.name, tenantId !== null);
+    params.set(level.name, values);
   }
   return new Overrides(toggles, params, tenantId === null ? [...toggles.keys()] : []);
 }

@@ -71,7 +71,10 @@ function stillOff(names: readonly string[], toggles: ReadonlyMap<string, boolean
 }
 
 /** A misspelt parameter would leave the old value in force without a word. */
-function checkParamNames({ name, params }: FilterDefinition, values: unknown): asserts values is Params {
+export function checkParamNames(
+  { name, params }: FilterDefinition,
+  values: unknown,
+): asserts values is Params {
   const refuse = (fault: string): never => {
     throw new GlobalFilterError('INVALID_PARAMETER', `Filter '${name}' ${fault}.`, { filter: name });
   };
