@@ -1,4 +1,5 @@
 import { p } from '@mikro-orm/core';
+import { sql } from 'kysely';
 import { deletable, entity, filters, owned } from '../transparency/support.js';
 import { useModel } from './use-model.js';
 
@@ -56,13 +57,32 @@ describe.each([
   });
 });
 
-it('adds no test to a join that can hold without the key', async () => {
-  const read = withKysely((query) =>
-    query.leftJoin('customer as holder', (join: any) =>
+it.each<[string, (join: any) => any]>([
+  [
+    'an `or`',
+    (join) =>
       join.on((eb: any) =>
         eb.or([eb('holder.id', '=', eb.ref('card.customer_id')), eb('holder.id', '=', 1)]),
       ),
-    ),
-  );
+  ],
+  ['a fragment', (join) => join.onRef('holder.id', '=', 'card.customer_id').on(sql`true or holder.id = 1`)],
+])('adds no test to a join that %s lets hold without the key', async (_, on) => {
+  const read = withKysely((query) => query.leftJoin('customer as holder', on));
   expect(await app.asAcme((em) => read(em, 2))).toEqual([{ card: null, holder: 1 }]);
+});
+
+it('keeps the match of a key of a composite type that has a null in it', async () => {
+  await app.inspect(`create table spot (one integer, other integer)`);
+  await app.inspect(`create table mark as select 1 as id, row(1, null)::spot as spot`);
+  const rows = await app.asAcme((em: any) =>
+    em
+      .getKysely()
+      .selectFrom('customer')
+      .innerJoin('mark as first', 'first.id', 'customer.id')
+      .leftJoin('mark as second', 'second.spot', 'first.spot')
+      .leftJoin('mark as third', 'third.spot', 'second.spot')
+      .select('third.id')
+      .execute(),
+  );
+  expect(rows).toEqual([{ id: 1 }]);
 });

@@ -1,19 +1,21 @@
 // The fault of PostgreSQL's that mikro-orm/query-builder/key-chains.ts describes, in a Kysely query.
-import { fragment, is, type Join, type Node, type Nodes } from './nodes.js';
+import { descendants, fragment, is, type Join, type Node, type Nodes } from './nodes.js';
 import { tableNameOf } from './tables.js';
 
 type Reference = Nodes['ReferenceNode'];
 
-/** The join's condition, which also says that a key from an earlier left join is not null. It implies that anyway. */
-export function withPassedKeys(join: Join, earlier: readonly Join[]): Node | undefined {
+/** Where the join's condition compares a key from an earlier left join, gives it with a test that this key is there. */
+export function requiringEarlierKeys(join: Join, earlier: readonly Join[]): Node | undefined {
   const passed = earlier.flatMap((one) => keysOf(one).filter((key) => isOf(one, key))).map(nameOf);
   return keysOf(join)
     .filter((key) => passed.includes(nameOf(key)))
-    .reduce((on, key) => on && fragment(['(', ') and ', ' is not null'], on, key), join.on?.on);
+    .reduce((on, key) => on && fragment(['(', ') and ', ' is distinct from null'], on, key), join.on?.on);
 }
 
 function keysOf({ joinType, on }: Join): Reference[] {
-  return joinType === 'LeftJoin' ? equated(on?.on) : [];
+  // An `or` in a fragment would make the comparisons beside it optional.
+  const isPlain = on && !descendants(on).some((node) => is(node, 'RawNode'));
+  return joinType === 'LeftJoin' && isPlain ? equated(on.on) : [];
 }
 
 function isOf({ table }: Join, key: Reference): boolean {

@@ -1,7 +1,7 @@
 import { hidesRows, type TableName } from '../model/table-names.js';
 import { unsafeQuery } from '../model/unsafe-query.js';
 import type { Placeholders } from '../predicate/placeholders.js';
-import { withPassedKeys } from './key-chains.js';
+import { requiringEarlierKeys } from './key-chains.js';
 import {
   both,
   changesSchema,
@@ -139,7 +139,7 @@ export class PlaceholderWriter {
       const fitsWhere = index >= lastPadding && ['RightJoin', 'CrossJoin'].includes(join.joinType);
       const place = FILTERED_BY_ON.includes(join.joinType) ? own : fitsWhere ? conditions : undefined;
       const item = read(join.table, false, place);
-      const given = withPassedKeys(join, joins.slice(0, index));
+      const given = requiringEarlierKeys(join, joins.slice(0, index));
       const written = given && this.visit(given, inScope);
       const on = own.length > 0 ? both(written, own) : written;
       return { ...join, table: item, on: on && create('OnNode', { on }) };
