@@ -7,6 +7,7 @@ import {
   compareStrangers,
   type Difference,
   LEAK,
+  NOT_REFUSED,
   RESULTS_DIFFER,
 } from './judge/compare.js';
 import {
@@ -136,7 +137,7 @@ export class Trial {
     { kind }: Difference,
     at?: number,
   ): Promise<boolean> {
-    if (kind === LEAK) return false;
+    if (kind === LEAK || kind === NOT_REFUSED) return false;
     // PostgreSQL's own cascades can trip over a cycle, which the rows of other tenants may close.
     const { action, error = '' } = outcomes[at ?? -1] ?? {};
     if (/remove|delete/i.test(action?.do) && error.includes('insert or update on table')) return true;
@@ -144,7 +145,7 @@ export class Trial {
     // MikroORM alone has thrown at an earlier read, which may leave broken entities behind.
     const hasThrown = (one: Verdict, index: number) =>
       one.error && !isWrite(one.action) && !outcomes[index].error;
-    if (error && verdicts.slice(0, at).some(hasThrown)) return true;
+    if (error.startsWith('ValidationError') && verdicts.slice(0, at).some(hasThrown)) return true;
 
     const scopes = outcomes.map(({ scope }) => scope);
     const isRefused = /GlobalFilterError|Value for .* is required|NotNull/.test(error);

@@ -20,6 +20,7 @@ export interface Difference {
 }
 
 export const LEAK = 'a result leads to hidden rows';
+export const NOT_REFUSED = 'a write is not refused';
 export const RESULTS_DIFFER = 'results differ';
 
 /** Statements that check links, open a savepoint, or ask whether loaded rows are still visible. */
@@ -53,7 +54,7 @@ export function compareOutcomes(model: Model, verdict: Verdict, outcome: Outcome
   const { visible, refusal, error, result } = verdict;
   const leaked = visible ? outcome.reached.filter((path) => !visible.includes(path.split(' ').at(-1)!)) : [];
   if (leaked.length > 0) return differ(LEAK, [], leaked);
-  if (refusal) return outcome.error ? undefined : differ('a write is not refused', refusal, outcome.result);
+  if (refusal) return outcome.error ? undefined : differ(NOT_REFUSED, refusal, outcome.result);
   if (error) return undefined;
   if (outcome.error) return differ(`an action throws ${outcome.error.split(':')[0]}`, result, outcome.error);
   if (verdict.isVague) return undefined;

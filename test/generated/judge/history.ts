@@ -30,7 +30,7 @@ export async function dependsOnHistory(
     await runProgram(session, program);
     if (at === undefined) return store.read(model);
     const outcome = session.outcomes[at];
-    // An earlier write counts too. Its effect may not show here, where the database has no cascades.
+    // Earlier writes count too: this database has its foreign keys off, so their effect may not show in the result.
     return [outcome.result, !outcome.error, session.outcomes.slice(0, at + 1).map(writesIn)];
   }
   const distinct = new Map(scopes.map((scope) => [JSON.stringify(scope), scope])).values();

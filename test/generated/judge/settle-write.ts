@@ -12,6 +12,7 @@ import {
   targetTypeOf,
   valuesIn,
 } from '../model/tables.js';
+import { keyOf } from '../program/generate-conditions.js';
 import { isSame } from '../program/results.js';
 import { type Action, isFlush, type Update } from '../program/steps.js';
 import { tenantOf } from './visible-rows.js';
@@ -95,7 +96,15 @@ export class Settlement {
     const { action } = this;
     if (action.do !== 'collection.add' || action.loaded) return false;
     const table = this.tables.find(({ name }) => name === `${action.path.replace(/Of$/, '')}_link`)!;
-    return visible[table.name].some((link) => link.deleted_at ?? this.isSharedLink(table, link));
+    const isAdded = (link: Row) => {
+      const ends = table.foreignKeys.flatMap((key) => follow(this.model, visible, key, link)?.row ?? []);
+      const isItem = (end: Row) =>
+        action.items.some(({ type, key }) => isSame(keyOf(this.model, type, end), key));
+      return ends.some(({ label }) => label === action.label) && ends.some(isItem);
+    };
+    return visible[table.name].some(
+      (link) => link.deleted_at ?? (isAdded(link) && this.isSharedLink(table, link)),
+    );
   }
 
   /** A statement's links are checked before it is known whether it will store them. */
