@@ -83,15 +83,25 @@ describe('loaded shared rows, after the same', () => {
     id: p.integer().primary(),
     tenantId: p.text().nullable(),
     words: p.text(),
+    bolts: () => p.oneToMany(Bolt).mappedBy('sign'),
     aisle: () => p.manyToOne(Aisle),
   });
+  const Bolt = entity('Bolt', { id: p.integer().primary(), sign: () => p.manyToOne(Sign) });
   const { asAcme, inspect } = useModel({
-    entities: [Aisle, Sign],
+    entities: [Aisle, Sign, Bolt],
     filters: [tenantFilter({ entities: [Sign], sharedRows: [Sign] })],
     seed: `insert into aisle values (1);
       insert into sign (id, tenant_id, words, aisle_id) values
-        (1, null, 'shared', 1), (2, 'acme', 'own', 1), (3, 'acme', 'unread', 1), (4, 'globex', 'foreign', 1)`,
+        (1, null, 'shared', 1), (2, 'acme', 'own', 1), (3, 'acme', 'unread', 1), (4, 'globex', 'foreign', 1);
+      insert into bolt values (1, 3), (2, 3)`,
   });
+
+  it('do not include one whose key the query gives twice', () =>
+    asAcme(async (em: any) => {
+      const { signs } = await em.findOneOrFail(Aisle, 1);
+      await signs.init({ ref: true, where: { bolts: { id: { $gt: 0 } } } });
+      expect(signs.map((sign: any) => [sign.id, wrap(sign).isInitialized()])).toEqual([[3, false]]);
+    }));
 
   it('stay loaded, and give the flush nothing to refuse', async () => {
     await asAcme(async (em: any) => {

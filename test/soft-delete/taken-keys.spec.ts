@@ -81,6 +81,33 @@ describe('creating a key for which the identity map has a bare reference', () =>
     expect([await renamed(), await inspect(`select id from task where id = 'new'`)]).toEqual([[], []]);
   });
 
+  it('is refused by every flush, until the EntityManager is cleared', async () => {
+    await asAcme(async (em) => {
+      em.create(Mention, { id: 'new', project: project(em, 'a') });
+      const outcomes = await Promise.allSettled([em.flush(), em.flush()]);
+      expect(outcomes).toMatchObject([{ reason: HIDDEN }, { reason: HIDDEN }]);
+      await expect(em.flush()).rejects.toMatchObject(HIDDEN);
+      expect(await inspect(`select id from mention where id = 'new'`)).toEqual([]);
+
+      em.clear();
+      await trash().destroy(Project, { id: 'a' }, { em });
+      em.create(Project, { id: 'a', name: 'AGAIN' });
+      await em.flush();
+    });
+    expect(await renamed()).toEqual(['a']);
+  });
+
+  it('is refused where a subscriber of the flush does it', async () => {
+    const flush = asAcme((outer) => {
+      const em = outer.fork({ freshEventManager: true });
+      em.getEventManager().registerSubscriber({ beforeFlush: () => void project(em, 'a') });
+      em.create(Mention, { id: 'new' });
+      return em.flush();
+    });
+    await expect(flush).rejects.toMatchObject(HIDDEN);
+    expect(await inspect(`select id from mention where id = 'new'`)).toEqual([]);
+  });
+
   it("is refused for another tenant's row", async () => {
     await inspect(`insert into project (id, tenant_id) values ('theirs', 'globex')`);
     await expect(asAcme((em) => (project(em, 'theirs'), em.flush()))).rejects.toMatchObject(HIDDEN);
@@ -90,6 +117,10 @@ describe('creating a key for which the identity map has a bare reference', () =>
   it.each<[string, (em: EntityManager) => unknown]>([
     ['the row is visible', (em) => project(em, 'b')],
     ['there is no row', (em) => project(em, 'none')],
+    [
+      'a link is given as an object with the key alone',
+      async (em) => em.assign(await em.findOneOrFail(Task, 'a.task'), { project: { id: 'a' } as Project }),
+    ],
     ['the EntityManager is cleared', (em) => (project(em, 'a'), em.clear())],
     [
       'the key is only a link',

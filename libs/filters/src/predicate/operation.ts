@@ -12,8 +12,8 @@ export interface Operation {
   readonly relations?: boolean;
   /** The one that it is loading, where that is known. */
   readonly relation?: Property;
-  /** Set while it loads only a collection's keys. It gains the items that were loaded already. */
-  readonly loadedItems?: Entity[];
+  /** Set while it loads only a collection's keys: for each entity that it meets, whether that was loaded before. */
+  readonly wereLoaded?: Map<Entity, boolean>;
   /** It reads a pivot entity as the links of a many-to-many relation. */
   readonly links?: boolean;
   /** It clears one owner's many-to-many links. These columns name the owner, which the flush has checked already. */
@@ -48,7 +48,7 @@ export function newOperation(
     transaction,
     relations: outer?.relations,
     relation: outer?.relation,
-    loadedItems: outer?.loadedItems,
+    wereLoaded: outer?.wereLoaded,
     links: outer?.links,
     ownersColumns: outer?.ownersColumns,
     probing: outer?.probing,

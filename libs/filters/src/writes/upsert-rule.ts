@@ -71,14 +71,14 @@ async function refuseSkippedRows(write: StatementWrite, next: () => Promise<Outc
   return rows.length > 1 ? context.atomically(check) : check();
 }
 
-/** Nothing tells which row such an insert has met. */
+/** Without a target and its values, no query can find the row that `do nothing` has met. */
 async function warnIfSkipped(write: StatementWrite, next: () => Promise<Outcome>): Promise<Outcome> {
   const { info, rows, context } = write;
   const outcome = await next();
   if (rows.length === 0 || outcome.affectedRows < rows.length) {
     context.visibility.tools.hazards.warn(
-      "It ignores conflicts, and so drops a row whose key a deleted or another tenant's row holds. Give it a " +
-        'list of columns as its target, and their values as plain data. Such a row then throws CONFLICT.',
+      'It ignores conflicts, also those with a row that the filters hide, and so may drop data. Where its target ' +
+        'is a list of columns whose values are no SQL, such a conflict throws CONFLICT.',
       `an insert of ${info.meta.className}`,
     );
   }

@@ -63,6 +63,7 @@ export const noteRead: Hook<OfFork<Factory>, 'create'> = (
     const hidings = hidingsOf(entity);
     if (operation?.reading && !options?.newEntity) {
       operation.reading.touched.push(entity);
+      noteFirstMeeting(operation, entity, false);
       mendSnapshot(em, info.meta, entity, data);
       if (operation.reading.trusted) {
         // A row does not say which relation brought it, so a sweep asks where that matters.
@@ -103,13 +104,19 @@ export const noteRead: Hook<OfFork<Factory>, 'create'> = (
 export const guardMerge: Hook<OfFork<Factory>, 'mergeData'> = ({ rules, ledgers, operations }, mergeData) =>
   function (meta, entity, data, options) {
     if (options?.newEntity) {
-      noteCreatedAgain(rules, ledgers.of(this[OWNER]), entity);
-    } else if (isLoaded(entity)) {
-      operations.current()?.loadedItems?.push(entity);
+      noteCreatedAgain(rules, ledgers.of(this[OWNER]), entity, data);
     }
+    noteFirstMeeting(operations.current(), entity, isLoaded(entity));
     keepingEmbeddedKeys(this[OWNER], entity, data, () => mergeData.call(this, meta, entity, data, options));
     hideInMergedSnapshot(entity);
   };
+
+/** A query may give a row twice, and its entity looks loaded the second time. */
+function noteFirstMeeting(operation: Operation | undefined, entity: Entity, wasLoaded: boolean): void {
+  if (operation?.wereLoaded?.has(entity) === false) {
+    operation.wereLoaded.set(entity, wasLoaded);
+  }
+}
 
 /** In a streamed row, a nested row has passed the filters of the relation that holds it. */
 function noteJoined(

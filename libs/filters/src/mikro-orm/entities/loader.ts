@@ -28,7 +28,7 @@ export const populateVisible: Hook<OfFork<Loader>, 'populateMany'> = (parts, pop
       ...(operations.current() ?? operations.begin(em, given.filters)),
       relations: true,
       relation,
-      loadedItems: ref ? [] : undefined,
+      wereLoaded: ref ? new Map<Entity, boolean>() : undefined,
     };
     const { visibility, transaction } = operation;
     let options = given;
@@ -167,7 +167,7 @@ function hidesKey(entity: Entity): boolean {
 async function populateToMany(
   ledger: Ledger,
   loader: Loader,
-  { visibility, loadedItems = [] }: Operation,
+  { visibility, wereLoaded }: Operation,
   owners: Entity[],
   relation: Property,
   options: CallOptions,
@@ -180,8 +180,8 @@ async function populateToMany(
   const putBack = collections.map(setChangesAside);
   try {
     const items = await load();
-    // A refresh merges no row, so it has noted none.
-    (ref ? items.filter(hidesKey) : []).forEach((item) => loadedItems.push(item));
+    // Under `refresh` no item is known to have been loaded. One with a hidden to-one was, and its key must stay.
+    (ref ? items.filter(hidesKey) : []).forEach((item) => wereLoaded?.set(item, true));
     for (const owner of reloading) {
       const collection = collectionOf(owner, relation);
       if (collection) {
@@ -191,7 +191,7 @@ async function populateToMany(
     return items;
   } finally {
     // Asked for keys alone, MikroORM marks the items as not loaded, and then flushes all their values as changes.
-    loadedItems.forEach((item) => (helper(item).__initialized = true));
+    wereLoaded?.forEach((wasLoaded, item) => (helper(item).__initialized ||= wasLoaded));
     putBack.forEach((restore) => restore());
   }
 }

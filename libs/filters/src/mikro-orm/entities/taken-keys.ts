@@ -11,39 +11,45 @@ import { conflict } from '../../writes/refusals.js';
 import type { WriteContext } from '../../writes/write-context.js';
 import type { WriteRules } from '../../writes/write-rules.js';
 import { keyOf } from './keys.js';
-import { isLoaded } from './relation-values.js';
 import { isRemoved } from './removed.js';
 
-/** Bare references that `create` has filled in. By ledger, since a transaction's fork may be the one to flush them. */
+/** Bare references into which `create` has put its data. A transaction's fork shares the ledger, and may flush them. */
 const takenOver = privateField<Ledger, Set<Entity>>();
 const persistedAgain = privateField<Em, Entity[]>();
 
-/** Call when `create` meets the key of this entity. Only the database knows about a bare reference's row. */
-export function noteCreatedAgain(rules: WriteRules, ledger: Ledger, existing: Entity): void {
+/** Call when `create` meets the key of this entity. For a bare reference, the flush asks whether its row is hidden. */
+export function noteCreatedAgain(rules: WriteRules, ledger: Ledger, existing: Entity, data: Entity): void {
   const wrapped = helper(existing);
   if (wrapped.__managed && (wrapped.__initialized ? rules.isMarked(existing) : isRemoved(existing))) {
     wrapped.__processing = false;
     throw keyIsTaken(existing, 'deleted');
   }
-  if (wrapped.__managed && !wrapped.__initialized) {
+  // A link that is written as `{ id }` comes this way too, and has no data to lose.
+  const { primaryKeys, root } = wrapped.__meta;
+  const hasData = Object.keys(data).some(
+    (name) => !primaryKeys.includes(name) && name !== root.discriminatorColumn,
+  );
+  if (wrapped.__managed && !wrapped.__initialized && hasData) {
     takenOver.set(ledger, (takenOver.get(ledger) ?? new Set()).add(existing));
   }
 }
 
-/** Gives the references that `create` has filled in since the last flush, for `refuseHiddenKeys`. */
-export function takeCreatedAgain(ledger: Ledger, em: Em): Entity[] {
+/** Refuses each flush for as long as it would drop such data. Gives a promise only where it has to ask. */
+export function refuseHiddenKeys(flush: WriteContext, ledger: Ledger, em: Em): Promise<void> | undefined {
   const noted = takenOver.get(ledger);
+  if (!noted?.size) {
+    return undefined;
+  }
   const unit = em.getUnitOfWork(false);
-  return [...(noted ?? [])].filter(
-    (entity) =>
-      unit.getIdentityMap().getByEntity(entity) === entity &&
-      noted?.delete(entity) &&
-      isLoaded(entity) &&
-      !unit.getRemoveStack().has(entity),
+  const due = [...noted].filter(
+    (entity) => unit.getIdentityMap().getByEntity(entity) === entity && !unit.getRemoveStack().has(entity),
   );
+  return due.length > 0
+    ? refuseIfHidden(flush, due).then(() => due.forEach((entity) => noted.delete(entity)))
+    : undefined;
 }
 
-export async function refuseHiddenKeys(flush: WriteContext, entities: readonly Entity[]): Promise<void> {
+async function refuseIfHidden(flush: WriteContext, entities: readonly Entity[]): Promise<void> {
   for (const [context, inSchema] of Map.groupBy(entities, (entity) => flush.forEntity(entity))) {
     for (const [info, group] of Map.groupBy(inSchema, (one) => flush.catalogue.get(helper(one).__meta))) {
       const visibility = await withOrdinaryFilters(flush.visibility, [info]);
@@ -88,6 +94,8 @@ function keyIsTaken(entity: Entity, row: 'deleted' | 'hidden'): GlobalFilterErro
   return conflict(
     className,
     `The ${className} cannot be created again, because a ${row} row still has its key.`,
-    'Bring a deleted row back with `restore`, or free its key with `purge`, in this EntityManager.',
+    row === 'deleted'
+      ? 'Bring that row back with `restore`, or free its key with `purge`, in this EntityManager.'
+      : 'Call em.clear(). Then use another key or, if that row is deleted, `restore` or `purge` it.',
   );
 }

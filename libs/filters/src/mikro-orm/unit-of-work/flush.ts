@@ -11,7 +11,7 @@ import type { Items } from '../entities/collection-contents.js';
 import { settleHidings } from '../entities/hidden-relations.js';
 import { giveOwnReference } from '../entities/relation-values.js';
 import { retiring } from '../entities/removed.js';
-import { refuseHiddenKeys, refusePersisted, takeCreatedAgain } from '../entities/taken-keys.js';
+import { refuseHiddenKeys, refusePersisted } from '../entities/taken-keys.js';
 import { type OfFork, OWNER, type UnitOfWork } from '../internal-types.js';
 import type { Hook } from '../parts.js';
 import { commitInOwnContext } from './flush-queue.js';
@@ -29,15 +29,15 @@ export const flushAsOperation: Hook<OfFork<UnitOfWork>, 'commit'> = (parts, comm
   return async function () {
     const em = this[OWNER];
     refusePersisted(rules, em);
-    const doubtful = takeCreatedAgain(ledgers.of(em), em);
     const flush = { hasDestroyed: false, retired: [] };
     const operation = { ...newOperation(visibilityOfFlush(operations.scopeVisibility()), em), flush };
+    const start = (): Promise<void> => commitInOwnContext(this, () => commit.call(this));
     try {
-      if (doubtful.length > 0) {
+      // A flush with nothing to write never comes to `checkFlush`.
+      await operations.start(operation, () => {
         const context = new WriteContext(parts, operation, { ctx: em.getTransactionContext() });
-        await operations.start(operation, () => refuseHiddenKeys(context, doubtful));
-      }
-      await operations.start(operation, () => commitInOwnContext(this, () => commit.call(this)));
+        return refuseHiddenKeys(context, ledgers.of(em), em)?.then(start) ?? start();
+      });
     } finally {
       flush.retired.forEach((entity) => retiring.delete(entity));
     }
@@ -46,10 +46,11 @@ export const flushAsOperation: Hook<OfFork<UnitOfWork>, 'commit'> = (parts, comm
 
 /** Lets the rules see all of a flush before its first write. */
 export const checkFlush: Hook<OfFork<UnitOfWork>, 'persistToDatabase'> = (parts, persistToDatabase) => {
-  const { catalogue, operations, rules, guards } = parts;
+  const { catalogue, operations, rules, guards, ledgers } = parts;
   return async function (groups, ctx) {
     const operation = operations.current() as Operation;
     const context = new WriteContext(parts, operation, { ctx });
+    await refuseHiddenKeys(context, ledgers.of(this[OWNER]), this[OWNER]);
     const changeSets = this.getChangeSets();
     for (const { entity, payload, tptChangeSets = [] } of changeSets) {
       settleHidings(entity, [payload, ...tptChangeSets.map((part) => part.payload)]);
