@@ -212,10 +212,9 @@ describe('the processor', () => {
 
 describe('a job runs without its scope', () => {
   it('in a function of the `processors` option', async () => {
-    let em!: EntityManager;
-    const queues = BullModule.registerQueue({ name: 'plain', processors: [() => titles(em.fork())] });
+    const read = (): Promise<unknown> => titles(app.get(EntityManager).fork());
+    const queues = BullModule.registerQueue({ name: 'plain', processors: [read] });
     const { app, request, finished } = await boot({ imports: [queues] });
-    em = app.get(EntityManager);
     const queue = app.get<Queue>(getQueueToken('plain'));
     await request('acme', () => queue.add('a', {}));
     expect(resultsOf(await finished(1, queue))).toEqual([NO_TENANT]);
