@@ -19,6 +19,7 @@ import {
 } from './judge/history.js';
 import { Judge, type Verdict } from './judge/judge.js';
 import { startPlainOrm } from './judge/plain-orm.js';
+import { TARGET_IS_TAKEN } from './judge/settle-write.js';
 import { tenantOf } from './judge/visible-rows.js';
 import type { Model } from './model/model.js';
 import { type Rows, tablesOf } from './model/tables.js';
@@ -134,19 +135,14 @@ export class Trial {
     given: Case,
     outcomes: Outcome[],
     verdicts: Verdict[],
-    { kind }: Difference,
+    { kind, expected }: Difference,
     at?: number,
   ): Promise<boolean> {
-    if (kind === LEAK || kind === NOT_REFUSED) return false;
+    if (kind === LEAK || (kind === NOT_REFUSED && expected !== TARGET_IS_TAKEN)) return false;
     // PostgreSQL's own cascades can trip over a cycle, which the rows of other tenants may close.
     const { action, error = '' } = outcomes[at ?? -1] ?? {};
     if (/remove|delete/i.test(action?.do) && error.includes('insert or update on table')) return true;
     if (given.hidesNothing) return !!error && this.mustFail(plain, given, error, at!);
-    // MikroORM alone has thrown at an earlier read, which may leave broken entities behind.
-    const hasThrown = (one: Verdict, index: number) =>
-      one.error && !isWrite(one.action) && !outcomes[index].error;
-    if (error.startsWith('ValidationError') && verdicts.slice(0, at).some(hasThrown)) return true;
-
     const scopes = outcomes.map(({ scope }) => scope);
     const isRefused = /GlobalFilterError|Value for .* is required|NotNull/.test(error);
     for (const program of [given, at !== undefined && sinceLastWrite(given, verdicts, at)]) {

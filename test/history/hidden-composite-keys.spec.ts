@@ -55,3 +55,28 @@ it('reads as null from the result cache, where a relation that is not populated 
 
   expect(await app.asAcme(find)).toMatchObject([{ shelf: null }]);
 });
+
+describe('an eager to-one with a composite key, on a path that has come from its target', () => {
+  const Rack = entity('Rack', {
+    ...owned(),
+    aisle: p.text().primary(),
+    bins: () => p.oneToMany(Bin).mappedBy('rack'),
+    tags: () => p.oneToMany(Tag).mappedBy('rack'),
+  });
+  const Bin = entity('Bin', { ...owned(), rack: () => p.manyToOne(Rack).eager() });
+  const Tag = entity('Tag', { ...owned(), rack: () => p.manyToOne(Rack) });
+  const { asAcme } = useModel({
+    entities: [Rack, Bin, Tag],
+    filters,
+    seed: `insert into rack (id, aisle, tenant_id) values (7, 'north', 'acme');
+      insert into bin (id, tenant_id, rack_id, rack_aisle) values (1, 'acme', 7, 'north'), (2, 'globex', 7, 'north');
+      insert into tag (id, tenant_id, rack_id, rack_aisle) values (1, 'acme', 7, 'north'), (2, 'acme', 7, 'north')`,
+  });
+
+  it('keeps its whole key where the join repeats its owner', () =>
+    asAcme(async (em: any) => {
+      const [{ rack }] = await em.find(Tag, 1, { populate: ['rack.bins', 'rack.tags'], strategy: 'joined' });
+      expect(rack.bins.map((bin: any) => [bin.id, bin.rack === rack])).toEqual([[1, true]]);
+      await em.flush();
+    }));
+});

@@ -114,7 +114,17 @@ describe('creating a key for which the identity map has a bare reference', () =>
     expect(await renamed()).toEqual([]);
   });
 
+  it("is refused for another tenant's row that the EntityManager has loaded", async () => {
+    await inspect(`insert into project (id, tenant_id) values ('theirs', 'globex')`);
+    await asAcme(async (em) => {
+      await em.findOneOrFail(Project, 'theirs', NO_FILTERS);
+      await expect((project(em, 'theirs'), em.flush())).rejects.toMatchObject(HIDDEN);
+    });
+    expect(await renamed()).toEqual([]);
+  });
+
   it.each<[string, (em: EntityManager) => unknown]>([
+    ['the row is loaded', async (em) => (await em.findOneOrFail(Project, 'b', NO_FILTERS), project(em, 'b'))],
     ['the row is visible', (em) => project(em, 'b')],
     ['there is no row', (em) => project(em, 'none')],
     [

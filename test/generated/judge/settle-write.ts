@@ -20,6 +20,9 @@ import { tenantOf } from './visible-rows.js';
 /** Stands for the time of any delete that a program makes. */
 export const JUST_NOW = '2100-01-01T00:00:00+00:00';
 
+/** A unique index refuses this, unless MikroORM has the other row in memory and unlinks it first. */
+export const TARGET_IS_TAKEN = 'The target is taken.';
+
 export class Refusal extends Error {}
 export class Undecidable extends Error {}
 
@@ -156,8 +159,7 @@ export class Settlement {
     const twins = this.rows[table.name].filter(
       (one) => valuesIn(one, key.columns) === valuesIn(row, key.columns),
     );
-    if (isStored && key.relation.kind === '1:1' && twins.length > 1)
-      throw new Refusal('The target is taken.');
+    if (isStored && key.relation.kind === '1:1' && twins.length > 1) throw new Refusal(TARGET_IS_TAKEN);
   }
 
   private referrers(target: Row) {

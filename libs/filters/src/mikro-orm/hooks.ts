@@ -247,6 +247,10 @@ export const HOOKS = {
         factory.keepKeysOfEmptyJoins,
         'Sets a foreign key to null when its join is empty. Calls itself for nested rows.',
       ],
+      mergeJoinedResult: [
+        driverReads.keepCompositeKeys,
+        'Keeps the first row of each entity, and changes it in place. Calls itself for nested rows.',
+      ],
       loadFromPivotTable: [
         driverReads.asLinks,
         "Reads all of a collection's links, apart from joins and the dataloader's counts.",

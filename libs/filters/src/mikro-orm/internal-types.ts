@@ -169,6 +169,7 @@ export interface Driver {
     meta: Meta,
     options: { populate?: Hint[]; parentTableAlias: string },
   ): unknown[];
+  mergeJoinedResult(rows: Entity[], meta: Meta, hints: Hint[]): Entity[];
   mapJoinedProps(row: Entity, meta: Meta, hints: Hint[], ...rest: unknown[]): void;
   readonly connection: Connection;
   readonly replicas: Connection[];

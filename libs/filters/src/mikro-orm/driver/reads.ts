@@ -1,5 +1,6 @@
 import { Utils } from '@mikro-orm/core';
-import type { Em, Entity } from '../../model/types.js';
+import { isToOne } from '../../model/relations.js';
+import type { Em, Entity, Property } from '../../model/types.js';
 import type { Operations } from '../../predicate/operations.js';
 import type { Driver } from '../internal-types.js';
 import type { Hook } from '../parts.js';
@@ -64,3 +65,21 @@ function withLinkEnds<Result>(operations: Operations, work: () => Result): Resul
     work,
   );
 }
+
+/** Where a populated to-one has a composite key and no joined row, merging a join's rows cuts the key to its first part. */
+export const keepCompositeKeys: Hook<Driver, 'mergeJoinedResult'> = (_, merge) =>
+  function (rows, meta, hints) {
+    const keys: { row: Entity; name: string; key: unknown }[] = [];
+    for (const { field } of hints) {
+      const [name] = field.split(':');
+      const relation = meta.properties[name] as Property | undefined;
+      for (const row of relation && isToOne(relation) ? rows : []) {
+        if (Array.isArray(row?.[name])) {
+          keys.push({ row, name, key: row[name] });
+        }
+      }
+    }
+    const merged = merge.call(this, rows, meta, hints);
+    keys.forEach(({ row, name, key }) => (row[name] = key));
+    return merged;
+  };

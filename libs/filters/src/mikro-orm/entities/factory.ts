@@ -14,8 +14,8 @@ import { noteCreatedAgain } from './taken-keys.js';
 // A string key, since MikroORM copies nested rows without their symbols.
 const EMPTY_JOINS = '__emptyJoins';
 
-/** The foreign key of each relation whose join found no row. */
-type EmptyJoins = Record<string, unknown>;
+/** The relations whose join found no row. */
+type EmptyJoins = readonly string[] | undefined;
 
 /** Keeps the foreign key of a join that found no row, and notes the join on the row, for `noteRead`. */
 export const keepKeysOfEmptyJoins: Hook<Driver, 'mapJoinedProps'> = ({ catalogue, operations }, map) =>
@@ -29,7 +29,7 @@ export const keepKeysOfEmptyJoins: Hook<Driver, 'mapJoinedProps'> = ({ catalogue
     relations.forEach((relation, index) => {
       if (isToOne(relation) && row[relation.name] === null && keys[index] !== null) {
         row[relation.name] = keys[index] ?? null;
-        row[EMPTY_JOINS] = { ...(row[EMPTY_JOINS] as EmptyJoins), [relation.name]: keys[index] ?? null };
+        row[EMPTY_JOINS] = [...((row[EMPTY_JOINS] as EmptyJoins) ?? []), relation.name];
       }
     });
   };
@@ -40,9 +40,8 @@ export const noteRead: Hook<OfFork<Factory>, 'create'> = (
   create,
 ) =>
   function (entityName, given, options) {
-    const emptyJoins = given?.[EMPTY_JOINS] as EmptyJoins | undefined;
-    // Where MikroORM has merged the rows of a to-many join, it has cut a composite key down to its first part.
-    const data = emptyJoins ? without(Object.assign(given, emptyJoins), EMPTY_JOINS) : given;
+    const emptyJoins = given?.[EMPTY_JOINS] as EmptyJoins;
+    const data = emptyJoins ? without(given, EMPTY_JOINS) : given;
     const entity = create.call(this, entityName, data, options);
     const info = catalogue.find(entity.constructor as Meta['class']);
     if (!info || entity === given || info.meta.virtual) {
@@ -79,7 +78,7 @@ export const noteRead: Hook<OfFork<Factory>, 'create'> = (
         }
       }
       for (const relation of info.filteredRelations) {
-        const emptyJoin = !!emptyJoins && relation.name in emptyJoins;
+        const emptyJoin = !!emptyJoins?.includes(relation.name);
         if (emptyJoin || hidings || !holdsForeignKey(relation)) {
           noteRelation(ledgers.of(em), em, operation, entity, relation, data[relation.name], emptyJoin);
         }
@@ -101,12 +100,12 @@ export const noteRead: Hook<OfFork<Factory>, 'create'> = (
   };
 
 /** Refuses to create a row whose key a deleted one holds, and keeps hidden to-ones out of the next flush. */
-export const guardMerge: Hook<OfFork<Factory>, 'mergeData'> = ({ rules, ledgers, operations }, mergeData) =>
+export const guardMerge: Hook<OfFork<Factory>, 'mergeData'> = (parts, mergeData) =>
   function (meta, entity, data, options) {
     if (options?.newEntity) {
-      noteCreatedAgain(rules, ledgers.of(this[OWNER]), entity, data);
+      noteCreatedAgain(parts, parts.ledgers.of(this[OWNER]), entity, data);
     }
-    noteFirstMeeting(operations.current(), entity, isLoaded(entity));
+    noteFirstMeeting(parts.operations.current(), entity, isLoaded(entity));
     keepingEmbeddedKeys(this[OWNER], entity, data, () => mergeData.call(this, meta, entity, data, options));
     hideInMergedSnapshot(entity);
   };

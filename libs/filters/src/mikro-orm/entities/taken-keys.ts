@@ -10,15 +10,21 @@ import { hidesAny } from '../../writes/missed-rows.js';
 import { conflict } from '../../writes/refusals.js';
 import type { WriteContext } from '../../writes/write-context.js';
 import type { WriteRules } from '../../writes/write-rules.js';
+import type { Parts } from '../parts.js';
 import { keyOf } from './keys.js';
 import { isRemoved } from './removed.js';
 
-/** Bare references into which `create` has put its data. A transaction's fork shares the ledger, and may flush them. */
+/** Entities into which `create` has put its data. A transaction's fork shares the ledger, and may flush them. */
 const takenOver = privateField<Ledger, Set<Entity>>();
 const persistedAgain = privateField<Em, Entity[]>();
 
-/** Call when `create` meets the key of this entity. For a bare reference, the flush asks whether its row is hidden. */
-export function noteCreatedAgain(rules: WriteRules, ledger: Ledger, existing: Entity, data: Entity): void {
+/** Call when `create` meets the key of this entity. Unless this scope has seen its row, the flush asks about it. */
+export function noteCreatedAgain(
+  { rules, operations }: Pick<Parts, 'rules' | 'operations'>,
+  ledger: Ledger,
+  existing: Entity,
+  data: Entity,
+): void {
   const wrapped = helper(existing);
   if (wrapped.__managed && (wrapped.__initialized ? rules.isMarked(existing) : isRemoved(existing))) {
     wrapped.__processing = false;
@@ -29,7 +35,7 @@ export function noteCreatedAgain(rules: WriteRules, ledger: Ledger, existing: En
   const hasData = Object.keys(data).some(
     (name) => !primaryKeys.includes(name) && name !== root.discriminatorColumn,
   );
-  if (wrapped.__managed && !wrapped.__initialized && hasData) {
+  if (wrapped.__managed && hasData && !ledger.hasSeen(operations.visibility(), existing, true)) {
     takenOver.set(ledger, (takenOver.get(ledger) ?? new Set()).add(existing));
   }
 }
@@ -52,9 +58,12 @@ export function refuseHiddenKeys(flush: WriteContext, ledger: Ledger, em: Em): P
 async function refuseIfHidden(flush: WriteContext, entities: readonly Entity[]): Promise<void> {
   for (const [context, inSchema] of Map.groupBy(entities, (entity) => flush.forEntity(entity))) {
     for (const [info, group] of Map.groupBy(inSchema, (one) => flush.catalogue.get(helper(one).__meta))) {
-      const visibility = await withOrdinaryFilters(flush.visibility, [info]);
-      if (await hidesAny(context, visibility, info, group.map(keyOf))) {
-        throw keyIsTaken(group[0], 'hidden');
+      // As in any flush, only the protected filters hold for an entity that a read has let through.
+      for (const [wasRead, alike] of Map.groupBy(group, (one) => !!flush.memory.readUnder(one))) {
+        const visibility = wasRead ? flush.visibility : await withOrdinaryFilters(flush.visibility, [info]);
+        if (await hidesAny(context, visibility, info, alike.map(keyOf))) {
+          throw keyIsTaken(alike[0], 'hidden');
+        }
       }
     }
   }
