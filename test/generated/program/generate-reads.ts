@@ -38,7 +38,8 @@ function find(setting: Setting, type: string): Find {
   const where = random.maybe(how === 'count' ? 90 : 55, () => condition(setting, type));
   if (how === 'count') return { do: how, type, where, cache: random.maybe(20, () => true) };
   const populate = random.maybe(85, () => populatePaths(setting, type));
-  if (how === 'stream') return { do: how, type, where, populate };
+  if (how === 'stream')
+    return { do: how, type, where, populate: populate?.map((path) => upToLoop(setting, path)) };
   // MikroORM's cache loses polymorphic to-ones, and subtypes, which shows where only it answers from the cache.
   const { model, hidesNothing } = setting;
   const isCacheable =
@@ -70,6 +71,17 @@ function find(setting: Setting, type: string): Find {
     refresh: random.maybe(8, () => true),
     cache,
   };
+}
+
+/** Where a streamed row points at itself, the order of the join's rows decides what MikroORM loads beyond that. */
+function upToLoop({ model }: Setting, path: string): string {
+  const loops = model.relations.filter(
+    ({ kind, owner, targets }) =>
+      kind !== 'm:n' && targets.some((target) => entityOf(model, target) === entityOf(model, owner)),
+  );
+  const steps = path.split('.');
+  const at = steps.findIndex((step) => loops.some(({ name }) => name === step));
+  return at < 0 ? path : steps.slice(0, at + 1).join('.');
 }
 
 function findByKey(setting: Setting, type: string): FindByKey | undefined {

@@ -3,7 +3,7 @@
 import { helper } from '@mikro-orm/core';
 import type { GlobalFilterError } from '../../definition/global-filter.error.js';
 import type { Ledger } from '../../identity/ledger.js';
-import type { Em, Entity } from '../../model/types.js';
+import type { Em, Entity, Meta } from '../../model/types.js';
 import { privateField } from '../../support/private-field.js';
 import { withOrdinaryFilters } from '../../writes/flush-visibility.js';
 import { hidesAny } from '../../writes/missed-rows.js';
@@ -57,7 +57,7 @@ export function refuseHiddenKeys(flush: WriteContext, ledger: Ledger, em: Em): P
 
 async function refuseIfHidden(flush: WriteContext, entities: readonly Entity[]): Promise<void> {
   for (const [context, inSchema] of Map.groupBy(entities, (entity) => flush.forEntity(entity))) {
-    for (const [info, group] of Map.groupBy(inSchema, (one) => flush.catalogue.get(helper(one).__meta))) {
+    for (const [info, group] of Map.groupBy(inSchema, (one) => flush.catalogue.get(keyHolderOf(one)))) {
       // As in any flush, only the protected filters hold for an entity that a read has let through.
       for (const [wasRead, alike] of Map.groupBy(group, (one) => !!flush.memory.readUnder(one))) {
         const visibility = wasRead ? flush.visibility : await withOrdinaryFilters(flush.visibility, [info]);
@@ -67,6 +67,12 @@ async function refuseIfHidden(flush: WriteContext, entities: readonly Entity[]):
       }
     }
   }
+}
+
+/** All types of a hierarchy draw on the same keys. */
+function keyHolderOf(entity: Entity): Meta {
+  const meta = helper(entity).__meta as Meta;
+  return meta.root.inheritanceType ? meta.root : meta;
 }
 
 /** Notes a deleted entity that is persisted again. The flush refuses it, unless the caller has cleared its mark by then. */
