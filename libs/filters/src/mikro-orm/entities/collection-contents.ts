@@ -119,7 +119,7 @@ export function prune(collection: Items, hidden: readonly Entity[]): void {
   dropFromSnapshot(collection, leaving);
   collection.setDirty(dirty);
   contents.set(collection, undefined);
-  countStamps.set(collection, undefined);
+  countStamps.set(collection, GIVEN);
 }
 
 /** MikroORM renumbers all items after each removal, so for several it is emptied and filled again. */

@@ -58,11 +58,15 @@ export const initKeepingChanges: Hook<CollectionMethods, 'init'> = (parts, origi
       const stamp = stampOf(parts, this, operation);
       const putBack = isStale(itemsOf(this), stamp) ? setChangesAside(itemsOf(this)) : undefined;
       const counted = countStamps.get(itemsOf(this));
+      const hasCount = !!counted || itemsOf(this).isInitialized();
       try {
         await init();
         stampContents(this.owner[this.property.name] as Items, stampOf(parts, this, operation));
         // The dataloader fills a collection, and leaves its earlier count as it was.
-        if (options.dataloader ?? operation.em.config.getDataloaderType() !== DataloaderType.NONE) {
+        if (
+          hasCount &&
+          (options.dataloader ?? operation.em.config.getDataloaderType() !== DataloaderType.NONE)
+        ) {
           countStamps.set(itemsOf(this), counted);
         }
       } finally {
