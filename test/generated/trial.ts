@@ -81,9 +81,7 @@ export class Trial {
     this.tally.programs++;
     for (const [at, verdict] of (expected.outcomes as Verdict[]).entries()) {
       const outcome = actual.outcomes[at];
-      const changesNothing = !isWrite(verdict.action) || verdict.action.do === 'flush';
-      if (given.hidesNothing && changesNothing && writesIn(verdict) > 0) {
-        // MikroORM alone has flushed a change that nobody made.
+      if (given.hidesNothing && writesUnasked(verdict)) {
         this.tally.undecided++;
         return undefined;
       }
@@ -229,4 +227,12 @@ export class Trial {
     await this.started?.filtered?.orm.close(true);
     this.started = undefined;
   }
+}
+
+/** Whether MikroORM has flushed a change that nobody made, such as the return of a removed entity. */
+function writesUnasked(outcome: Outcome): boolean {
+  const { action, statements } = outcome;
+  if (action.do === 'assign' || action.do === 'remove')
+    return statements.some((sql) => sql.includes('] insert '));
+  return (!isWrite(action) || action.do === 'flush') && writesIn(outcome) > 0;
 }

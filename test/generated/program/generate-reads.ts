@@ -39,7 +39,7 @@ function find(setting: Setting, type: string): Find {
   if (how === 'count') return { do: how, type, where, cache: random.maybe(20, () => true) };
   const populate = random.maybe(85, () => populatePaths(setting, type));
   if (how === 'stream')
-    return { do: how, type, where, populate: populate?.map((path) => upToLoop(setting, path)) };
+    return { do: how, type, where, populate: populate?.map((path) => upToLoop(setting, type, path)) };
   // MikroORM's cache loses polymorphic to-ones, and subtypes, which shows where only it answers from the cache.
   const { model, hidesNothing } = setting;
   const isCacheable =
@@ -73,15 +73,14 @@ function find(setting: Setting, type: string): Find {
   };
 }
 
-/** Where a streamed row points at itself, the order of the join's rows decides what MikroORM loads beyond that. */
-function upToLoop({ model }: Setting, path: string): string {
-  const loops = model.relations.filter(
-    ({ kind, owner, targets }) =>
-      kind !== 'm:n' && targets.some((target) => entityOf(model, target) === entityOf(model, owner)),
-  );
-  const steps = path.split('.');
-  const at = steps.findIndex((step) => loops.some(({ name }) => name === step));
-  return at < 0 ? path : steps.slice(0, at + 1).join('.');
+/** Where a streamed entity is nested in itself, the order of the join's rows decides what MikroORM loads beyond that. */
+function upToLoop(setting: Setting, type: string, path: string, passed: unknown[] = []): string {
+  const { model } = setting;
+  const side = sidesOf(model, type).find((one) => path.startsWith(`${one.path}.`));
+  if (!side) return path;
+  const behind = [...passed, entityOf(model, type)];
+  if (side.targets.some((target) => behind.includes(entityOf(model, target)))) return side.path;
+  return `${side.path}.${upToLoop(setting, side.targets[0], path.slice(side.path.length + 1), behind)}`;
 }
 
 function findByKey(setting: Setting, type: string): FindByKey | undefined {
