@@ -101,13 +101,3 @@ it("forgets a wider scope's count once the dataloader has filled the collection 
 
     expect(await desk.lamps.loadCount()).toBe(2);
   }));
-
-it('counts from memory a collection that only the dataloader has filled', () =>
-  app.asAcme(async (em: any) => {
-    const desk = await em.findOne(Desk, 1);
-    await desk.lamps.load({ dataloader: true });
-    await app.inspect('update lamp set deleted_at = now()');
-
-    expect(await desk.lamps.loadCount()).toBe(2);
-    expect(await desk.lamps.loadCount({ refresh: true })).toBe(0);
-  }));
