@@ -12,7 +12,9 @@ const section = (title: string, lines: string[] = []) =>
 
 const stepLines = (steps: Step[]): string[] =>
   steps.flatMap((step) =>
-    'steps' in step ? section(show({ ...step, steps: undefined }), stepLines(step.steps)) : [show(step)],
+    'steps' in step && step.steps.length > 0
+      ? section(show({ ...step, steps: undefined }), stepLines(step.steps))
+      : [show(step)],
   );
 
 export function report(

@@ -165,13 +165,15 @@ function select(setting: Setting, type: string): Select {
     .filter((one) => one.inheritance === 'table-per-type');
   const mixesClasses =
     new Set(tables).size < tables.length && (how === 'qb.getResult' || how === 'qb.stream');
+  // A row gets two objects where its primary key is a relation, and the joins lead from that back to the row.
+  const mixesObjects = mixesClasses || (repeats && ofKeys.length > 0);
   const other = anyType(setting);
   const where = random.maybe(45, () => condition(setting, type));
   const narrowsJoin = joins.some(({ path }) =>
     JSON.stringify(where)?.includes(`"${path.split('.').at(-1)!}"`),
   );
   return {
-    do: mixesClasses ? 'qb.execute' : how,
+    do: mixesObjects ? 'qb.execute' : how,
     type,
     joins,
     where: repeats && narrowsJoin ? undefined : where,
@@ -181,7 +183,7 @@ function select(setting: Setting, type: string): Select {
       where: random.maybe(70, () => condition(setting, other, 1)),
       as: random.pick(['in', 'union', 'cte']),
     })),
-    limit: how === 'qb.getResult' && !mixesClasses ? random.maybe(25, () => 2) : undefined,
+    limit: how === 'qb.getResult' && !mixesObjects ? random.maybe(25, () => 2) : undefined,
   };
 }
 

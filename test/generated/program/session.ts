@@ -100,7 +100,9 @@ export class Session implements Runner {
       await em.execute('select 1').catch(() => em.execute('rollback to savepoint action'));
     }
     const isChange = isWrite(action) && action.do !== 'flush';
-    const isForgotten = isChange && (this.forgets === 'after writes' || !isFlush(action));
+    // MikroORM cannot take a removed entity out of a primary key, and the next flush would insert it again.
+    const mayReturn = action.do === 'remove' && model.relations.some(({ primary }) => primary);
+    const isForgotten = isChange && (this.forgets === 'after writes' || !isFlush(action) || mayReturn);
     if (outcome.error || this.forgets === 'always' || isForgotten) this.forget();
   }
 
