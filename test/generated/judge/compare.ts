@@ -51,9 +51,12 @@ export function compareOutcomes(model: Model, verdict: Verdict, outcome: Outcome
     outcome,
     verdict,
   });
-  const { visible, refusal, error, result } = verdict;
+  const { rows, visible, refusal, error, result } = verdict;
   const leaked = visible ? outcome.reached.filter((path) => !visible.includes(path.split(' ').at(-1)!)) : [];
-  if (leaked.length > 0) return differ(LEAK, [], leaked);
+  const stored = Object.values(rows ?? {}).flatMap((list) => list.map(({ label }) => label));
+  const isLeak = leaked.some((path) => stored.includes(path.split(' ').at(-1)));
+  // Whether a hard delete destroys a child or unlinks it depends on what MikroORM has loaded.
+  if (leaked.length > 0) return differ(isLeak ? LEAK : 'a result leads to destroyed rows', [], leaked);
   if (refusal) return outcome.error ? undefined : differ(NOT_REFUSED, refusal, outcome.result);
   if (error) return undefined;
   if (outcome.error) return differ(`an action throws ${outcome.error.split(':')[0]}`, result, outcome.error);
