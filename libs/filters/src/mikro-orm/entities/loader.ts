@@ -13,7 +13,7 @@ import { type CallOptions, type Loader, type OfFork, OWNER } from '../internal-t
 import type { Hook, Parts } from '../parts.js';
 import { collectionOf, needsReload, setChangesAside, stampContents } from './collection-contents.js';
 import { hide, hidingsOf, reveal } from './hidden-relations.js';
-import { giveOwnReference, isStored, setSilently, targetOf } from './relation-values.js';
+import { giveOwnReference, isLoaded, isStored, setSilently, targetOf } from './relation-values.js';
 import { originalOf, restoreStandIn } from './stand-ins.js';
 
 type Load = () => Promise<Entity[]>;
@@ -177,11 +177,12 @@ async function populateToMany(
   const reloading = loader.filterCollections(owners, relation.name, options, ref);
   const stale = reloading.filter((owner) => hasStaleCollection(ledger, visibility, owner, relation.name));
   const collections = stale.flatMap((owner) => collectionOf(owner, relation) ?? []);
+  const held = ref ? collections.flatMap((collection) => collection.getItems(false)).filter(isLoaded) : [];
   const putBack = collections.map(setChangesAside);
   try {
     const items = await load();
-    // Under `refresh` no item is known to have been loaded. One with a hidden to-one was, and its key must stay.
-    (ref ? items.filter(hidesKey) : []).forEach((item) => wereLoaded?.set(item, true));
+    // A read under `refresh` does not note what was loaded. These were, and a hidden to-one's key must stay.
+    (ref ? [...held, ...items.filter(hidesKey)] : []).forEach((item) => wereLoaded?.set(item, true));
     for (const owner of reloading) {
       const collection = collectionOf(owner, relation);
       if (collection) {

@@ -71,7 +71,7 @@ async function refuseIfHidden(flush: WriteContext, entities: readonly Entity[]):
 
 /** All types of a hierarchy draw on the same keys. */
 function keyHolderOf(entity: Entity): Meta {
-  const meta = helper(entity).__meta as Meta;
+  const meta = helper(entity).__meta;
   return meta.root.inheritanceType ? meta.root : meta;
 }
 
