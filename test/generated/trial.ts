@@ -15,7 +15,7 @@ import {
   failsAfresh,
   flushesUnasked,
   failsLikewise,
-  sinceLastWrite,
+  latestParts,
 } from './judge/history.js';
 import { Judge, type Verdict } from './judge/judge.js';
 import { startPlainOrm } from './judge/plain-orm.js';
@@ -143,8 +143,7 @@ export class Trial {
     if (given.hidesNothing) return !!error && this.mustFail(plain, given, error, at!);
     const scopes = outcomes.map(({ scope }) => scope);
     const isRefused = /GlobalFilterError|Value for .* is required|NotNull/.test(error);
-    for (const program of [given, at !== undefined && sinceLastWrite(given, verdicts, at)]) {
-      if (!program) continue;
+    for (const program of [given, ...(at === undefined ? [] : latestParts(given, verdicts, at))]) {
       if (await dependsOnHistory(plain, this.plainStore, program, scopes, at)) return true;
       if (at === undefined) continue;
       if (isRefused && (await flushesUnasked(plain, this.plainStore, program, at))) return true;
@@ -159,9 +158,10 @@ export class Trial {
     if (!error.includes('not found')) return false;
     // A missing target is refused also where MikroORM does not store the link, so that no constraint objects.
     await this.plainStore.write(plain.model, given.rows);
-    const verdict = (await this.judge(plain, await this.plainStore.read(plain.model), given.program))
-      .outcomes[at];
-    return !!(verdict.refusal ?? verdict.error);
+    const { outcomes } = await this.judge(plain, await this.plainStore.read(plain.model), given.program);
+    // After a write that the judge could not carry over, it does not know which targets are there.
+    const isLost = outcomes.slice(0, at).some((one) => isWrite(one.action) && one.error);
+    return isLost || !!(outcomes[at].refusal ?? outcomes[at].error);
   }
 
   private async run(app: Application, store: Store, { model, rows, program, hidesNothing }: Case) {

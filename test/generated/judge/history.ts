@@ -44,17 +44,22 @@ export async function dependsOnHistory(
 }
 
 /**
- * The part of a program between the last write before this action and the action, with the rows that it starts from.
- * MikroORM alone cannot repeat the writes, since it destroys the rows that the library marks.
+ * The parts of a program that lead to this action from the last write and from the last change of scope, with the rows
+ * that they start from. MikroORM alone cannot repeat the writes, since it destroys the rows that the library marks.
+ * And it answers from memory where the library reads again for a new scope.
  */
-export function sinceLastWrite({ program }: Program, verdicts: Verdict[], at: number): Program | undefined {
-  const start =
-    verdicts.slice(0, at).findLastIndex(({ action }) => isWrite(action) && action.do !== 'flush') + 1;
-  const kept = new Set<Step>(verdicts.slice(start, at + 1).map(({ action }) => action));
-  const rows = verdicts[at]?.rows;
-  return start > 0 && rows
-    ? { rows, program: mapActions(program, (action) => (kept.has(action) ? action : { do: 'flush' })) }
-    : undefined;
+export function latestParts({ program }: Program, verdicts: Verdict[], at: number): Program[] {
+  const { rows, scope } = verdicts[at] ?? {};
+  const after = (isBreak: (verdict: Verdict) => boolean) => verdicts.slice(0, at).findLastIndex(isBreak) + 1;
+  const sinceWrite = after(({ action }) => isWrite(action) && action.do !== 'flush');
+  const sinceScope = after((verdict) => !isSame(verdict.scope, scope));
+  const starts = [sinceWrite, ...(sinceScope > sinceWrite && sinceScope < at ? [sinceScope] : [])];
+  return starts.flatMap((start) => {
+    const kept = new Set<Step>(verdicts.slice(start, at + 1).map(({ action }) => action));
+    return start > 0 && rows
+      ? { rows, program: mapActions(program, (action) => (kept.has(action) ? action : { do: 'flush' })) }
+      : [];
+  });
 }
 
 /** Runs a program's reads on one EntityManager with MikroORM alone, where each scope finds only its own rows. */

@@ -4,6 +4,7 @@ import {
   columnsOf,
   follow,
   type ForeignKey,
+  isOfType,
   type Row,
   type Rows,
   type Table,
@@ -151,7 +152,11 @@ export class Settlement {
     const target = follow(this.model, this.rows, key, row);
     if (!target) return;
     const isUnchecked = (key.typeColumn || !isStored) && !target.table.entity?.tenancy;
-    if (!target.row && !isUnchecked) throw new Refusal('The target is missing.');
+    // The key of a table-per-type subtype leads to that subtype's table, where a sibling has no row.
+    const isSibling =
+      target.table.entity?.inheritance === 'table-per-type' &&
+      !isOfType(target.row ?? {}, targetTypeOf(key, row)!);
+    if ((!target.row || isSibling) && !isUnchecked) throw new Refusal('The target is missing.');
     const tenant = target.row && tenantOf(this.model, this.rows, target.table, target.row);
     const isAllowed =
       tenant === undefined || tenant === this.tenant || (tenant === null && !key.relation.through);

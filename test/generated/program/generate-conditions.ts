@@ -94,7 +94,16 @@ export function populatePaths(setting: Setting, type: string): string[] {
     const isSubtype = entity.inheritance === 'table-per-type' && owner !== entity.name;
     return !isOwning && isSubtype && loaded.filter((one) => one === entity).length > 2;
   };
-  return [...new Set(paths.filter((sides) => !sides.some(mixesKeys)).map(asText))];
+  // Going back along a primary key, it may make a second object for the row, which another one-to-one gets flushed.
+  const doublesRow = ({ relation, isOwning }: Side, at: number, sides: Side[]) =>
+    isOwning &&
+    relation.primary &&
+    sides[at + 1]?.relation === relation &&
+    sidesOf(model, relation.owner).some(
+      (other) => other.relation !== relation && other.relation.kind === '1:1' && other.relation.inverse,
+    );
+  const usable = paths.filter((sides) => !sides.some(mixesKeys) && !sides.some(doublesRow));
+  return [...new Set(usable.map(asText))];
 }
 
 export function ordering(setting: Setting, type: string): Where {
