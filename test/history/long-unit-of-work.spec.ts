@@ -1,6 +1,7 @@
 import { p, Type } from '@mikro-orm/core';
+import { GlobalFilter } from 'nestjs-mikro-orm-filters';
 import { useModel } from '../models/use-model.js';
-import { deletable, entity, filters } from '../transparency/support.js';
+import { deletable, entity, filters, idsOf, owned } from '../transparency/support.js';
 
 const KEYS: [string, () => object, (n: number) => string | number][] = [
   ['an integer', () => p.integer().primary(), (n) => n],
@@ -158,4 +159,47 @@ describe('a soft delete of a row whose key is not the one in its entity', () => 
 
       expect(await countOf(em, 'cards')).toBe(0);
     }));
+});
+
+describe('a new parent among many loaded rows that have their tenant through theirs', () => {
+  const Board = entity('Board', { ...owned(), notes: () => p.oneToMany(Note).mappedBy('board') });
+  const Note = entity('Note', { id: p.integer().primary(), board: () => p.manyToOne(Board) });
+  GlobalFilter('tenant', { through: 'board' })(Note.meta.class);
+
+  const sent: string[] = [];
+  const app = useModel({
+    entities: [Board, Note],
+    filters,
+    seed: `
+      insert into board (id, tenant_id) values (1, 'acme'), (2, 'globex');
+      insert into note (id, board_id) values (1, 1), (2, 1), (3, 2)`,
+    config: { onQuery: (sql) => (sent.push(sql), sql) },
+  });
+
+  describe.each<[string, (em: any) => Promise<unknown>]>([
+    ['a flush', (em) => em.persist(em.create(Board, { id: 3 })).flush()],
+    ['insert', (em) => em.insert(Board, { id: 3 })],
+    ['insertMany', (em) => em.insertMany(Board, [{ id: 3 }, { id: 4 }])],
+    ['Kysely', (em) => em.getKysely().insertInto('board').values({ id: 3 }).execute()],
+  ])('from %s', (_, insert) => {
+    it('does not make the next read ask about them', () =>
+      app.asAcme(async (em: any) => {
+        await em.findAll(Board, { populate: ['notes'] });
+        await insert(em);
+        sent.length = 0;
+
+        expect(idsOf((await em.findOne(Board, { id: 1, tenantId: 'acme' })).notes)).toEqual([1, 2]);
+        expect((await em.findOne(Note, 2)).id).toBe(2);
+        expect(sent).toHaveLength(1);
+      }));
+
+    it("does not let another tenant's loaded row through", () =>
+      app.asAcme(async (em: any) => {
+        expect(idsOf(await em.findAll(Note, { filters: { tenant: false } }))).toEqual([1, 2, 3]);
+        await insert(em);
+
+        expect((await em.findOne(Note, 1)).id).toBe(1);
+        expect(await em.findOne(Note, 3)).toBeNull();
+      }));
+  });
 });

@@ -3,6 +3,7 @@ import type { Catalogue } from '../model/catalogue.js';
 import type { EntityInfo } from '../model/entity-info.js';
 import { keyColumns, targetsOf } from '../model/relations.js';
 import type { Entity, Meta, Property } from '../model/types.js';
+import { onlyFollowsKeys } from '../predicate/sql-text.js';
 import { ANY_TABLE, type Visibility } from '../predicate/visibility.js';
 import { PENDING } from '../scope/awaited.js';
 import type { Memory } from '../writes/memory.js';
@@ -125,20 +126,30 @@ export class Ledger {
     }
   }
 
-  /**
-   * Drops the stamps whose SQL names a changed column, or reads a table whose rows came or went. `ofEntities` says
-   * that entities in memory stand for those rows, which no read has checked.
-   */
-  noteWrite(meta: Meta, columns: readonly string[] | undefined, ofEntities: boolean): void {
+  /** Drops the stamps whose SQL names a changed column or, without columns, reads a table whose rows came or went. */
+  noteWrite(meta: Meta, columns: readonly string[] | undefined): void {
     if (columns && keyColumns(meta).some((name) => columns.includes(name))) {
       (this.rekeyed ??= new Set()).add(meta.root.tableName);
     }
     const names = columns ?? [`"${meta.tableName}"`];
-    const { length } = this.stamps;
-    this.stamps = this.stamps.filter(({ conditions }) => !names.some((name) => conditions.includes(name)));
-    this.recent = undefined;
-    if (this.stamps.length < length || (!columns && ofEntities && this.catalogue.isFiltered(meta.root))) {
-      this.epoch = {};
+    this.dropStamps((conditions) => names.some((name) => conditions.includes(name)));
+    if (!columns && this.catalogue.isFiltered(meta.root)) {
+      this.noteUnchecked();
+    }
+  }
+
+  /**
+   * The same for new rows. A `through` entity keeps its stamp, since a new parent hides no other parent's child.
+   * `ofEntities` says that entities in memory stand for the rows, which no read has checked.
+   */
+  noteInsert(meta: Meta, ofEntities: boolean): void {
+    this.dropStamps(
+      (conditions) =>
+        conditions.includes(`"${meta.tableName}"`) &&
+        (conditions.startsWith(OF_RELATION) || !onlyFollowsKeys(conditions)),
+    );
+    if (ofEntities && this.catalogue.isFiltered(meta.root)) {
+      this.noteUnchecked();
     }
   }
 
@@ -162,9 +173,17 @@ export class Ledger {
           ? conditions
           : conditions.replaceAll(`"${ANY_TABLE.alias}"."${name}"`, '')
       ).includes(name);
-    this.stamps = this.stamps.filter(({ conditions }) => columns.every((name) => stays(conditions, name)));
-    this.recent = undefined;
+    this.dropStamps((conditions) => !columns.every((name) => stays(conditions, name)));
     this.epoch = {};
+  }
+
+  private dropStamps(isVoid: (conditions: string) => boolean): void {
+    const kept = this.stamps.filter(({ conditions }) => !isVoid(conditions));
+    if (kept.length < this.stamps.length) {
+      this.stamps = kept;
+      this.recent = undefined;
+      this.epoch = {};
+    }
   }
 
   private notesOn(entity: Entity): Notes {

@@ -142,7 +142,9 @@ function noteWrite(parts: KyselyParts, { node, target }: TableWrite): void {
       updates.flatMap(({ column }) => columnNameOf(column) ?? []),
     );
   }
-  if (!node.updates) {
+  if (node.kind === 'InsertQueryNode' && !updates) {
+    parts.memory.noteInsert(meta);
+  } else if (!node.updates) {
     parts.memory.noteWrite(meta);
   }
 }

@@ -143,6 +143,14 @@ export class SqlText {
   }
 }
 
+/** What `SqlText.exists` begins with, where it is not negated. */
+const FOLLOWED_KEY = /exists(?<!not \(*exists) \(select 1 from \S+ as "_gf[01]" where /g;
+
+/** Whether all subqueries of a predicate ask for the row that a key points at. A row that meets it does so after any insert. */
+export function onlyFollowsKeys(predicate: string): boolean {
+  return !/\b(?:select|table)\b/i.test(predicate.replace(FOLLOWED_KEY, ''));
+}
+
 export function textOf(value: unknown): string {
   if (Buffer.isBuffer(value)) {
     return `\\x${value.toString('hex')}`;

@@ -31,6 +31,8 @@ export interface Memory {
 
   /** Rows have changed, so what was read before may be out of date. Without columns, rows came or went. */
   noteWrite(meta: Meta, columns?: readonly string[]): void;
+  /** Rows came, and no other row has changed. */
+  noteInsert(meta: Meta): void;
   /** Rows were soft-deleted. Without keys, it may be any of them. */
   noteMarked(
     place: Place,

@@ -50,7 +50,7 @@ export const insertBatchUnderRules: Hook<Driver, 'nativeInsertMany'> = (parts, i
       const table = context.table(meta.tableName);
       const write: Write | false = rows && { kind: 'insert', info, context, table, rows, assign, skip, send };
       const outcome = await (write ? runRules(rules.concerning(write), write) : send());
-      memory.noteWrite(meta);
+      memory.noteInsert(meta);
       return outcome;
     });
   };

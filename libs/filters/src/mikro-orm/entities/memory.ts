@@ -67,9 +67,16 @@ export function entityMemory(orm: Orm, operations: Operations, ledgers: Ledgers)
         .map(({ entity }) => entity as Entity),
 
     noteWrite(meta, columns) {
+      const em = operations.current()?.em;
+      if (em) {
+        ledgers.of(em).noteWrite(meta, columns);
+      }
+    },
+
+    noteInsert(meta) {
       const { em, plainRows } = operations.current() ?? {};
       if (em) {
-        ledgers.of(em).noteWrite(meta, columns, !plainRows);
+        ledgers.of(em).noteInsert(meta, !plainRows);
       }
     },
 

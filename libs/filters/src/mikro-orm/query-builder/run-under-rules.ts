@@ -95,21 +95,25 @@ export async function executeWrite(
   const result = planned?.rules.length
     ? shape(parts, builder, await runRules(planned.rules, planned.write), method, options)
     : await executeAsItIs(builder, native, method, options);
-  const { type, mainAlias, state } = builder;
+  noteWrite(parts, builder);
+  return result;
+}
+
+function noteWrite({ memory }: Parts, { type, mainAlias: { meta }, state }: Builder): void {
+  if (type === QueryType.INSERT && !state.onConflict) {
+    return memory.noteInsert(meta);
+  }
   if (type === QueryType.UPDATE || state.onConflict) {
-    const merged = state.onConflict?.flatMap(({ merge }) =>
-      Array.isArray(merge) ? [] : Object.keys(merge ?? {}),
-    );
-    const columns = merged?.flatMap((name) => mainAlias.meta.properties[name]?.fieldNames ?? name) ?? [];
-    parts.memory.noteWrite(mainAlias.meta, [
-      ...Object.keys(Utils.asArray(state.data as Entity)[0] ?? {}),
-      ...columns,
-    ]);
+    const columns = Object.keys(Utils.asArray(state.data as Entity)[0] ?? {});
+    for (const { merge } of state.onConflict ?? []) {
+      const merged = Array.isArray(merge) ? [] : Object.keys(merge ?? {});
+      columns.push(...merged.flatMap((name) => meta.properties[name]?.fieldNames ?? name));
+    }
+    memory.noteWrite(meta, columns);
   }
   if (type !== QueryType.UPDATE) {
-    parts.memory.noteWrite(mainAlias.meta);
+    memory.noteWrite(meta);
   }
-  return result;
 }
 
 function executeAsItIs(
