@@ -51,6 +51,7 @@ export class Settlement {
   apply(before: Rows, after: Rows): void {
     if (this.mayAddStoredLink(before))
       throw new Undecidable('The link may be deleted, or among shared rows.');
+    if (this.losesCreatedRow(after)) throw new Undecidable('MikroORM alone does not store what was created.');
     const written: { table: Table; row: Row; old?: Row }[] = [];
     const deleted: { table: Table; row: Row }[] = [];
     for (const table of this.tables) {
@@ -93,6 +94,14 @@ export class Settlement {
     deleted
       .filter(({ table, row }) => !isSoft(table, row))
       .forEach(({ table, row }) => this.destroy(table, row));
+  }
+
+  /** MikroORM takes a new entity for a stored one if it holds a reference with that key. */
+  private losesCreatedRow(after: Rows): boolean {
+    const { action } = this;
+    if (action.do !== 'create') return false;
+    const stored = after[tableOf(this.model, action.type).name];
+    return action.rows.some(({ label }) => !stored.some((row) => row.label === label));
   }
 
   /** An unloaded collection cannot tell that it has a link already. Only the library then restores or refuses it. */
