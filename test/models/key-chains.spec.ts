@@ -25,21 +25,26 @@ const withBuilder = (em: any, customer: number) =>
     .where({ customer })
     .execute('all', false);
 
-const withKysely = (joinHolder: (query: any) => any) => (em: any, customer: number) =>
-  joinHolder(
-    em
-      .getKysely()
-      .selectFrom('sale')
-      .leftJoin('customer as buyer', 'buyer.id', 'sale.customer_id')
-      .leftJoin('card', 'card.customer_id', 'buyer.id'),
-  )
-    .select(['card.id as card', 'holder.id as holder'])
-    .where('sale.customer_id', '=', customer)
-    .execute();
+const joinCard = (join: any) => join.onRef('card.customer_id', '=', 'buyer.id');
+const joinHolder = (query: any) => query.leftJoin('customer as holder', 'holder.id', 'card.customer_id');
+
+const withKysely =
+  (third: (query: any) => any, second = joinCard) =>
+  (em: any, customer: number) =>
+    third(
+      em
+        .getKysely()
+        .selectFrom('sale')
+        .leftJoin('customer as buyer', 'buyer.id', 'sale.customer_id')
+        .leftJoin('card', second),
+    )
+      .select(['card.id as card', 'holder.id as holder'])
+      .where('sale.customer_id', '=', customer)
+      .execute();
 
 describe.each([
   ['a builder', withBuilder],
-  ['Kysely', withKysely((query) => query.leftJoin('customer as holder', 'holder.id', 'card.customer_id'))],
+  ['Kysely', withKysely(joinHolder)],
   [
     'Kysely with a further condition',
     withKysely((query) =>
@@ -47,6 +52,34 @@ describe.each([
         join.on('holder.id', '>', 0).onRef('card.customer_id', '=', 'holder.id'),
       ),
     ),
+  ],
+  [
+    'Kysely with a fragment as an operand',
+    withKysely((query) =>
+      query.leftJoin('customer as holder', (join: any) =>
+        join.onRef('holder.id', '=', 'card.customer_id').on('holder.id', '>', sql.lit(0)),
+      ),
+    ),
+  ],
+  [
+    'Kysely with a fragment as a condition',
+    withKysely((query) =>
+      query.leftJoin('customer as holder', (join: any) =>
+        join.on(sql`(holder.id > 0 or holder.id < 0)`).onRef('holder.id', '=', 'card.customer_id'),
+      ),
+    ),
+  ],
+  [
+    'Kysely with `sql.ref`',
+    withKysely((query) =>
+      query.leftJoin('customer as holder', (join: any) =>
+        join.on(sql.ref('holder.id'), '=', sql.ref('card.customer_id')),
+      ),
+    ),
+  ],
+  [
+    'Kysely with a fragment in the second',
+    withKysely(joinHolder, (join) => joinCard(join).on(sql`card.id > 0`)),
   ],
 ])('where three joins of %s pass one key along', (_, read) => {
   it.each([
@@ -66,7 +99,7 @@ it.each<[string, (join: any) => any]>([
       ),
   ],
   ['a fragment', (join) => join.onRef('holder.id', '=', 'card.customer_id').on(sql`true or holder.id = 1`)],
-])('adds no test to a join that %s lets hold without the key', async (_, on) => {
+])('keeps the match of a join that %s lets hold without the key', async (_, on) => {
   const read = withKysely((query) => query.leftJoin('customer as holder', on));
   expect(await app.asAcme((em) => read(em, 2))).toEqual([{ card: null, holder: 1 }]);
 });
