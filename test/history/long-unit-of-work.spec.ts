@@ -1,5 +1,5 @@
-import { p, Type } from '@mikro-orm/core';
-import { GlobalFilter } from 'nestjs-mikro-orm-filters';
+import { p, raw, Type } from '@mikro-orm/core';
+import { defineFilter, GlobalFilter } from 'nestjs-mikro-orm-filters';
 import { useModel } from '../models/use-model.js';
 import { deletable, entity, filters, idsOf, owned } from '../transparency/support.js';
 
@@ -201,5 +201,33 @@ describe('a new parent among many loaded rows that have their tenant through the
         expect((await em.findOne(Note, 1)).id).toBe(1);
         expect(await em.findOne(Note, 3)).toBeNull();
       }));
+  });
+});
+
+describe.each([
+  ['a subquery', (alias: string) => `not exists (select 1 from board as next where next.id > ${alias}.id)`],
+  ['a function', (alias: string) => `is_newest(${alias}.id)`],
+  ['a quoted function', (alias: string) => `"is_newest" (${alias}.id)`],
+])('a new parent that hides the old one through %s', (_, condition) => {
+  const Board = entity('Board', { id: p.integer().primary() });
+  const Note = entity('Note', { id: p.integer().primary(), board: () => p.manyToOne(Board) });
+  GlobalFilter('newest')(Board.meta.class);
+  GlobalFilter('newest', { through: 'board' })(Note.meta.class);
+
+  const app = useModel({
+    entities: [Board, Note],
+    filters: [defineFilter({ name: 'newest', where: () => ({ [raw(condition)]: [] }) })],
+    seed: `
+      create or replace function is_newest(integer) returns boolean return $1 = (select max(id) from board);
+      insert into board values (1);
+      insert into note (id, board_id) values (1, 1)`,
+  });
+
+  it('hides its loaded children', async () => {
+    const em: any = app.orm.em.fork();
+    expect((await em.findOne(Note, 1)).id).toBe(1);
+    await em.insert(Board, { id: 2 });
+
+    expect(await em.findOne(Note, 1)).toBeNull();
   });
 });

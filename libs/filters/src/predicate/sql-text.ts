@@ -145,10 +145,12 @@ export class SqlText {
 
 /** What `SqlText.exists` begins with, where it is not negated. */
 const FOLLOWED_KEY = /exists(?<!not \(*exists) \(select 1 from \S+ as "_gf[01]" where /g;
+/** A subquery, or a call of a function, which may hold one. */
+const READS_ROWS = /\b(?:select|table)\b|[\w"](?<!\b(?:and|or|not|in|any))\s*\(/i;
 
-/** Whether all subqueries of a predicate ask for the row that a key points at. A row that meets it does so after any insert. */
+/** Whether a predicate reads no other rows than those that keys point at. A row that meets it does so after any insert. */
 export function onlyFollowsKeys(predicate: string): boolean {
-  return !/\b(?:select|table)\b/i.test(predicate.replace(FOLLOWED_KEY, ''));
+  return !READS_ROWS.test(predicate.replace(FOLLOWED_KEY, '('));
 }
 
 export function textOf(value: unknown): string {
