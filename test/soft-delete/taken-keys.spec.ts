@@ -86,6 +86,7 @@ describe('creating a key for which the identity map has a bare reference', () =>
       em.create(Mention, { id: 'new', project: project(em, 'a') });
       const outcomes = await Promise.allSettled([em.flush(), em.flush()]);
       expect(outcomes).toMatchObject([{ reason: HIDDEN }, { reason: HIDDEN }]);
+      await em.find(Project, {}, { ...WITH_DELETED, flushMode: 'commit' });
       await expect(em.flush()).rejects.toMatchObject(HIDDEN);
       expect(await inspect(`select id from mention where id = 'new'`)).toEqual([]);
 
@@ -125,6 +126,10 @@ describe('creating a key for which the identity map has a bare reference', () =>
 
   it.each<[string, (em: EntityManager) => unknown]>([
     ['the row is loaded', async (em) => (await em.findOneOrFail(Project, 'b', NO_FILTERS), project(em, 'b'))],
+    [
+      'a part of the deleted row is loaded',
+      async (em) => (await em.find(Project, {}, { ...WITH_DELETED, fields: ['name'] }), project(em, 'a')),
+    ],
     ['the row is visible', (em) => project(em, 'b')],
     ['there is no row', (em) => project(em, 'none')],
     [

@@ -2,7 +2,7 @@ import type { FilterDefinition } from '../definition/define-filter.js';
 import type { EntityInfo } from '../model/entity-info.js';
 import { targetsOf } from '../model/relations.js';
 import type { Property } from '../model/types.js';
-import type { Visibility } from '../predicate/visibility.js';
+import { ANY_TABLE, type Visibility } from '../predicate/visibility.js';
 
 /** A flush writes entities that a read has already let through, so only the protected filters limit it. */
 export function visibilityOfFlush(scope: Visibility): Visibility {
@@ -20,31 +20,27 @@ export async function visibilityOfClearing(
   const entities = [...targetsOf(relation), relation.pivotEntity].flatMap(
     (entity) => flush.tools.catalogue.find(entity) ?? [],
   );
-  const visibility = await withOrdinaryFilters(flush.via(relation), entities);
+  const lacking = await lackingParams(flush.via(relation), entities);
+  const visibility = flush.via(relation).only((filter) => !!filter.protected || !lacking.includes(filter));
   const hidesMore = (info: EntityInfo): boolean =>
     visibility.signature(info, false) !== flush.signature(info, false);
   return entities.some(hidesMore) ? visibility : undefined;
 }
 
-/** Gives a flush the scope's other filters too. One that lacks its parameters, as in a job, must not fail it. */
-export async function withOrdinaryFilters(
-  flush: Visibility,
+/** The filters of these entities that lack their parameters, as in a job. A check that a flush adds must not fail it. */
+export async function lackingParams(
+  scope: Visibility,
   entities: readonly EntityInfo[],
-): Promise<Visibility> {
-  await flush.states.whenAllKnown(entities.flatMap(({ filters }) => [...filters]));
-  return flush.only((filter) => !!filter.protected || resolves(flush, filter, entities));
-}
-
-function resolves(
-  visibility: Visibility,
-  filter: FilterDefinition,
-  entities: readonly EntityInfo[],
-): boolean {
-  try {
-    const alone = visibility.only((other) => other === filter);
-    entities.forEach((info) => alone.predicate(info, { alias: '_', schema: undefined }, false));
-    return true;
-  } catch {
-    return false;
-  }
+): Promise<FilterDefinition[]> {
+  const filters = entities.flatMap((info) => [...info.filters]);
+  await scope.only(() => true).whenAllKnown(filters);
+  return filters.filter((filter) => {
+    try {
+      const alone = scope.only((other) => other === filter);
+      entities.forEach((info) => alone.predicate(info, ANY_TABLE, true));
+      return false;
+    } catch {
+      return true;
+    }
+  });
 }

@@ -3,9 +3,11 @@
 import { helper } from '@mikro-orm/core';
 import type { GlobalFilterError } from '../../definition/global-filter.error.js';
 import type { Ledger } from '../../identity/ledger.js';
+import type { EntityInfo } from '../../model/entity-info.js';
 import type { Em, Entity, Meta } from '../../model/types.js';
+import type { Visibility } from '../../predicate/visibility.js';
 import { privateField } from '../../support/private-field.js';
-import { withOrdinaryFilters } from '../../writes/flush-visibility.js';
+import { lackingParams } from '../../writes/flush-visibility.js';
 import { hidesAny } from '../../writes/missed-rows.js';
 import { conflict } from '../../writes/refusals.js';
 import type { WriteContext } from '../../writes/write-context.js';
@@ -14,13 +16,21 @@ import type { Parts } from '../parts.js';
 import { keyOf } from './keys.js';
 import { isRemoved } from './removed.js';
 
+/** A call of `create`, as things stood then. */
+interface Creation {
+  readonly entity: Entity;
+  readonly scope: Visibility;
+  /** As in any flush, only the protected filters hold for an entity that a read has let through. */
+  readonly wasRead: boolean;
+}
+
 /** Entities into which `create` has put its data. A transaction's fork shares the ledger, and may flush them. */
-const takenOver = privateField<Ledger, Set<Entity>>();
+const takenOver = privateField<Ledger, Set<Creation>>();
 const persistedAgain = privateField<Em, Entity[]>();
 
 /** Call when `create` meets the key of this entity. Unless this scope has seen its row, the flush asks about it. */
 export function noteCreatedAgain(
-  { rules, operations }: Pick<Parts, 'rules' | 'operations'>,
+  { rules, operations, ledgers }: Pick<Parts, 'rules' | 'operations' | 'ledgers'>,
   ledger: Ledger,
   existing: Entity,
   data: Entity,
@@ -35,8 +45,10 @@ export function noteCreatedAgain(
   const hasData = Object.keys(data).some(
     (name) => !primaryKeys.includes(name) && name !== root.discriminatorColumn,
   );
-  if (wrapped.__managed && hasData && !ledger.hasSeen(operations.visibility(), existing, true)) {
-    takenOver.set(ledger, (takenOver.get(ledger) ?? new Set()).add(existing));
+  const scope = wrapped.__managed && hasData && operations.visibility();
+  if (scope && !ledger.hasSeen(scope, existing, true)) {
+    const creation = { entity: existing, scope, wasRead: !!ledgers.readUnder(existing) };
+    takenOver.set(ledger, (takenOver.get(ledger) ?? new Set()).add(creation));
   }
 }
 
@@ -48,25 +60,39 @@ export function refuseHiddenKeys(flush: WriteContext, ledger: Ledger, em: Em): P
   }
   const unit = em.getUnitOfWork(false);
   const due = [...noted].filter(
-    (entity) => unit.getIdentityMap().getByEntity(entity) === entity && !unit.getRemoveStack().has(entity),
+    ({ entity }) =>
+      unit.getIdentityMap().getByEntity(entity) === entity && !unit.getRemoveStack().has(entity),
   );
   return due.length > 0
-    ? refuseIfHidden(flush, due).then(() => due.forEach((entity) => noted.delete(entity)))
+    ? refuseIfHidden(flush, due).then(() => due.forEach((creation) => noted.delete(creation)))
     : undefined;
 }
 
-async function refuseIfHidden(flush: WriteContext, entities: readonly Entity[]): Promise<void> {
-  for (const [context, inSchema] of Map.groupBy(entities, (entity) => flush.forEntity(entity))) {
-    for (const [info, group] of Map.groupBy(inSchema, (one) => flush.catalogue.get(keyHolderOf(one)))) {
-      // As in any flush, only the protected filters hold for an entity that a read has let through.
-      for (const [wasRead, alike] of Map.groupBy(group, (one) => !!flush.memory.readUnder(one))) {
-        const visibility = wasRead ? flush.visibility : await withOrdinaryFilters(flush.visibility, [info]);
-        if (await hidesAny(context, visibility, info, alike.map(keyOf))) {
-          throw keyIsTaken(alike[0], 'hidden');
+async function refuseIfHidden(flush: WriteContext, creations: readonly Creation[]): Promise<void> {
+  for (const [context, inSchema] of Map.groupBy(creations, ({ entity }) => flush.forEntity(entity))) {
+    for (const [holder, group] of Map.groupBy(inSchema, ({ entity }) => keyHolderOf(entity))) {
+      const info = flush.catalogue.get(holder);
+      const byFilters = Map.groupBy(
+        group,
+        ({ scope, wasRead }) => `${wasRead} ${scope.signature(info, true)}`,
+      );
+      for (const alike of byFilters.values()) {
+        const keys = alike.map(({ entity }) => keyOf(entity));
+        if (await hidesAny(context, await visibilityOf(alike[0], flush.visibility, info), info, keys)) {
+          throw keyIsTaken(alike[0].entity, 'hidden');
         }
       }
     }
   }
+}
+
+async function visibilityOf(creation: Creation, flush: Visibility, info: EntityInfo): Promise<Visibility> {
+  const { scope, wasRead } = creation;
+  const lacking = await lackingParams(scope, [info]);
+  // What is created without a tenant gets that of its flush.
+  return scope !== flush && lacking.some((filter) => filter.protected)
+    ? visibilityOf({ ...creation, scope: flush }, flush, info)
+    : scope.only((filter) => (!!filter.protected || !wasRead) && !lacking.includes(filter));
 }
 
 /** All types of a hierarchy draw on the same keys. */
