@@ -204,6 +204,34 @@ describe('a new parent among many loaded rows that have their tenant through the
   });
 });
 
+describe('a soft delete of a parent among loaded rows that are deleted through theirs', () => {
+  const Board = entity('Board', deletable());
+  const Note = entity('Note', { id: p.integer().primary(), board: () => p.manyToOne(Board) });
+  GlobalFilter('softDelete', { through: 'board' })(Note.meta.class);
+
+  const sent: string[] = [];
+  const app = useModel({
+    entities: [Board, Note],
+    filters,
+    seed: `
+      insert into board (id, tenant_id) values (1, 'acme'), (2, 'acme');
+      insert into note (id, board_id) values (1, 1), (2, 2)`,
+    config: { onQuery: (sql) => (sent.push(sql), sql) },
+  });
+
+  it("hides its children, and asks once more about another parent's", () =>
+    app.asAcme(async (em: any) => {
+      await em.findAll(Note);
+      await em.nativeDelete(Board, 1);
+      sent.length = 0;
+
+      expect((await em.findOne(Note, 2)).id).toBe(2);
+      expect((await em.findOne(Note, 2)).id).toBe(2);
+      expect(sent).toHaveLength(1);
+      expect(await em.findOne(Note, 1)).toBeNull();
+    }));
+});
+
 describe.each([
   ['a subquery', (alias: string) => `not exists (select 1 from board as next where next.id > ${alias}.id)`],
   ['a function', (alias: string) => `is_newest(${alias}.id)`],
