@@ -69,6 +69,14 @@ describe('creating a key for which the identity map has a bare reference', () =>
       },
     ],
     [
+      'a flush, where the row is loaded without its mark',
+      async (em) => {
+        await em.find(Project, {}, { ...WITH_DELETED, fields: ['name'] });
+        project(em, 'a');
+        await em.flush();
+      },
+    ],
+    [
       'a flush, where the data of another entity makes it',
       (em) => {
         em.getReference(Project, 'a');
@@ -127,8 +135,8 @@ describe('creating a key for which the identity map has a bare reference', () =>
   it.each<[string, (em: EntityManager) => unknown]>([
     ['the row is loaded', async (em) => (await em.findOneOrFail(Project, 'b', NO_FILTERS), project(em, 'b'))],
     [
-      'a part of the deleted row is loaded',
-      async (em) => (await em.find(Project, {}, { ...WITH_DELETED, fields: ['name'] }), project(em, 'a')),
+      'a part of a live row is loaded',
+      async (em) => (await em.find(Project, {}, { ...WITH_DELETED, fields: ['name'] }), project(em, 'b')),
     ],
     ['the row is visible', (em) => project(em, 'b')],
     ['there is no row', (em) => project(em, 'none')],

@@ -1,6 +1,7 @@
 // MikroORM inserts nothing for an entity that it manages already. Where that one's row is hidden, the caller has
 // meant a new row, and has to be told.
 import { helper } from '@mikro-orm/core';
+import type { FilterDefinition } from '../../definition/define-filter.js';
 import type { GlobalFilterError } from '../../definition/global-filter.error.js';
 import type { Ledger } from '../../identity/ledger.js';
 import type { EntityInfo } from '../../model/entity-info.js';
@@ -20,7 +21,7 @@ import { isRemoved } from './removed.js';
 interface Creation {
   readonly entity: Entity;
   readonly scope: Visibility;
-  /** As in any flush, only the protected filters hold for an entity that a read has let through. */
+  /** As in any flush, an ordinary filter does not hold for an entity that a read has let through. */
   readonly wasRead: boolean;
 }
 
@@ -92,7 +93,12 @@ async function visibilityOf(creation: Creation, flush: Visibility, info: EntityI
   // What is created without a tenant gets that of its flush.
   return scope !== flush && lacking.some((filter) => filter.protected)
     ? visibilityOf({ ...creation, scope: flush }, flush, info)
-    : scope.only((filter) => (!!filter.protected || !wasRead) && !lacking.includes(filter));
+    : scope.only((filter) => (!wasRead || holdsAfterRead(filter)) && !lacking.includes(filter));
+}
+
+/** A read of some `fields` may have left out the mark of a deleted row. */
+function holdsAfterRead(filter: FilterDefinition): boolean {
+  return !!filter.protected || filter.role === 'softDelete';
 }
 
 /** All types of a hierarchy draw on the same keys. */
