@@ -1,7 +1,8 @@
-import { Cascade, Collection, type Rel } from '@mikro-orm/core';
+import { Cascade, Collection, IsolationLevel, type Rel } from '@mikro-orm/core';
 import { Entity, ManyToMany, ManyToOne, OneToMany, PrimaryKey, Property } from '@mikro-orm/decorators/legacy';
 import type { EntityManager } from '@mikro-orm/postgresql';
 import { GlobalFilter } from 'nestjs-mikro-orm-filters';
+import { useHazardLog } from '../owners/support.js';
 import { kysely, POLICIES, type Work } from './baskets.js';
 import { useTrash } from './use-trash.js';
 
@@ -133,6 +134,33 @@ describe.each(POLICIES)('a hard delete under keys without a constraint, %s', (_p
       asAcme((em) => em.remove([em.getReference(Site, 'a'), em.getReference(Visit, 'visit')]).flush()),
     ).rejects.toMatchObject({ code: 'CONFLICT' });
     expect(await idsIn('visit')).toEqual(['stays', 'visit']);
+  });
+
+  describe('in a transaction', () => {
+    const hazards = useHazardLog();
+    const inTransaction = (isolationLevel: IsolationLevel, work: Work) =>
+      asAcme((em) => em.transactional(work, { isolationLevel }));
+
+    it('is not logged under `read committed`, or where it deletes no such parent', async () => {
+      await inTransaction(IsolationLevel.REPEATABLE_READ, (em) => em.nativeDelete(Page, 'g'));
+      await inTransaction(IsolationLevel.READ_COMMITTED, (em) => em.nativeDelete(Page, 'a'));
+      expect([await idsIn('page'), hazards]).toEqual([['g'], []]);
+    });
+
+    it.each([IsolationLevel.REPEATABLE_READ, IsolationLevel.SERIALIZABLE])(
+      'is logged under `%s`, where it misses a newer child',
+      async (level) => {
+        await inTransaction(level, async (em) => {
+          await em.count(Page);
+          await inspect(VISIT);
+          await em.nativeDelete(Site, 'a');
+        });
+        expect([await idsIn('page', 'visit'), hazards]).toEqual([
+          ['g', 'visit'],
+          [expect.stringContaining(`Hazard at a hard delete of Site: Under \`${level}\``)],
+        ]);
+      },
+    );
   });
 
   it('takes a soft-deletable child only once it is deleted', async () => {

@@ -62,10 +62,9 @@ export class Move {
 
   /** The check of links has to see those that were committed while the move waited for its locks. */
   private async refuseOneSnapshot(name: string): Promise<void> {
-    const { row } = await this.context.query(`select current_setting('transaction_isolation') as level`);
-    // `serializable` protects the move only from writers that are serializable too.
-    if (row?.level === 'repeatable read' || row?.level === 'serializable') {
-      const fault = `under \`${row.level}\` a move cannot see the newest links. Move it under \`read committed\`.`;
+    const level = await this.context.snapshotLevel();
+    if (level) {
+      const fault = `under \`${level}\` a move cannot see the newest links. Move it under \`read committed\`.`;
       throw unsafeWrite(name, this.ownership.filter.name, fault);
     }
   }

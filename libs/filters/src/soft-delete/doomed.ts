@@ -36,7 +36,8 @@ export class Doomed extends RowSet {
       }
       return [this.add(found)];
     });
-    await walk(context, findLooseKeys(context), this.groups, async (parents, edge) => {
+    const looseKeys = findLooseKeys(context);
+    await walk(context, looseKeys, this.groups, async (parents, edge) => {
       const { meta } = edge.to;
       const stays = (row: Table): string =>
         `not (${context.text.isAmong(row, meta, keyColumns(meta), this.keysIn(meta))})`;
@@ -45,6 +46,9 @@ export class Doomed extends RowSet {
       }
       return [];
     });
+    if (this.groups.some(({ meta }) => looseKeys.has(meta.root.class))) {
+      await this.warnOfUnseenChildren();
+    }
   }
 
   /** One statement, in which foreign keys are checked once all of the rows are gone, so their order does not matter. */
@@ -69,6 +73,17 @@ export class Doomed extends RowSet {
       `The ${name} cannot be ${this.verb} while a ${dependant.className} depends on it.`,
       advice,
     );
+  }
+
+  private async warnOfUnseenChildren(): Promise<void> {
+    const level = await this.context.snapshotLevel();
+    if (level) {
+      this.context.visibility.tools.hazards.warn(
+        `Under \`${level}\` it cannot see the newest children whose \`through\` key has no constraint. One that is ` +
+          "left passes to whichever tenant next uses its parent's key. Use `read committed` for this transaction.",
+        `a hard delete of ${this.start[0].meta.className}`,
+      );
+    }
   }
 
   private unlinks(): string[] {

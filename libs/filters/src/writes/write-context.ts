@@ -139,6 +139,13 @@ export class WriteContext {
     return this.tools.operations.probe(() => this.query(sql));
   }
 
+  /** The transaction's isolation level, if that keeps it from seeing rows which were committed while it waited. */
+  async snapshotLevel(): Promise<string | undefined> {
+    const { row } = await this.query(`select current_setting('transaction_isolation') as level`);
+    // `serializable` protects it only from writers that are serializable too.
+    return row?.level === 'repeatable read' || row?.level === 'serializable' ? row.level : undefined;
+  }
+
   /** Sends the write and then its checks, in one message if the write has no bound parameters. */
   sendChecked(
     checks: readonly Check[],
