@@ -3,7 +3,7 @@ import { MikroORM, type Options } from '@mikro-orm/postgresql';
 import { attachGlobalFilters, softDeleteFilter, tenantFilter } from 'nestjs-mikro-orm-filters';
 import { entities as limits, Pin, ProjectPin, RegionPin } from '../docs/limits-model.js';
 import { useHazardLog } from '../owners/support.js';
-import { entity, filters as listed, owned } from '../transparency/support.js';
+import { deletable, entity, filters as listed, owned } from '../transparency/support.js';
 
 const logged = useHazardLog();
 const places = () => logged.map((line) => /^Hazard at (\S+):/.exec(line)?.[1]);
@@ -101,3 +101,49 @@ it.each([
     expect(places()).toEqual(expected);
   },
 );
+
+describe("the database's cascades to soft-deletable rows", () => {
+  const childOf = (name: string, parent: any, change = (key: any) => key) =>
+    entity(name, { ...deletable(), shop: () => change(p.manyToOne(parent).deleteRule('cascade')) });
+
+  it('are logged once for each parent whose rows a delete destroys, with its keys', async () => {
+    const Shop = entity('Shop', owned());
+    await boot({ entities: [Shop, childOf('Order', Shop), childOf('Offer', Shop)] });
+
+    expect(logged).toEqual([expect.stringMatching(/^Hazard at Shop: .*Offer\.shop, Order\.shop/)]);
+  });
+
+  it('are logged where the schema generator makes them the default', async () => {
+    const Shop = entity('Shop', owned());
+    const Order = entity('Order', { ...deletable(), shop: () => p.manyToOne(Shop) });
+    await boot({ entities: [Shop, Order], schemaGenerator: { defaultDeleteRule: 'cascade' } });
+
+    expect(places()).toEqual(['Shop']);
+  });
+
+  it.each([
+    [true, []],
+    [false, ['Shop']],
+  ])(
+    'are logged only if a type of parent lacks the mark: the root is abstract %s',
+    async (abstract, expected) => {
+      const Shop = entity('Shop', { ...owned(), kind: p.text() }, { discriminatorColumn: 'kind', abstract });
+      const Stall = entity('Stall', { deletedAt: p.datetime().nullable() }, { extends: Shop });
+      const Order = childOf('Order', Shop);
+      await boot({ entities: [Shop, Stall, Order] }, [softDeleteFilter({ entities: [Stall, Order] })]);
+
+      expect(places()).toEqual(expected);
+    },
+  );
+
+  it.each<[string, object, (key: any) => unknown]>([
+    ['the parent is soft-deletable', deletable(), (key) => key],
+    ['the key restricts', owned(), (key) => key.deleteRule('restrict')],
+    ['the key has no constraint', owned(), (key) => key.createForeignKeyConstraint(false)],
+  ])('are not logged where %s', async (_, parent, change) => {
+    const Shop = entity('Shop', parent);
+    await boot({ entities: [Shop, childOf('Order', Shop, change)] });
+
+    expect(places()).toEqual([]);
+  });
+});

@@ -1,10 +1,10 @@
-import type { EntityInfo } from '../../filters/src/model/entity-info.js';
+import { type EntityInfo, isCovered } from '../../filters/src/model/entity-info.js';
 import { holdsForeignKey, keyColumns } from '../../filters/src/model/relations.js';
 import type { Meta } from '../../filters/src/model/types.js';
 import type { SqlModel } from '../../filters/src/predicate/sql-text.js';
 import { type Edges, findCascades } from '../../filters/src/soft-delete/edges.js';
 import type { Finding } from './finding.js';
-import { entriesUsing, isCovered, type MappedTable, softDeleteFilters } from './mapped-tables.js';
+import { entriesUsing, type MappedTable, softDeleteFilters } from './mapped-tables.js';
 import { labelOf, quote, sqlName, type StoredCascade, type StoredTable } from './pg-catalog.js';
 
 /**

@@ -82,13 +82,6 @@ export function entriesUsing({ entities }: MappedTable, columns: readonly (strin
   return entities.filter((info) => mapped.every((column) => uses(info, column)));
 }
 
-/** Whether no row of the entity, of whatever subtype, is outside these filters. */
-export function isCovered(info: EntityInfo, filters: readonly FilterDefinition[]): boolean {
-  return familyOf(info).every(
-    ({ meta, bindings }) => meta.abstract || filters.some((filter) => bindings.has(filter)),
-  );
-}
-
 export function softDeleteFilters({ catalogue: { registry } }: SqlModel): FilterDefinition[] {
   return registry.all().filter(({ role }) => role === 'softDelete');
 }

@@ -1,11 +1,11 @@
-import type { EntityInfo } from '../../filters/src/model/entity-info.js';
+import { type EntityInfo, isCovered } from '../../filters/src/model/entity-info.js';
 import { foreignKeysOf } from '../../filters/src/model/relations.js';
 import type { SqlModel } from '../../filters/src/predicate/sql-text.js';
 import type { Mark } from '../../filters/src/soft-delete/mark.js';
 import { Ownership } from '../../filters/src/tenancy/ownership.js';
 import type { Finding } from './finding.js';
 import { computesFrom, conditionsOf, meansLive } from './index-text.js';
-import { entriesUsing, isCovered, type MappedTable, marksOf } from './mapped-tables.js';
+import { entriesUsing, type MappedTable, marksOf } from './mapped-tables.js';
 import { type OwnerKey, ownerKeysOf } from './owner-keys.js';
 import { isNullable, labelOf, type StoredIndex } from './pg-catalog.js';
 import { rebuildUnique } from './rebuild-unique.js';

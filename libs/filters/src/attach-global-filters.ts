@@ -15,6 +15,7 @@ import { watchPools } from './postgres/watch-pools.js';
 import type { Bypass } from './scope/bypass.js';
 import { Hazards } from './scope/hazards.js';
 import { ScopeStore } from './scope/scope-store.js';
+import { warnOfDestructiveCascades } from './soft-delete/destructive-cascades.js';
 import { HardDeleteRule } from './soft-delete/hard-delete-rule.js';
 import { Marker } from './soft-delete/marker.js';
 import { Marks } from './soft-delete/marks.js';
@@ -160,6 +161,7 @@ export class Attachment {
     warnOfSharedCascades(parts, parts.scopes.hazards);
     parts.hasPolicies = attachPolicies(parts);
     const marks = new Marks(parts);
+    warnOfDestructiveCascades(parts, marks, parts.scopes.hazards);
     return [
       ...parts.registry.isolating.map((filter) => new TenantRule(parts, filter, parts.rules)),
       new SoftDeleteRule(new Marker(marks, parts.rules)),

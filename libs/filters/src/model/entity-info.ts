@@ -40,6 +40,13 @@ export function familyOf(info: EntityInfo): EntityInfo[] {
   return [info, ...info.subtypes.flatMap(familyOf)];
 }
 
+/** Whether no row of the entity, of whatever subtype, is outside these filters. */
+export function isCovered(info: EntityInfo, filters: readonly FilterDefinition[]): boolean {
+  return familyOf(info).every(
+    ({ meta, bindings }) => meta.abstract || filters.some((filter) => bindings.has(filter)),
+  );
+}
+
 /** Whether some of its rows may have no tenant and be everyone's, by their own column or by a parent's. */
 export function mayBeShared(model: EntityInfos, filter: FilterDefinition, info: EntityInfo): boolean {
   const reached = new Set(familyOf(info));
