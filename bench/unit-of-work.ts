@@ -1,8 +1,9 @@
 import assert from 'node:assert/strict';
-import type { EntityManager } from '@mikro-orm/postgresql';
+import type { EntityManager, RequiredEntityData } from '@mikro-orm/postgresql';
 import { CLEAN_UP, FIRST_ID } from './bulk-workloads.js';
 import type { Contender } from './contenders.js';
 import { TENANT } from './data.js';
+import type { Task } from './entities.js';
 import { summarize } from './report.js';
 
 export const UNIT_OF_WORK = { name: 'long unit of work' };
@@ -11,6 +12,8 @@ export const UNIT_OF_WORK_ROUNDS = 9;
 const SIZES = [400, 4_000, 40_000];
 const PROJECTS = 4;
 const TURNS_PER_ROUND = 10;
+/** A turn uses up a task, so the warm-up loads them several times. */
+const WARM_UP = { loads: 10, rounds: 15 };
 
 /** One write, on the task or project with this number. */
 type Write = (contender: Contender, em: EntityManager, id: number) => Promise<unknown>;
@@ -22,25 +25,33 @@ const WRITES: Record<string, Write> = {
     else em.remove(task);
     await em.flush();
   },
-  async 'create, flush and find'({ Task, byHand }, em, id) {
-    em.create(Task, {
-      id: id + 500_000,
-      name: 'New',
-      revision: 0,
-      project: em.getReference(Task, id).project,
-      ...(byHand && { tenantId: byHand.tenantId }),
-    });
+  async 'create, flush and find'(contender, em, id) {
+    em.create(contender.Task, besideTask(contender, em, id));
     await em.flush();
   },
+  'insert and find': (contender, em, id) => em.insert(contender.Task, besideTask(contender, em, id)),
   'nativeDelete and find': ({ Task, byHand }, em, id) =>
     byHand ? em.nativeUpdate(Task, { id, ...byHand }, { deletedAt: new Date() }) : em.nativeDelete(Task, id),
 };
+
+/** The data of a new task in the same project. */
+function besideTask({ Task, byHand }: Contender, em: EntityManager, id: number): RequiredEntityData<Task> {
+  const project = em.getReference(Task, id).project.id;
+  return {
+    id: id + 500_000,
+    name: 'New',
+    revision: 0,
+    project,
+    ...(byHand && { tenantId: byHand.tenantId }),
+  };
+}
 
 /** CPU time in Node for one write and one find, in an EntityManager that holds many tasks on their projects. */
 export async function compareUnitsOfWork(contenders: Contender[]): Promise<string[][]> {
   const table = [['CPU time of a turn', ...contenders.map(({ name }) => name)]];
   const { database } = contenders[0];
   for (const [name, write] of Object.entries(WRITES)) {
+    await warmUp(contenders, write);
     for (const size of SIZES) {
       const rounds: (() => Promise<number>)[] = [];
       for (const [index, contender] of contenders.entries()) {
@@ -58,6 +69,17 @@ export async function compareUnitsOfWork(contenders: Contender[]): Promise<strin
     }
   }
   return table;
+}
+
+/** Without it, the smallest size would time code that V8 has yet to optimise. */
+async function warmUp(contenders: Contender[], write: Write): Promise<void> {
+  for (let pass = 0; pass < WARM_UP.loads; pass++) {
+    for (const contender of contenders) {
+      const next = await load(contender, FIRST_ID, SIZES[0], write);
+      for (let round = 0; round < WARM_UP.rounds; round++) await next();
+      for (const sql of CLEAN_UP) await contender.database.query(sql);
+    }
+  }
 }
 
 /** Gives the function that runs the next round. */
