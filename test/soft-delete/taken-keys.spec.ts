@@ -2,7 +2,7 @@ import type { EntityManager } from '@mikro-orm/postgresql';
 import { Budget, familyOf, Mention, Project, Remark, Task, useProjects } from './projects.js';
 import { WITH_DELETED } from './use-trash.js';
 
-const { asAcme, inspect, deleted, trash } = useProjects();
+const { app, asAcme, inspect, deleted, trash } = useProjects();
 
 const REFUSAL = { code: 'CONFLICT', message: expect.stringContaining('`restore`') as string };
 const NO_FILTERS = { filters: { softDelete: false, tenant: false } };
@@ -137,6 +137,14 @@ describe('creating a key for which the identity map has a bare reference', () =>
     [
       'a part of a live row is loaded',
       async (em) => (await em.find(Project, {}, { ...WITH_DELETED, fields: ['name'] }), project(em, 'b')),
+    ],
+    [
+      'a part of the deleted row is loaded, and the filter is off',
+      (em) =>
+        app.filters.run({ disable: ['softDelete'] }, async () => {
+          await em.find(Project, {}, { fields: ['name'] });
+          project(em, 'a');
+        }),
     ],
     ['the row is visible', (em) => project(em, 'b')],
     ['there is no row', (em) => project(em, 'none')],

@@ -13,7 +13,7 @@ const HELP = `${USAGE}
 Reports where the database works against the tenant and soft-delete filters. It only reads.
 
   --config path    The MikroORM config. Default: where the MikroORM CLI looks.
-  --filters path   The module that exports \`filters\`. Default: the config module.
+  --filters path   The module that exports \`filters\`. Default: the config's filters, or else its module.
   --context name   The contextName, where the config is an array or a function.
   --accept path    A JSON array of intended findings: { code, table, name?, reason }.
   --entities       Also print each entity with its filters.
