@@ -143,7 +143,7 @@ export class WriteContext {
   async snapshotLevel(): Promise<string | undefined> {
     const { row } = await this.query(`select current_setting('transaction_isolation') as level`);
     // `serializable` protects it only from writers that are serializable too.
-    return row?.level === 'repeatable read' || row?.level === 'serializable' ? row.level : undefined;
+    return ['repeatable read', 'serializable'].find((level) => level === row?.level);
   }
 
   /** Sends the write and then its checks, in one message if the write has no bound parameters. */
