@@ -13,6 +13,11 @@ export function holdsForeignKey(property: Property): boolean {
   return property.kind === ReferenceKind.MANY_TO_ONE || (isToOne(property) && property.owner);
 }
 
+/** An entity's own relations, and its embeddables, which may hold more. */
+export function linkingProperties({ props }: Meta): Property[] {
+  return (props as Property[]).filter(({ embedded, kind }) => !embedded && kind !== ReferenceKind.SCALAR);
+}
+
 export function targetsOf(property: Property): Meta[] {
   return (property.polymorphTargets?.length ? property.polymorphTargets : [property.targetMeta]) as Meta[];
 }

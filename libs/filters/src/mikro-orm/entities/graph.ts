@@ -3,7 +3,7 @@ import type { EntityGraph, Link, Reader } from '../../identity/entity-graph.js';
 import type { Stamp } from '../../identity/ledger.js';
 import type { Ledgers } from '../../identity/ledgers.js';
 import type { Catalogue } from '../../model/catalogue.js';
-import { holdsForeignKey, isToMany, isToOne } from '../../model/relations.js';
+import { holdsForeignKey, isToMany, isToOne, linkingProperties } from '../../model/relations.js';
 import type { Entity, Meta, Property } from '../../model/types.js';
 import { newOperation } from '../../predicate/operation.js';
 import type { Operations } from '../../predicate/operations.js';
@@ -94,15 +94,11 @@ export function entityGraph(
   };
 }
 
-const linkingProperties = new WeakMap<Meta, Property[]>();
-
-function findLinkingProperties({ props }: Meta): Property[] {
-  return (props as Property[]).filter(({ embedded, kind }) => !embedded && kind !== ReferenceKind.SCALAR);
-}
+const linking = new WeakMap<Meta, Property[]>();
 
 function loadedLinks(owner: Entity, links: Link[] = []): Link[] {
   const meta = helper(owner)?.__meta as Meta | undefined;
-  for (const relation of meta ? cached(linkingProperties, meta, findLinkingProperties) : []) {
+  for (const relation of meta ? cached(linking, meta, linkingProperties) : []) {
     if (relation.kind === ReferenceKind.EMBEDDED) {
       Utils.asArray((owner[relation.name] ?? []) as Entity[]).forEach((part) => loadedLinks(part, links));
       continue;

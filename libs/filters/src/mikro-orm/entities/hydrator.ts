@@ -1,6 +1,7 @@
 import type { Entity, Meta } from '../../model/types.js';
 import type { Hook } from '../parts.js';
 import { collectionOf, isStreamedAlone, setChangesAside } from './collection-contents.js';
+import { takeTypeOfRow } from './other-types.js';
 import { isOneToOne, isStored, setSilently } from './relation-values.js';
 import { restoreStandIn, retireStandIns } from './stand-ins.js';
 import { setRemoved } from './removed.js';
@@ -12,6 +13,7 @@ export interface Hydrator {
 /** Keeps a read from changing what the next flush writes. */
 export const keepPendingChanges: Hook<Hydrator, 'hydrate'> = ({ catalogue, operations }, hydrate) =>
   function (entity, meta, data, ...rest) {
+    takeTypeOfRow(entity, meta);
     retireStandIns(entity);
     setRemoved(entity, false);
     let putBack: (() => void)[] | undefined;
