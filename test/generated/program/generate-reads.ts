@@ -60,10 +60,12 @@ function find(setting: Setting, type: string): Find {
     // It drops the owner of a required relation, and for the judge no relation is required while rows are hidden.
     // It also empties a primary key that is a relation, and both sides of a one-to-one.
     // Where a path goes on, it may join a relation a second time without the condition, and either join may win.
+    // A null for a collection's own key takes the place of the condition that names its owners.
     populateWhere: random.maybe(
       hidesNothing &&
         !model.relations.some(({ kind, primary, inverse }) => primary ?? (kind === '1:1' && inverse)) &&
-        !goesOnTwice
+        !goesOnTwice &&
+        !/"(\w+)Of":.*"\1":null/.test(JSON.stringify(where ?? {}))
         ? 20
         : 0,
       () => 'infer',
