@@ -247,6 +247,10 @@ export const HOOKS = {
         factory.keepKeysOfEmptyJoins,
         'Sets a foreign key to null when its join is empty. Calls itself for nested rows.',
       ],
+      mapTPTChildFields: [
+        driverReads.readOwnSubtypeColumns,
+        "Uses only the builder's `state.joins`, and takes the first join of each subtype's table.",
+      ],
       mergeJoinedResult: [
         driverReads.keepCompositeKeys,
         'Keeps the first row of each entity, and changes it in place. Calls itself for nested rows.',

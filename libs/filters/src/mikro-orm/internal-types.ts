@@ -170,6 +170,7 @@ export interface Driver {
     options: { populate?: Hint[]; parentTableAlias: string },
   ): unknown[];
   mergeJoinedResult(rows: Entity[], meta: Meta, hints: Hint[]): Entity[];
+  mapTPTChildFields(pojo: Entity, meta: Meta, alias: string, builder: Builder, row: Entity): unknown;
   mapJoinedProps(row: Entity, meta: Meta, hints: Hint[], ...rest: unknown[]): void;
   readonly connection: Connection;
   readonly replicas: Connection[];

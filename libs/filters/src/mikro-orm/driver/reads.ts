@@ -2,7 +2,7 @@ import { Utils } from '@mikro-orm/core';
 import { isToOne } from '../../model/relations.js';
 import type { Em, Entity, Property } from '../../model/types.js';
 import type { Operations } from '../../predicate/operations.js';
-import type { Driver } from '../internal-types.js';
+import type { Builder, Driver } from '../internal-types.js';
 import type { Hook } from '../parts.js';
 import { syncKeepingHidden } from './replaced-collections.js';
 
@@ -82,4 +82,19 @@ export const keepCompositeKeys: Hook<Driver, 'mergeJoinedResult'> = (_, merge) =
     const merged = merge.call(this, rows, meta, hints);
     keys.forEach(({ row, name, key }) => (row[name] = key));
     return merged;
+  };
+
+/**
+ * Where a table-per-type hierarchy is joined twice, MikroORM gives both rows the first one's subtype columns. A deleted
+ * row then lacks its mark, and a flush may clear it. So each row is shown its own joins first.
+ */
+export const readOwnSubtypeColumns: Hook<Driver, 'mapTPTChildFields'> = (_, map) =>
+  function (pojo, meta, alias, builder, row) {
+    if (meta.inheritanceType !== 'tpt') {
+      return map.call(this, pojo, meta, alias, builder, row);
+    }
+    const { joins } = builder.state;
+    const own = Object.entries(joins).filter(([, join]) => join.ownerAlias === alias);
+    const state = { joins: { ...Object.fromEntries(own), ...joins } };
+    return map.call(this, pojo, meta, alias, { state } as Builder, row);
   };

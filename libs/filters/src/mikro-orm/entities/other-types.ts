@@ -1,9 +1,9 @@
 // A row can fill a loaded object of another type in its hierarchy: a read of some `fields` gives a table-per-type row
 // as its supertype, and a row's type can change. Relations that an object's class lacks would never be swept.
-import { helper } from '@mikro-orm/core';
 import { linkingProperties } from '../../model/relations.js';
 import type { Entity, Meta } from '../../model/types.js';
 import { hidingsOf } from './hidden-relations.js';
+import { metaOf } from './memory.js';
 import { isLoaded } from './relation-values.js';
 
 /** Gives the object the row's class, as MikroORM does for a reference, and takes its old type's relations off. */
@@ -11,7 +11,7 @@ export function takeTypeOfRow(entity: Entity, meta: Meta): void {
   if (!needsOtherType(entity, meta)) {
     return;
   }
-  for (const name of linksOnlyOf(helper(entity).__meta, meta)) {
+  for (const name of linksOnlyOf(metaOf(entity), meta)) {
     delete entity[name];
   }
   const hidings = hidingsOf(entity);
@@ -23,7 +23,7 @@ function needsOtherType(entity: Entity, meta: Meta): boolean {
   if (!meta.root.inheritanceType || entity instanceof meta.class || !isLoaded(entity)) {
     return false;
   }
-  const own = helper(entity).__meta;
+  const own = metaOf(entity);
   return linksOnlyOf(meta, own).length + linksOnlyOf(own, meta).length > 0;
 }
 
