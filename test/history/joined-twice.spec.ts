@@ -33,3 +33,18 @@ it.each([1, 2])("gives each relation its own subtype's columns, the mark include
     ]);
   }),
 );
+
+it.each([
+  ['first', 'second', 7],
+  ['second', 'first', 9],
+])("hides another tenant's row in `%s`, and keeps its columns out of `%s`", async (foreign, own, lives) => {
+  await app.inspect(`
+    with moved as (update pet set tenant_id = 'globex' where id = (select ${foreign}_id from home where id = 2))
+    update cat set deleted_at = null`);
+
+  const home = await app.asAcme<any>((em: any) =>
+    em.findOne(Home, 2, { populate: ['first', 'second'], strategy: 'joined' }),
+  );
+
+  expect([home[foreign], home[own].lives]).toEqual([null, lives]);
+});
