@@ -1,4 +1,4 @@
-// MikroORM keeps a loaded object's class when a later read fills in the relations of another type.
+// MikroORM keeps a loaded object's class when a later read fills in the properties of another type.
 import { p } from '@mikro-orm/core';
 import { STRATEGIES, useModel } from '../models/use-model.js';
 import { WITH_DELETED } from '../soft-delete/use-trash.js';
@@ -22,9 +22,10 @@ function usePets(inheritance: object, pets: string) {
   const Bird = subtype('Bird', { cage: () => p.manyToOne(Cage).nullable() });
   const Dog = subtype('Dog', { bone: () => p.manyToOne(Toy).nullable() });
   const Fish = subtype('Fish', { fins: p.integer().nullable() });
+  const Snail = subtype('Snail', {});
   const Home = entity('Home', { ...deletable(), cats: () => p.manyToMany(Cat).inversedBy('homes') });
   const app = useModel({
-    entities: [Toy, Cage, Pet, Cat, Bird, Dog, Fish, Home],
+    entities: [Toy, Cage, Pet, Cat, Bird, Dog, Fish, Snail, Home],
     filters,
     seed: `
       insert into toy (id, tenant_id, deleted_at) values (1, 'acme', null), (2, 'acme', now());
@@ -32,7 +33,7 @@ function usePets(inheritance: object, pets: string) {
       ${pets};
       insert into home_cats values (1, 1), (2, 1)`,
   });
-  return { app, Pet, Cat, Bird, Dog, Fish, Home };
+  return { app, Pet, Cat, Bird, Dog, Fish, Snail, Home };
 }
 
 function expectNothingToFlush(em: any) {
@@ -41,13 +42,14 @@ function expectNothingToFlush(em: any) {
 }
 
 describe('a table-per-type row that a read of some `fields` has made an object of its supertype', () => {
-  const { app, Pet, Cat, Bird, Fish, Home } = usePets(
+  const { app, Pet, Cat, Bird, Fish, Snail, Home } = usePets(
     { inheritance: 'tpt' },
-    `insert into pet (id, tenant_id, name) select id, 'acme', 'pet' from generate_series(1, 5) as id;
+    `insert into pet (id, tenant_id, name) select id, 'acme', 'pet' from generate_series(1, 6) as id;
      insert into cat (id, toy_id) values (1, 1), (2, 2);
      insert into cage (id, toy_id) values (1, 1), (2, 2);
      insert into bird (id, cage_id) values (4, 1), (5, 2);
-     insert into fish (id) values (3)`,
+     insert into fish (id) values (3);
+     insert into snail (id) values (6)`,
   );
   const afterPartialRead = (work: (em: any) => Promise<unknown>) =>
     app.asAcme(async (em: any) => {
@@ -107,10 +109,32 @@ describe('a table-per-type row that a read of some `fields` has made an object o
     ]);
   });
 
-  it('keeps its class, as in MikroORM alone, where the subtype adds no relation', () =>
-    afterPartialRead(async (em) => {
+  it("saves a change to its subtype's scalar", async () => {
+    await afterPartialRead(async (em) => {
       const [fish] = await em.findAll(Fish);
-      expect(fish.constructor.name).toBe('Pet');
+      fish.fins = 7;
+      await em.flush();
+    });
+    expect(await app.inspect(`select fins from fish`)).toEqual([7]);
+  });
+
+  it("saves no such change in another tenant's scope", async () => {
+    await app.asAcme(async (em: any) => {
+      const own = em.fork();
+      await own.findAll(Pet, { fields: ['name'] });
+      const [fish] = await own.findAll(Fish);
+      fish.fins = 7;
+      await expect(app.filters.runAsTenant('globex', () => own.flush())).rejects.toMatchObject({
+        code: 'NOT_FOUND',
+      });
+    });
+    expect(await app.inspect(`select fins from fish`)).toEqual([null]);
+  });
+
+  it('keeps its class, as in MikroORM alone, where the subtype adds nothing', () =>
+    afterPartialRead(async (em) => {
+      const [snail] = await em.findAll(Snail);
+      expect(snail.constructor.name).toBe('Pet');
     }));
 });
 

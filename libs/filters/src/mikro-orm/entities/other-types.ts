@@ -1,5 +1,5 @@
 // A row can fill a loaded object of another type in its hierarchy: a read of some `fields` gives a table-per-type row
-// as its supertype, and a row's type can change. Relations that an object's class lacks would never be swept.
+// as its supertype, and a row's type can change. What an object's class lacks is neither swept nor flushed.
 import { linkingProperties } from '../../model/relations.js';
 import type { Entity, Meta } from '../../model/types.js';
 import { hidingsOf } from './hidden-relations.js';
@@ -24,7 +24,7 @@ function needsOtherType(entity: Entity, meta: Meta): boolean {
     return false;
   }
   const own = metaOf(entity);
-  return linksOnlyOf(meta, own).length + linksOnlyOf(own, meta).length > 0;
+  return meta.props.some(({ name }) => !(name in own.properties)) || linksOnlyOf(own, meta).length > 0;
 }
 
 /** Also those to entities without filters, which may lead on to others. */
