@@ -6,6 +6,7 @@ import type { Entity, Meta, Property } from '../model/types.js';
 import { onlyFollowsKeys } from '../predicate/sql-text.js';
 import { ANY_TABLE, type Visibility } from '../predicate/visibility.js';
 import { PENDING } from '../scope/awaited.js';
+import { cached } from '../support/cached.js';
 import type { Memory } from '../writes/memory.js';
 import { MarkedRows, rowId } from './marked-rows.js';
 
@@ -88,7 +89,7 @@ export class Ledger {
     }
   }
 
-  /** Entities came in without a filtered query, as through `em.merge` or `em.map`. */
+  /** Entities or links came in without a filtered query, as through `em.merge` or a flush. */
   noteUnchecked(): void {
     this.epoch = {};
   }
@@ -131,7 +132,7 @@ export class Ledger {
     if (columns && keyColumns(meta).some((name) => columns.includes(name))) {
       (this.rekeyed ??= new Set()).add(meta.root.tableName);
     }
-    const names = columns ?? [`"${meta.tableName}"`];
+    const names = columns ? [...columns, ...computedColumns(meta)] : [`"${meta.tableName}"`];
     this.dropStamps((conditions) => names.some((name) => conditions.includes(name)));
     if (!columns && this.catalogue.isFiltered(meta.root)) {
       this.noteUnchecked();
@@ -173,7 +174,9 @@ export class Ledger {
           ? conditions
           : conditions.replaceAll(`"${ANY_TABLE.alias}"."${name}"`, '')
       ).includes(name);
-    this.dropStamps((conditions) => !columns.every((name) => stays(conditions, name)));
+    this.dropStamps(
+      (conditions) => ![...columns, ...computedColumns(meta)].every((name) => stays(conditions, name)),
+    );
     this.epoch = {};
   }
 
@@ -254,4 +257,15 @@ export class Ledger {
     const info = this.catalogue.find(entityClass as Meta['class']);
     return info?.meta.root.inheritanceType ? this.catalogue.find(info.meta.root) : info;
   }
+}
+
+const computed = new WeakMap<Meta, string[]>();
+
+/** The generated columns, which any update of their row may change. */
+function computedColumns(meta: Meta): string[] {
+  return cached(computed, meta, ({ props, root }) =>
+    [...new Set([...props, ...root.props])]
+      .filter(({ generated }) => generated && !/identity$/.test(String(generated)))
+      .flatMap(({ fieldNames }) => fieldNames),
+  );
 }

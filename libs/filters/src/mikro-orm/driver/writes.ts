@@ -69,7 +69,10 @@ export const updateBatchUnderRules: Hook<Driver, 'nativeUpdateMany'> = (parts, u
       );
     }
     if (!rules.watch(info)) {
-      return update.call(this, entity, where, data, options, transform);
+      // Another entity's filter may read these columns.
+      const outcome = await update.call(this, entity, where, data, options, transform);
+      memory.noteWrite(meta, columnsIn(meta, data));
+      return outcome;
     }
     const context = contextFor(parts, meta, options);
     const site = {
@@ -96,7 +99,7 @@ export const updateBatchUnderRules: Hook<Driver, 'nativeUpdateMany'> = (parts, u
       send: () => update.call(this, entity, where, data, { ...options, ctx: context.transaction }, narrow),
     };
     const outcome = await runRules(rules.concerning(write), write);
-    memory.noteWrite(meta, [...new Set(rows.flatMap((row) => Object.keys(row)))]);
+    memory.noteWrite(meta, columnsIn(meta, data));
     await expectRows(parts, info, where, outcome, options);
     return outcome;
   };
@@ -150,6 +153,11 @@ export const deleteExpectingRows: Hook<Driver, 'nativeDelete'> = (parts, remove)
     return outcome;
   };
 };
+
+function columnsIn({ properties, root }: Meta, data: readonly Entity[]): string[] {
+  const names = new Set(data.flatMap((row) => Object.keys(row)));
+  return [...names].flatMap((name) => (properties[name] ?? root.properties[name])?.fieldNames ?? name);
+}
 
 function contextFor(tools: WriteTools, meta: Meta, options: CallOptions): WriteContext {
   const schema = options.schema === meta.schema ? undefined : (options.schema as string | undefined);

@@ -1,4 +1,4 @@
-import { ChangeSetType, helper } from '@mikro-orm/core';
+import { ChangeSetType, helper, ReferenceKind } from '@mikro-orm/core';
 import type { EntityInfo } from '../../model/entity-info.js';
 import type { Entity } from '../../model/types.js';
 import { newOperation, type Operation } from '../../predicate/operation.js';
@@ -55,6 +55,9 @@ export const checkFlush: Hook<OfFork<UnitOfWork>, 'persistToDatabase'> = (parts,
     for (const { entity, payload, tptChangeSets = [] } of changeSets) {
       settleHidings(entity, [payload, ...tptChangeSets.map((part) => part.payload)]);
     }
+    if (changesLinks(this)) {
+      ledgers.of(this[OWNER]).noteUnchecked();
+    }
     const plan = planOf(rules, this, context);
     const isRuled = plan.changes.length + plan.links.length > 0;
     for (const rule of isRuled ? rules.all : []) {
@@ -82,6 +85,19 @@ export const checkFlush: Hook<OfFork<UnitOfWork>, 'persistToDatabase'> = (parts,
     }
   };
 };
+
+/** A new link may lead from an entity that a sweep has passed to one that another scope has loaded. */
+function changesLinks(unit: UnitOfWork): boolean {
+  return (
+    unit.getCollectionUpdates().length + unit.getExtraUpdates().size > 0 ||
+    unit
+      .getChangeSets()
+      .flatMap((changeSet) => [changeSet, ...(changeSet.tptChangeSets ?? [])])
+      .some(({ meta, payload }) =>
+        Object.keys(payload).some((name) => meta.properties[name]?.kind !== ReferenceKind.SCALAR),
+      )
+  );
+}
 
 function planOf(rules: WriteRules, unit: UnitOfWork, context: WriteContext): FlushPlan {
   const infoOf = (entity: Entity): EntityInfo | undefined => context.catalogue.find(helper(entity).__meta);
