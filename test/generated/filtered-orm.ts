@@ -39,11 +39,16 @@ function decorate({ entities, relations }: Model, classes: Classes): void {
 }
 
 /** MikroORM with the library, under `strict`. */
-export async function startFilteredOrm(store: Store, model: Model, policies: boolean): Promise<Application> {
+export async function startFilteredOrm(
+  store: Store,
+  model: Model,
+  policies: boolean,
+  more = {},
+): Promise<Application> {
   const { classes, schemas } = defineSchemas(model);
   decorate(model, classes);
   const definitions = [tenantFilter({ severalTenants: true }), softDeleteFilter(), ranked];
-  const config = { clientUrl: store.ownerUrl, entities: schemas };
+  const config = { clientUrl: store.ownerUrl, entities: schemas, ...more };
   const statements: string[] = [];
   const options = withGlobalFilters(policies ? withRowLevelSecurity(config, definitions) : config, {
     filters: definitions,

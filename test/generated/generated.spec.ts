@@ -2,6 +2,7 @@
 import { jest } from '@jest/globals';
 import { useHazardLog } from '../owners/support.js';
 import { search, TIME_LIMIT } from './search.js';
+import { Trial } from './trial.js';
 
 // The boot logs each model's cascades from rows without a tenant.
 useHazardLog();
@@ -11,7 +12,7 @@ it(
   async () => {
     // MikroORM prints the source of a generated function that throws.
     jest.spyOn(console, 'error').mockImplementation(() => undefined);
-    const { failedSeeds, actions, undecided } = await search();
+    const { failedSeeds, actions, undecided } = await search(await Trial.open());
 
     expect(failedSeeds).toEqual([]);
     expect(undecided).toBeLessThan(actions / 10);

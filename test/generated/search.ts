@@ -1,7 +1,14 @@
 import { generateCases } from './generate-cases.js';
+import type { Difference } from './judge/compare.js';
 import { report } from './report.js';
 import { shrink } from './shrink.js';
-import { Trial } from './trial.js';
+import type { Case } from './trial.js';
+
+interface Trial<Tally> {
+  tally: Tally;
+  firstDifference(given: Case): Promise<Difference | undefined>;
+  close(): Promise<void>;
+}
 
 const setting = (name: string, fallback: number) => Number(process.env[`GENERATED_${name}`] ?? fallback);
 const firstSeed = setting('SEED', 1);
@@ -14,7 +21,7 @@ const mostFailures = setting('FAILURES', 1);
 export const TIME_LIMIT =
   (minutes ? minutes * 60 : count * 10) * 1000 + mostFailures * (shrinkSeconds + 60) * 1000;
 
-async function failureOf(trial: Trial, seed: number): Promise<string | undefined> {
+async function failureOf(trial: Trial<object>, seed: number): Promise<string | undefined> {
   for (const given of generateCases(seed)) {
     const first = await trial.firstDifference(given);
     if (!first) continue;
@@ -33,8 +40,7 @@ async function failureOf(trial: Trial, seed: number): Promise<string | undefined
 }
 
 /** Tries seed after seed, and prints each failure as it is found. */
-export async function search() {
-  const trial = await Trial.open();
+export async function search<Tally extends object>(trial: Trial<Tally>) {
   const deadline = minutes ? Date.now() + minutes * 60_000 : Infinity;
   const failedSeeds: number[] = [];
   let seed = firstSeed;

@@ -3,6 +3,8 @@ import { asRestrictedOwner, createDatabase, OWNER_ROLE, type TestDatabase } from
 import { type Model, subtypesOf } from './model/model.js';
 import { qualified, type Rows, type Table, tableName, tablesOf, valuesIn } from './model/tables.js';
 
+type Query = (sql: string) => Promise<{ rows: any[] }>;
+
 /** The tables that hold a row's parts: its own, and under table-per-type one for each subtype. */
 function partsOf(table: Table): { name: string; kind?: string }[] {
   const kinds = table.entity?.inheritance === 'table-per-type' ? subtypesOf(table.entity) : [];
@@ -57,12 +59,12 @@ export class Store {
     );
   }
 
-  async read(model: Model): Promise<Rows> {
+  async read(model: Model, query: Query = (sql) => this.client.query(sql)): Promise<Rows> {
     const tables = tablesOf(model);
     const lists = tables
       .flatMap(partsOf)
       .map(({ name }) => `(select json_agg(t order by t::text) from ${name} t) "${name}"`);
-    const [found] = (await this.client.query(`select ${lists.join()}`)).rows;
+    const [found] = (await query(`select ${lists.join()}`)).rows;
     const rowsIn = (table: Table) => {
       const [own, ...subtables] = partsOf(table);
       const rows = new Map<string, any>(

@@ -40,8 +40,8 @@ export class Session implements Runner {
 
   constructor(
     private readonly app: Application,
-    /** When the identity map and the result cache are cleared: after errors and writes that are no flush, or more often. */
-    private readonly forgets: 'after statements' | 'after writes' | 'always',
+    /** When the identity map and the result cache are cleared: only after errors, also after writes that are no flush, or more often. */
+    private readonly forgets: 'after errors' | 'after statements' | 'after writes' | 'always',
   ) {
     this.ems = [app.orm.em.fork()];
     this.forget();
@@ -66,7 +66,11 @@ export class Session implements Runner {
       const hasChanged = this.outcomes.slice(earlier).some(({ action }) => isWrite(action));
       // A rollback leaves MikroORM two objects for a row, and it unlinks a one-to-one when it meets the second.
       const mayUnlink = this.app.model.relations.some(({ kind, inverse }) => kind === '1:1' && inverse);
-      if (hasChanged || mayUnlink || this.forgets === 'after statements') this.forget();
+      const isForgotten =
+        this.forgets === 'after errors'
+          ? error !== ROLL_BACK
+          : hasChanged || this.forgets === 'after statements';
+      if (isForgotten || mayUnlink) this.forget();
     }
     // A commit flushes first.
     this.outcomes.at(-1)?.statements.push(...this.app.statements.splice(0));
@@ -102,7 +106,9 @@ export class Session implements Runner {
     const isChange = isWrite(action) && action.do !== 'flush';
     // MikroORM cannot take a removed entity out of a primary key, and the next flush would insert it again.
     const mayReturn = action.do === 'remove' && model.relations.some(({ primary }) => primary);
-    const isForgotten = isChange && (this.forgets === 'after writes' || !isFlush(action) || mayReturn);
+    const isForgotten =
+      isChange &&
+      (mayReturn || this.forgets === 'after writes' || (this.forgets !== 'after errors' && !isFlush(action)));
     if (outcome.error || this.forgets === 'always' || isForgotten) this.forget();
   }
 
