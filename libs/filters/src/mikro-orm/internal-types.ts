@@ -216,6 +216,7 @@ export interface UnitOfWork {
   unsetIdentity(entity: Entity): void;
   getChangeSets(): ChangeSet<Entity>[];
   getCollectionUpdates(): Collection<Entity, Entity>[];
+  getExtraUpdates(): ReadonlySet<unknown>;
   getIdentityMap(): IdentityMap;
 }
 
