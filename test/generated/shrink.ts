@@ -59,7 +59,7 @@ function* smallerModels({ entities, relations }: Model, program: Step[]): Genera
     }
   }
   for (const [at, entity] of entities.entries()) {
-    for (const option of ['schema', 'ranked', 'info', 'inheritance', 'mark'] as const) {
+    for (const option of ['schema', 'lazy', 'ranked', 'info', 'inheritance', 'mark'] as const) {
       const isNeeded = option === 'inheritance' && entity.markOnSubtype;
       if (entity[option] && !isNeeded)
         yield { relations, entities: entities.with(at, { ...entity, [option]: undefined }) };

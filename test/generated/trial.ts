@@ -140,6 +140,8 @@ export class Trial {
     // PostgreSQL's own cascades can trip over a cycle, which the rows of other tenants may close.
     const { action, error = '' } = outcomes[at ?? -1] ?? {};
     if (/remove|delete/i.test(action?.do) && error.includes('insert or update on table')) return true;
+    // A column that a read has left out must keep its value, whatever MikroORM alone does.
+    if (at === undefined && JSON.stringify(given.program).includes('"part":{')) return false;
     if (given.hidesNothing) return !!error && this.mustFail(plain, given, error, at!);
     const scopes = outcomes.map(({ scope }) => scope);
     const isRefused = /GlobalFilterError|Value for .* is required|NotNull/.test(error);

@@ -1,7 +1,7 @@
 import { LONG_AGO, TENANTS } from '../model/generate-rows.js';
 import type { Model } from '../model/model.js';
 import { type Row, type Rows, type Table, tablesOf } from '../model/tables.js';
-import { isSame, NOT_LOADED } from '../program/results.js';
+import { isSame, NOT_LOADED, UNREAD } from '../program/results.js';
 import { writesIn, type Outcome } from '../program/session.js';
 import { isWrite } from '../program/steps.js';
 import type { Verdict } from './judge.js';
@@ -28,8 +28,17 @@ const EXTRA_AFTER_A_WRITE = 12;
 /** Statements that ask about the to-ones on a populate path which MikroORM has left unloaded. */
 const EXTRA_FOR_POPULATE = 3;
 
+/** An earlier read may have loaded a column that this one leaves out, or have left a row in memory without it. */
+function columnsAgree(expected: string, actual: string, mayBePartial?: boolean): boolean {
+  const found = actual.split(' ');
+  return expected
+    .split(' ')
+    .every((value, at) => value === found[at] || value === UNREAD || (mayBePartial && found[at] === UNREAD));
+}
+
 /** Whether a result is the judge's, given that a hidden to-one reads as null unless it is a side of a primary key. */
-function agrees(model: Model, expected: any, actual: any, property?: string): boolean {
+function agrees(model: Model, verdict: Verdict, expected: any, actual: any, property?: string): boolean {
+  if (property === 'is') return columnsAgree(expected, actual, verdict.mayBePartial);
   if (expected === NOT_LOADED && !Array.isArray(actual)) return true;
   const isKey = model.relations.some(
     ({ name, primary }) => primary && [name, `${name}Of`].includes(property!),
@@ -39,7 +48,7 @@ function agrees(model: Model, expected: any, actual: any, property?: string): bo
   const names = Object.keys(expected);
   return (
     isSame(names, Object.keys(actual)) &&
-    names.every((name) => agrees(model, expected[name], actual[name], name))
+    names.every((name) => agrees(model, verdict, expected[name], actual[name], name))
   );
 }
 
@@ -61,7 +70,7 @@ export function compareOutcomes(model: Model, verdict: Verdict, outcome: Outcome
   if (error) return undefined;
   if (outcome.error) return differ(`an action throws ${outcome.error.split(':')[0]}`, result, outcome.error);
   if (verdict.isVague) return undefined;
-  const isRight = visible ? agrees(model, result, outcome.result) : isSame(result, outcome.result);
+  const isRight = visible ? agrees(model, verdict, result, outcome.result) : isSame(result, outcome.result);
   return isRight ? undefined : differ(RESULTS_DIFFER, result, outcome.result);
 }
 

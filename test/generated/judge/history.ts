@@ -55,10 +55,12 @@ export function latestParts({ program }: Program, verdicts: Verdict[], at: numbe
   const sinceScope = after((verdict) => !isSame(verdict.scope, scope));
   const starts = [sinceWrite, ...(sinceScope > sinceWrite && sinceScope < at ? [sinceScope] : [])];
   return starts.flatMap((start) => {
-    const kept = new Set<Step>(verdicts.slice(start, at + 1).map(({ action }) => action));
-    return start > 0 && rows
-      ? { rows, program: mapActions(program, (action) => (kept.has(action) ? action : { do: 'flush' })) }
-      : [];
+    // By position, since a program may repeat an action.
+    let position = -1;
+    const part = mapActions(program, (action) =>
+      ++position >= start && position <= at ? action : { do: 'flush' },
+    );
+    return start > 0 && rows ? { rows, program: part } : [];
   });
 }
 

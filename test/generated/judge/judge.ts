@@ -1,7 +1,7 @@
 import type { Model } from '../model/model.js';
 import { leadsNowhere, type Rows, tablesOf } from '../model/tables.js';
 import { type Application, writesIn, type Outcome, Session } from '../program/session.js';
-import { type Action, isWrite, type Runner, type Scope } from '../program/steps.js';
+import { type Action, isWrite, loadsInPart, type Runner, type Scope } from '../program/steps.js';
 import type { Store } from '../store.js';
 import { compareRows } from './compare.js';
 import { Refusal, Settlement, Undecidable } from './settle-write.js';
@@ -18,6 +18,8 @@ export interface Verdict extends Outcome {
   visible?: string[];
   /** MikroORM alone cannot give this result, though the library must give one. */
   isVague?: boolean;
+  /** Rows were loaded in part, and MikroORM does not always complete those that it has in memory. */
+  mayBePartial?: boolean;
   /** MikroORM alone has thrown after its write was committed. */
   isHalfDone?: boolean;
 }
@@ -68,7 +70,10 @@ export class Judge implements Runner {
       if (writesIn(session.outcomes[0]) > 0) session.outcomes[0].error ??= UNASKED;
     }
     if (!session.outcomes[0]?.error) {
-      await session.take(action.do === 'assign' ? { ...action, populate: undefined } : action, scope);
+      await session.take(
+        action.do === 'assign' ? { ...action, populate: undefined, part: undefined } : action,
+        scope,
+      );
     }
     const labels = Object.values(visible).flatMap((rows) => rows.map(({ label }) => label));
     const verdict: Verdict = {
@@ -76,6 +81,7 @@ export class Judge implements Runner {
       action,
       rows: this.rows,
       visible: labels,
+      mayBePartial: [action, ...this.outcomes.map((one) => one.action)].some(loadsInPart),
       isVague: !isWrite(action) && loadsMissingKey(model, visible, action),
     };
     this.outcomes.push(verdict);

@@ -59,7 +59,7 @@ export function faultOf(model: Model, steps: Step[]): Difference | undefined {
     'a deleted row comes back': ({ table, from, to }) =>
       !!table.entity && !action.do.startsWith('upsert') && !!from?.deleted_at && !!to && !to.deleted_at,
     'a row is destroyed': ({ table, to }) => !!table.entity && !deletes && !to,
-    // MikroORM inserts a destroyed entity again if an embeddable holds it, or a relation to its table-per-type root.
+    // MikroORM inserts a destroyed entity again if an embeddable holds it, or a relation to its supertype.
     'a change that nobody made is stored': ({ key, from }) =>
       (!isWrite(action) || action.do === 'flush') && (!!from || !byKey(model, steps[0].before).has(key)),
   };

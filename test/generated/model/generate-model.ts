@@ -21,6 +21,7 @@ function addEntity(random: Random, model: Model, name: string): void {
     ranked: flag(25),
     inheritance: random.maybe(30, () => random.pick(['single-table', 'table-per-type'])),
     info: random.maybe(35, () => random.pick(['inline', 'inline', 'json'])),
+    lazy: flag(15),
     schema: random.maybe(20, () => 'annex'),
   };
   if (entity.inheritance && entity.mark) entity.markOnSubtype = flag(35);

@@ -14,6 +14,8 @@ export interface Entity {
   markOnSubtype?: true;
   /** An embeddable `info`, with a `note`. */
   info?: 'inline' | 'json';
+  /** Its `name` is a lazy scalar. */
+  lazy?: true;
   schema?: string;
 }
 

@@ -45,7 +45,7 @@ export function defineSchemas(model: Model, tenantDefault?: string) {
       }),
       ...(key === 'composite' && { part: { type: 'text', primary: true } }),
       label: { type: 'text' },
-      name: { type: 'text', nullable: true },
+      name: { type: 'text', nullable: true, lazy: !!entity.lazy },
       rank: { type: 'integer', nullable: true },
     };
     const isSingle = inheritance === 'single-table';

@@ -2,7 +2,7 @@ import { NAMES, RANKS } from '../model/generate-rows.js';
 import { entityOf, type Model, type Side, sidesOf, typesOf } from '../model/model.js';
 import { keyColumns, type Row, type Rows, rowsOfType } from '../model/tables.js';
 import type { Random } from '../random.js';
-import type { Where } from './steps.js';
+import type { Part, Where } from './steps.js';
 
 /** What a program is generated for. */
 export interface Setting {
@@ -85,9 +85,12 @@ export function populatePaths(setting: Setting, type: string): string[] {
     isMany && targets.every((target) => loaded.filter((one) => one === entityOf(model, target)).length === 1);
   // It may flush such keys as a change. Where the path leads back, only the library loads them, and that has no excuse.
   const leadsBack = (sides: Side[]) => sides.length > 2 && entityOf(model, sides[1].targets[0]) === loaded[0];
-  const asText = (sides: Side[]) =>
-    sides.map(({ path }) => path).join('.') +
-    (mayTakeKeys(sides.at(-1)!) && random.chance(30) && !leadsBack(sides) ? ':ref' : '');
+  const isLazy = (one: string) => entityOf(model, one).lazy;
+  const ending = (sides: Side[]) => {
+    if (mayTakeKeys(sides.at(-1)!) && random.chance(30) && !leadsBack(sides)) return ':ref';
+    return sides.at(-1)!.targets.every(isLazy) && random.chance(50) ? '.name' : '';
+  };
+  const asText = (sides: Side[]) => sides.map(({ path }) => path).join('.') + ending(sides);
   // Where one query joins a table-per-type subtype's table several times, MikroORM reads each row's keys from the first.
   const mixesKeys = ({ relation: { owner }, isOwning }: Side) => {
     const entity = entityOf(model, owner);
@@ -103,7 +106,16 @@ export function populatePaths(setting: Setting, type: string): string[] {
       (other) => other.relation !== relation && other.relation.kind === '1:1' && other.relation.inverse,
     );
   const usable = paths.filter((sides) => !sides.some(mixesKeys) && !sides.some(doublesRow));
-  return [...new Set(usable.map(asText))];
+  return [...new Set(usable.map(asText)), ...(isLazy(type) && random.chance(50) ? ['name'] : [])];
+}
+
+export function anyPart({ random, model }: Setting): Part {
+  const toOnes = model.relations.filter(({ kind }) => kind !== 'm:n').map(({ name }) => name);
+  return {
+    as: random.pick(['fields', 'fields', 'exclude']),
+    names: ['name', 'rank', 'tenantId', 'deletedAt', ...toOnes].filter(() => random.chance(40)),
+    whole: random.maybe(40, () => random.pick(['root', 'related'])),
+  };
 }
 
 export function ordering(setting: Setting, type: string): Where {

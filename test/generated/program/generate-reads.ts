@@ -1,6 +1,7 @@
 import { entityOf, sidesOf } from '../model/model.js';
 import { qualified, type Table, tableOf, tablesOf } from '../model/tables.js';
 import {
+  anyPart,
   anyRow,
   anyType,
   columnCondition,
@@ -38,8 +39,9 @@ function find(setting: Setting, type: string): Find {
   const where = random.maybe(how === 'count' ? 90 : 55, () => condition(setting, type));
   if (how === 'count') return { do: how, type, where, cache: random.maybe(20, () => true) };
   const populate = random.maybe(85, () => populatePaths(setting, type));
+  const part = random.maybe(25, () => anyPart(setting));
   if (how === 'stream')
-    return { do: how, type, where, populate: populate?.map((path) => upToLoop(setting, type, path)) };
+    return { do: how, type, where, part, populate: populate?.map((path) => upToLoop(setting, type, path)) };
   // MikroORM's cache loses polymorphic to-ones, and subtypes, which shows where only it answers from the cache.
   const { model, hidesNothing } = setting;
   const isCacheable =
@@ -72,6 +74,7 @@ function find(setting: Setting, type: string): Find {
     ),
     refresh: random.maybe(8, () => true),
     cache,
+    part,
   };
 }
 
@@ -96,6 +99,7 @@ function findByKey(setting: Setting, type: string): FindByKey | undefined {
       key: keyOf(model, type, row),
       populate,
       strategy: random.pick(STRATEGIES),
+      part: random.maybe(25, () => anyPart(setting)),
     }
   );
 }

@@ -2,6 +2,7 @@ import { plainValues } from '../model/generate-rows.js';
 import { entityOf, sidesOf, subtypesOf } from '../model/model.js';
 import { type ForeignKey, pointingAt, type Row, tableOf } from '../model/tables.js';
 import {
+  anyPart,
   anyRow,
   anyType,
   columnCondition,
@@ -114,6 +115,7 @@ function update(setting: Setting, type: string): Update {
     type,
     where: target(setting, type, how),
     populate: mayPopulate ? random.maybe(60, () => populatePaths(setting, type)) : undefined,
+    part: random.maybe(mayPopulate ? 25 : 0, () => anyPart(setting)),
     set,
   };
 }
@@ -129,7 +131,8 @@ function remove(setting: Setting, type: string): Delete | undefined {
   const how = isWhole
     ? random.pick(['remove', 'nativeDelete', 'qb.delete', byKysely ? 'kysely.delete' : 'remove'])
     : 'remove';
-  return { do: how, type, where: target(setting, type, how) };
+  const part = random.maybe(how === 'remove' ? 25 : 0, () => anyPart(setting));
+  return { do: how, type, where: target(setting, type, how), part };
 }
 
 function relink(setting: Setting, type: string): Relink | undefined {

@@ -3,6 +3,9 @@ import { Collection, Reference, Utils, wrap } from '@mikro-orm/core';
 /** A to-one that was asked for and holds no more than a key. */
 export const NOT_LOADED = 'not loaded';
 
+/** A column that was left out of a read. */
+export const UNREAD = '?';
+
 export const sorted = <Item>(items: Item[]): Item[] =>
   items
     .map((item) => [JSON.stringify(item), item] as const)
@@ -29,9 +32,8 @@ export function describe(value: any, paths: readonly string[] = []): unknown {
   }
   if (Utils.isEntity(entity) && !wrap(entity).isInitialized()) return NOT_LOADED;
   const { label, name, rank, info } = entity;
-  const result: Record<string, unknown> = label
-    ? { is: [typeOf(entity), label, name ?? '-', rank ?? '-', info?.note ?? '-'].join(' ') }
-    : {};
+  const columns = [name, rank, info?.note].map((one) => (one === undefined ? UNREAD : (one ?? '-')));
+  const result: Record<string, unknown> = label ? { is: [typeOf(entity), label, ...columns].join(' ') } : {};
   for (const { first, property, ref, further } of stepsOf(paths)) {
     result[first] = ref ? keysIn(entity[property]) : describe(entity[property], further);
   }
@@ -100,7 +102,9 @@ export async function describeStepwise(
 }
 
 function stepsOf(paths: readonly string[]) {
-  return [...Map.groupBy(paths, (path) => path.split('.')[0])].map(([first, rest]) => {
+  // A lazy `name` shows among the entity's own columns.
+  const relations = paths.filter((path) => path !== 'name');
+  return [...Map.groupBy(relations, (path) => path.split('.')[0])].map(([first, rest]) => {
     const [property, ref] = first.split(':');
     return {
       first,

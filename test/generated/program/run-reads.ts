@@ -1,6 +1,7 @@
 import { Collection } from '@mikro-orm/core';
 import type { Model } from '../model/model.js';
 import type { Classes } from '../model/schemas.js';
+import { partOptions } from './partial-loading.js';
 import { describe, describeStepwise, sorted } from './results.js';
 import type { Find, FindByKey, LazyLoad, Select } from './steps.js';
 
@@ -37,10 +38,15 @@ async function listed({ em, returned }: Context, entities: unknown[], paths?: st
 }
 
 export async function find(context: Context, action: Find): Promise<unknown> {
-  const { do: how, type, where = {}, cache, orderBy, stepwise, ...given } = action;
+  const { do: how, type, where = {}, cache, orderBy, stepwise, part, ...given } = action;
   const em = action.populateWhere || cache ? aside(context.em) : context.em;
   const entity = context.classes[type];
-  const options = { ...given, orderBy: [...(orderBy ? [orderBy] : []), BY_LABEL], cache: cache && 600_000 };
+  const options = {
+    ...given,
+    ...partOptions(em, entity, part, action.populate),
+    orderBy: [...(orderBy ? [orderBy] : []), BY_LABEL],
+    cache: cache && 600_000,
+  };
   const list = (entities: unknown[]) => listed(context, entities, action.populate, stepwise);
   switch (how) {
     case 'count':
@@ -60,20 +66,23 @@ export async function find(context: Context, action: Find): Promise<unknown> {
     case 'stream':
       return list(await collect(em.stream(entity, { ...options, where })));
     case 'findThenPopulate': {
-      const entities = await em.find(entity, where, { orderBy: options.orderBy });
+      const entities = await em.find(entity, where, {
+        orderBy: options.orderBy,
+        ...partOptions(em, entity, part),
+      });
       await em.populate(entities, action.populate ?? [], { refresh: action.refresh });
       return list(entities);
     }
   }
 }
 
-export async function findByKey(context: Context, { type, key, populate, strategy, stepwise }: FindByKey) {
-  return listed(
-    context,
-    [await context.em.findOne(context.classes[type], key, { populate, strategy })],
-    populate,
-    stepwise,
-  );
+export async function findByKey(
+  context: Context,
+  { type, key, populate, strategy, part, stepwise }: FindByKey,
+) {
+  const { em, classes } = context;
+  const options = { populate, strategy, ...partOptions(em, classes[type], part, populate) };
+  return listed(context, [await em.findOne(classes[type], key, options)], populate, stepwise);
 }
 
 export async function lazyLoad(context: Context, { do: how, type, where = {}, path, dataloader }: LazyLoad) {

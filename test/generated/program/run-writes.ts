@@ -1,5 +1,6 @@
 import { entityOf } from '../model/model.js';
 import { type Row, tableOf, targetTypeOf } from '../model/tables.js';
+import { partOptions } from './partial-loading.js';
 import type { Context } from './run-reads.js';
 import type { Delete, Insert, Relink, Update } from './steps.js';
 
@@ -36,23 +37,27 @@ export async function insert(context: Context, { do: how, type, rows }: Insert):
   return void (await em[how](entity, how.endsWith('Many') ? data : data[0]));
 }
 
-export async function update(context: Context, { do: how, type, where = {}, populate, set }: Update) {
+export async function update(context: Context, { do: how, type, where = {}, populate, part, set }: Update) {
   const { em, classes } = context;
   const data = () => dataOf(context, type, set, how === 'assign');
   if (how === 'nativeUpdate') return em.nativeUpdate(classes[type], where, data());
   if (how === 'qb.update')
     return (await em.qb(classes[type]).update(data()).where(where).execute('run')).affectedRows;
-  const entities = await em.find(classes[type], where, { populate, orderBy: { label: 'asc' } });
+  const entities = await em.find(classes[type], where, {
+    populate,
+    orderBy: { label: 'asc' },
+    ...partOptions(em, classes[type], part, populate),
+  });
   for (const entity of entities) em.assign(entity, data());
   await em.flush();
   return entities.length;
 }
 
-export async function remove({ em, classes }: Context, { do: how, type, where = {} }: Delete) {
+export async function remove({ em, classes }: Context, { do: how, type, where = {}, part }: Delete) {
   if (how === 'nativeDelete') return em.nativeDelete(classes[type], where);
   if (how === 'qb.delete')
     return (await em.qb(classes[type]).delete().where(where).execute('run')).affectedRows;
-  const entities = await em.find(classes[type], where);
+  const entities = await em.find(classes[type], where, partOptions(em, classes[type], part));
   await em.remove(entities).flush();
   return entities.length;
 }

@@ -110,10 +110,15 @@ export class Session implements Runner {
       isChange &&
       (mayReturn || this.forgets === 'after writes' || (this.forgets !== 'after errors' && !isFlush(action)));
     if (outcome.error || this.forgets === 'always' || isForgotten) this.forget();
+    else if (isChange && this.forgets === 'after errors') this.clearResultCache();
   }
 
   forget(): void {
     this.ems.forEach((em) => em.clear());
+    this.clearResultCache();
+  }
+
+  private clearResultCache(): void {
     void this.app.orm.config.getResultCacheAdapter().clear();
   }
 }

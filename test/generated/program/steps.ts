@@ -11,6 +11,15 @@ export interface Scope {
   maxRank?: number;
 }
 
+/** Loads entities in part. */
+export interface Part {
+  as: 'fields' | 'exclude';
+  /** Each counts for the entities that have it. */
+  names?: string[];
+  /** These are loaded in full. */
+  whole?: 'root' | 'related';
+}
+
 export interface Find {
   do: 'find' | 'findOne' | 'findAndCount' | 'findByCursor' | 'stream' | 'count' | 'findThenPopulate';
   type: string;
@@ -23,6 +32,7 @@ export interface Find {
   populateWhere?: 'infer';
   refresh?: true;
   cache?: true;
+  part?: Part;
   /** For the judge's second opinion: loads each step of each path on its own. */
   stepwise?: true;
 }
@@ -33,6 +43,7 @@ export interface FindByKey {
   key: unknown;
   populate?: string[];
   strategy?: Strategy;
+  part?: Part;
   stepwise?: true;
 }
 
@@ -80,6 +91,7 @@ export interface Update {
   type: string;
   where?: Where;
   populate?: string[];
+  part?: Part;
   set: Row;
 }
 
@@ -87,7 +99,7 @@ export interface Delete {
   do: 'remove' | 'nativeDelete' | 'qb.delete' | 'kysely.delete';
   type: string;
   where?: Where;
-  populate?: string[];
+  part?: Part;
 }
 
 export interface Relink {
@@ -114,6 +126,8 @@ export const isWrite = (action: Action): action is Write =>
   /create|insert|upsert|assign|update|remove|delete|collection|flush/i.test(action.do);
 
 export const isFlush = (action: Action) => /^(create|assign|remove|collection|flush)/.test(action.do);
+
+export const loadsInPart = (action: Action) => 'part' in action && !!action.part;
 
 /** What a program runs on. */
 export interface Runner {
