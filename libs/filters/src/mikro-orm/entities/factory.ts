@@ -56,7 +56,7 @@ export const noteRead: Hook<OfFork<Factory>, 'create'> = (
     const em = this[OWNER];
     const operation = operations.current();
     const isUnchecked = !options?.newEntity && !operation?.reading?.trusted;
-    if (isUnchecked && info.filters.size > 0) {
+    if (isUnchecked && info.filters.size + info.meta.relations.length > 0) {
       ledgers.of(em).noteUnchecked();
     }
     const hidings = hidingsOf(entity);
@@ -93,7 +93,6 @@ export const noteRead: Hook<OfFork<Factory>, 'create'> = (
       const given = isUnchecked && Array.isArray(data[relation.name]) && collectionOf(entity, relation);
       if (given) {
         noteGiven(given);
-        ledgers.of(em).noteUnchecked();
       }
     }
     return entity;

@@ -70,7 +70,23 @@ describe.each<[string, Link, (team: any) => any[]]>([
     ({ em, people, desk }) => (people[0].label = em.create(Label, { id: 1, desk })),
     ({ lead }) => [lead.label.desk],
   ],
-])('a loaded row that a flush links through %s', (_, link, reached) => {
+  ['an upsert', ({ em, desk }) => em.upsert(Room, { id: 1, desk: desk.id }), ({ room }) => [room.desk]],
+  [
+    'an upsert of several rows',
+    ({ em, desk }) =>
+      em.upsertMany(
+        Room,
+        [1, 2].map((id) => ({ id, desk: desk.id })),
+      ),
+    ({ room }) => [room.desk],
+  ],
+  [
+    'em.merge',
+    ({ em, desk }) => em.merge(Room, { id: 1, desk: desk.id }, { refresh: true }),
+    ({ room }) => [room.desk],
+  ],
+  ['em.map', ({ em, desk }) => em.map(Room, { id: 1, desk_id: desk.id }), ({ room }) => [room.desk]],
+])('a loaded row that is linked through %s', (_, link, reached) => {
   const idsAfterLinking = (id: number) =>
     app.asAcme(async (em: any) => {
       const desk = await em.findOne(Desk, id, WITH_DELETED);
@@ -78,7 +94,7 @@ describe.each<[string, Link, (team: any) => any[]]>([
       const people = await em.findAll(Person, { populate: ['spares'], orderBy });
       const rooms = await em.findAll(Room, { populate: ['spares', 'furniture'], orderBy });
       await em.findAll(Team, { populate: ['lead.spares', 'room.spares', 'room.furniture'] });
-      link({ em, people, rooms, desk });
+      await link({ em, people, rooms, desk });
       await em.flush();
 
       const [team] = await em.findAll(Team, { populate: false });
