@@ -57,7 +57,10 @@ export function faultOf(model: Model, steps: Step[]): Difference | undefined {
     "other tenants' rows are changed": ({ table, from, to }) =>
       !deletes && (isStranger(before, table, from) || isStranger(after, table, to)),
     'a deleted row comes back': ({ table, from, to }) =>
-      !!table.entity && !action.do.startsWith('upsert') && !!from?.deleted_at && !!to && !to.deleted_at,
+      !!table.entity &&
+      !action.do.startsWith('upsert') &&
+      !!from?.deleted_at &&
+      [null, false].includes(to?.deleted_at),
     'a row is destroyed': ({ table, to }) => !!table.entity && !deletes && !to,
     // MikroORM inserts a destroyed entity again if an embeddable holds it, or a relation to its supertype.
     'a change that nobody made is stored': ({ key, from }) =>
