@@ -132,7 +132,7 @@ export class Ledger {
     if (columns && keyColumns(meta).some((name) => columns.includes(name))) {
       (this.rekeyed ??= new Set()).add(meta.root.tableName);
     }
-    const names = columns ? [...columns, ...computedColumns(meta)] : [`"${meta.tableName}"`];
+    const names = columns ? changedWith(meta, columns) : [`"${meta.tableName}"`];
     this.dropStamps((conditions) => names.some((name) => conditions.includes(name)));
     if (!columns && this.catalogue.isFiltered(meta.root)) {
       this.noteUnchecked();
@@ -174,9 +174,8 @@ export class Ledger {
           ? conditions
           : conditions.replaceAll(`"${ANY_TABLE.alias}"."${name}"`, '')
       ).includes(name);
-    this.dropStamps(
-      (conditions) => ![...columns, ...computedColumns(meta)].every((name) => stays(conditions, name)),
-    );
+    const changed = changedWith(meta, columns);
+    this.dropStamps((conditions) => !changed.every((name) => stays(conditions, name)));
     this.epoch = {};
   }
 
@@ -259,13 +258,15 @@ export class Ledger {
   }
 }
 
-const computed = new WeakMap<Meta, string[]>();
+const generatedColumns = new WeakMap<Meta, string[]>();
 
-/** The generated columns, which any update of their row may change. */
-function computedColumns(meta: Meta): string[] {
-  return cached(computed, meta, ({ props, root }) =>
-    [...new Set([...props, ...root.props])]
-      .filter(({ generated }) => generated && !/identity$/.test(String(generated)))
-      .flatMap(({ fieldNames }) => fieldNames),
-  );
+/** These columns and the generated ones, which any update of their row may change. */
+function changedWith(meta: Meta, columns: readonly string[]): string[] {
+  return [...columns, ...cached(generatedColumns, meta, findGeneratedColumns)];
+}
+
+function findGeneratedColumns({ props, root }: Meta): string[] {
+  return [...new Set([...props, ...root.props])]
+    .filter(({ generated }) => generated && !/identity$/.test(String(generated)))
+    .flatMap(({ fieldNames }) => fieldNames);
 }

@@ -6,6 +6,7 @@ import type { Operations } from '../../predicate/operations.js';
 import { onRollback } from '../../writes/journal.js';
 import type { Memory } from '../../writes/memory.js';
 import type { Orm } from '../internal-types.js';
+import { byTable } from './change-sets.js';
 import { changesOf } from './edits.js';
 import { detach } from './detach.js';
 import { isLoaded, isStored } from './relation-values.js';
@@ -49,7 +50,7 @@ export function entityMemory(orm: Orm, operations: Operations, ledgers: Ledgers)
         return [];
       }
       const updated = changeSets
-        .flatMap((changeSet) => [changeSet, ...(changeSet.tptChangeSets ?? [])])
+        .flatMap(byTable)
         .filter(({ type, payload }) => type !== ChangeSetType.CREATE && key.name in payload)
         .map(({ entity }) => entity);
       // A change to a unique key may be set aside for a statement of its own.

@@ -7,6 +7,7 @@ import { WriteContext } from '../../writes/write-context.js';
 import type { FlushPlan, PlannedChange, WriteRules } from '../../writes/write-rules.js';
 import type { WriteKind } from '../../writes/write.js';
 import { toColumns } from '../driver/batch-rows.js';
+import { byTable } from '../entities/change-sets.js';
 import type { Items } from '../entities/collection-contents.js';
 import { settleHidings } from '../entities/hidden-relations.js';
 import { giveOwnReference } from '../entities/relation-values.js';
@@ -92,7 +93,7 @@ function changesLinks(unit: UnitOfWork): boolean {
     unit.getCollectionUpdates().length + unit.getExtraUpdates().size > 0 ||
     unit
       .getChangeSets()
-      .flatMap((changeSet) => [changeSet, ...(changeSet.tptChangeSets ?? [])])
+      .flatMap(byTable)
       .some(({ meta, payload }) =>
         Object.keys(payload).some((name) => meta.properties[name]?.kind !== ReferenceKind.SCALAR),
       )
