@@ -2,11 +2,11 @@
 import { p } from '@mikro-orm/core';
 import { defineFilter } from 'nestjs-mikro-orm-filters';
 import { useModel } from '../models/use-model.js';
-import { entity, filters } from '../transparency/support.js';
+import { entity, filters, owned } from '../transparency/support.js';
 
 const Review = entity('Review', { verdict: p.text() }, { embeddable: true });
 const Article = entity('Article', {
-  id: p.integer().primary(),
+  ...owned(),
   quantity: p.integer(),
   isInStock: p.boolean().generated('(quantity > 0) stored'),
   review: () => p.embedded(Review).object(),
@@ -22,7 +22,9 @@ const app = useModel({
       where: { isInStock: true, review: { verdict: 'good' } },
     }),
   ],
-  seed: `insert into article (id, quantity, review) select id, 5, '{"verdict":"good"}' from generate_series(1, 3) id`,
+  seed: `
+    insert into article (id, tenant_id, quantity, review)
+    select id, case id when 4 then 'globex' else 'acme' end, 5, '{"verdict":"good"}' from generate_series(1, 4) id`,
 });
 
 describe.each([
@@ -40,10 +42,12 @@ describe.each([
     ['a batched flush', flushed([1, 2])],
   ])('is no longer found after %s', (_, write) =>
     app.asAcme(async (em: any) => {
+      await app.filters.runAcrossTenants('test', () => em.findOneOrFail(Article, 4));
       expect(await em.findAll(Article)).toHaveLength(3);
       await write(em);
       expect(await em.findOne(Article, 1)).toBeNull();
       expect(await em.findOne(Article, 3)).not.toBeNull();
+      expect(await em.findOne(Article, 4)).toBeNull();
     }),
   );
 });

@@ -1,5 +1,6 @@
 // A read checks what its results lead to, and skips the objects that an earlier read has checked.
 import { p, wrap } from '@mikro-orm/core';
+import { GlobalFilterError } from 'nestjs-mikro-orm-filters';
 import { useModel } from '../models/use-model.js';
 import { WITH_DELETED } from '../soft-delete/use-trash.js';
 import { deletable, entity, filters, owned } from '../transparency/support.js';
@@ -30,11 +31,13 @@ const app = useModel({
   entities: [Desk, Label, Room, Person, Team],
   filters,
   seed: `
-    insert into desk (id, tenant_id, deleted_at) values (1, 'acme', null), (2, 'acme', now());
+    insert into desk (id, tenant_id, deleted_at) values (1, 'acme', null), (2, 'acme', now()), (3, 'globex', null);
     insert into room (id) values (1), (2);
     insert into person (id, tenant_id) values (1, 'acme'), (2, 'acme');
     insert into team (id, tenant_id, lead_id, room_id) values (1, 'acme', 1, 1)`,
 });
+
+const OTHER_TENANTS = 3;
 
 const loadedIds = (...desks: any[]) =>
   desks.filter((desk) => desk && wrap(desk).isInitialized()).map(({ id }) => id);
@@ -86,10 +89,11 @@ describe.each<[string, Link, (team: any) => any[]]>([
     ({ room }) => [room.desk],
   ],
   ['em.map', ({ em, desk }) => em.map(Room, { id: 1, desk_id: desk.id }), ({ room }) => [room.desk]],
-])('a loaded row that is linked through %s', (_, link, reached) => {
+])('a loaded row that is linked through %s', (way, link, reached) => {
   const idsAfterLinking = (id: number) =>
     app.asAcme(async (em: any) => {
-      const desk = await em.findOne(Desk, id, WITH_DELETED);
+      const load = () => em.findOneOrFail(Desk, id, WITH_DELETED);
+      const desk = await (id === OTHER_TENANTS ? app.filters.runAcrossTenants('test', load) : load());
       const orderBy = { id: 'asc' };
       const people = await em.findAll(Person, { populate: ['spares'], orderBy });
       const rooms = await em.findAll(Room, { populate: ['spares', 'furniture'], orderBy });
@@ -104,4 +108,12 @@ describe.each<[string, Link, (team: any) => any[]]>([
   it('is reached by a later read if it is live', async () => expect(await idsAfterLinking(1)).toEqual([1]));
 
   it('is not if it is deleted', async () => expect(await idsAfterLinking(2)).toEqual([]));
+
+  if (['em.merge', 'em.map'].includes(way)) {
+    it("is not if it is another tenant's", async () =>
+      expect(await idsAfterLinking(OTHER_TENANTS)).toEqual([]));
+  } else {
+    it("is refused if it is another tenant's", () =>
+      expect(idsAfterLinking(OTHER_TENANTS)).rejects.toBeInstanceOf(GlobalFilterError));
+  }
 });
